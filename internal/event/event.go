@@ -1,0 +1,103 @@
+// Package event defines the unit that Lanyard stores and delivers, its limits,
+// and the one scan that validates it and extracts the fields Lanyard acts on.
+package event
+
+import (
+	"slices"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+)
+
+// Limits on what intake accepts. Sizes are counted after decompression.
+const (
+	MaxSize        = 1 << 20
+	MaxRequestSize = 16 << 20
+	MaxDepth       = 64
+)
+
+// The event types that Lanyard knows. Others are stored under their own name.
+const (
+	TypeShare          = "share"
+	TypeReject         = "reject"
+	TypeRequest        = "request"
+	TypeAudit          = "audit"
+	TypeRecover        = "recover"
+	TypePicture        = "picture"
+	TypeDirectoryError = "directory_provider_err"
+	TypeAlert          = "alert"
+	TypeDecision       = "decision"
+	TypeUnknown        = "unknown"
+)
+
+// Types lists the types that a webhook can name.
+func Types() []string {
+	return []string{
+		TypeShare, TypeReject, TypeRequest, TypeAudit, TypePicture,
+		TypeDirectoryError, TypeAlert, TypeDecision, TypeRecover,
+	}
+}
+
+// CanonicalType maps revoke, the other spelling of reject, to reject.
+func CanonicalType(name string) string {
+	if name == "revoke" {
+		return TypeReject
+	}
+	return name
+}
+
+// Via says how an event arrived. It is kept beside the body, so that nothing
+// in a body can claim to come from Lanyard.
+type Via string
+
+// The ways in.
+const (
+	ViaHooks   Via = "hooks"
+	ViaAPI     Via = "api"
+	ViaPoll    Via = "poll"
+	ViaLanyard Via = "lanyard"
+)
+
+// Reduction says why a stored body is no longer the one that was taken in.
+type Reduction int
+
+// A reduced body holds only what the minimal profile keeps.
+const (
+	Whole   Reduction = iota
+	Expired           // by retention
+	Erased            // by an erasure
+)
+
+// Event is one entry of an environment's log. Readers share stored events, so
+// nobody may change one; copy it first.
+//
+// A draft is an Event that the store has not yet given an ID, Env, Seq and
+// ReceivedAt.
+type Event struct {
+	ID  string
+	Env string
+	// Seq is the position in the environment's log: from 1, without gaps.
+	Seq int64
+	// ReceivedAt grows strictly with Seq.
+	ReceivedAt time.Time
+
+	Type string
+	Via  Via
+	Body []byte
+
+	// Terms are what the event can be found by.
+	Terms []keyring.Term
+	// Repeat identifies another copy of the same event; zero if there is none.
+	Repeat keyring.Term
+	// Facts is what the detection rules took from the event at intake.
+	Facts []byte
+
+	Reduced Reduction
+	// Due, if set, is when the retention sweep must look at this event.
+	Due time.Time
+}
+
+// HasTerm reports whether the event can be found by t.
+func (e *Event) HasTerm(t keyring.Term) bool {
+	return !t.IsZero() && (t == e.Repeat || slices.Contains(e.Terms, t))
+}
