@@ -1,0 +1,117 @@
+// Package format speaks the protocol of each kind of destination.
+//
+// A Format is pure: it turns events into a request body, and a reply into a
+// verdict for each event. It opens no connection and keeps no state, so
+// retries, batching, compression, signing and TLS exist once, in the sender.
+// Protocols that need more than one request and one reply say so by also
+// implementing Authenticator, Acknowledger or Streamer.
+package format
+
+import (
+	"net/http"
+	"time"
+)
+
+// Format is one webhook's protocol. It is safe for concurrent use.
+type Format interface {
+	// Spec describes the requests that the destination takes.
+	Spec() Spec
+	// Encode appends r to dst as one part of a request. The same record and
+	// settings always give the same bytes, so the delivery log can rebuild them.
+	Encode(dst []byte, r Record) []byte
+	// Join appends the request body that holds the parts to dst. A lone part
+	// must be joined too.
+	Join(dst []byte, parts [][]byte) []byte
+	// Judge says what the reply means for each event of the batch.
+	Judge(reply Reply, sent Batch) Judgement
+}
+
+// Record is an event on its way out, with the privacy profile already applied.
+type Record struct {
+	ID   string
+	Env  string
+	Type string
+	Time time.Time // when Lanyard received the event
+	Body []byte    // one valid JSON object
+}
+
+// Spec describes the requests that a destination takes.
+type Spec struct {
+	// Name is the format's name in a webhook's settings, never "auto".
+	Name string
+	// URL is where to post: the webhook's URL, plus whatever the protocol keeps
+	// in the path or the query. It may hold a credential.
+	URL string
+	// Header holds Content-Type and the protocol's own headers. It is shared:
+	// copy it, then add the webhook's headers.
+	Header http.Header
+	// MaxEvents is the most parts that one request may hold.
+	MaxEvents int
+	// MaxBytes bounds the summed size of a batch's parts, and leaves room for
+	// what Join adds. A larger part travels alone.
+	MaxBytes int
+	// MaxReply is how many bytes of a reply's body Judge needs to see.
+	MaxReply int
+	// Gzip tells whether the destination accepts Content-Encoding: gzip.
+	Gzip bool
+	// Serial asks for one request at a time.
+	Serial bool
+}
+
+// Batch describes the request that a reply answers.
+type Batch struct {
+	Events int
+	Bytes  int // of the body, before compression
+}
+
+// Reply is a destination's answer. Body may be cut short.
+type Reply struct {
+	Status int
+	Header http.Header
+	Body   []byte
+}
+
+// Request is a POST that a protocol needs beside the delivery itself.
+type Request struct {
+	URL    string
+	Header http.Header
+	Body   []byte
+}
+
+// Authenticator is a Format whose destination takes short-lived tokens. The
+// sender keeps a token for its lifetime. After a 401 it fetches a new one and
+// sends again, once, before it asks Judge.
+type Authenticator interface {
+	// TokenRequest asks for a token. It must not carry the webhook's headers.
+	TokenRequest() Request
+	// ReadToken reads the answer. If ok is false, the judgement says whether to
+	// Retry or Stop.
+	ReadToken(reply Reply) (token Token, failure Judgement, ok bool)
+}
+
+// Token is a credential that an Authenticator obtained.
+type Token struct {
+	Authorization string        // the whole value of the header
+	Lifetime      time.Duration // already shortened by a safety margin
+}
+
+// Acknowledger is a Format whose destination confirms a batch some time after
+// accepting it. When a Judgement has a Receipt, its Delivered verdicts hold only
+// once the receipt is confirmed. The sender polls for up to AckPatience, and
+// then retries those events.
+type Acknowledger interface {
+	// AckRequest asks about a receipt. It needs the webhook's headers too.
+	AckRequest(receipt string) Request
+	// Confirmed tells whether the answer ends the wait with the batch delivered.
+	Confirmed(receipt string, reply Reply) bool
+}
+
+// AckPatience is how long a receipt may stay unconfirmed.
+const AckPatience = 5 * time.Minute
+
+// Streamer is a Format whose bodies are written to a TCP connection. Nothing
+// comes back, so a complete write is a delivery and Judge is not needed.
+type Streamer interface {
+	// Address returns the host and port to dial, and whether to speak TLS.
+	Address() (hostPort string, useTLS bool)
+}

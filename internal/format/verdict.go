@@ -1,0 +1,120 @@
+package format
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Action is what the sender does next with an event.
+type Action uint8
+
+// The zero Action is Retry, so that a forgotten verdict loses nothing.
+const (
+	// Retry spends an attempt and tries again on the webhook's schedule.
+	Retry Action = iota
+	// Delivered ends the delivery well.
+	Delivered
+	// Resend sends again at once and spends no attempt: the reply did not judge
+	// this event. It always comes with a final verdict on another event.
+	Resend
+	// Split sends the batch again in halves and spends no attempt. A lone event
+	// never gets it.
+	Split
+	// Drop fails the delivery for good. The event can still be replayed.
+	Drop
+	// Stop blames the configuration: the event stays queued, spends no attempt,
+	// and the destination is probed.
+	Stop
+	// Gone is Stop without the probing, until the webhook is edited.
+	Gone
+)
+
+// String returns the action's name in lower case.
+func (a Action) String() string {
+	return [...]string{"retry", "delivered", "resend", "split", "drop", "stop", "gone"}[a]
+}
+
+// Verdict is the outcome for one event.
+type Verdict struct {
+	Action Action
+	// Reason tells the operator what happened and what to do. It is built from
+	// fixed text, numbers and known error codes, never from a reply's free text,
+	// so it is safe to log. A delivery has one only as a warning.
+	Reason string
+}
+
+// Judgement is what one reply means for a batch.
+type Judgement struct {
+	// Verdict holds for every event unless Each is set; then it sums them up.
+	Verdict
+	// Each has one verdict for each event, in the batch's order, if they differ.
+	Each []Verdict
+	// Wait is how long the whole destination asks to be left alone.
+	Wait time.Duration
+	// Receipt is what an Acknowledger must still confirm, if anything.
+	Receipt string
+}
+
+// Of returns the verdict on the batch's i-th event.
+func (j Judgement) Of(i int) Verdict {
+	if j.Each != nil {
+		return j.Each[i]
+	}
+	return j.Verdict
+}
+
+// maxWait keeps a mistaken Retry-After from silencing a destination for days.
+const maxWait = 24 * time.Hour
+
+func (r Reply) ok() bool { return r.Status >= 200 && r.Status < 300 }
+
+// judged gives every event of the batch the same verdict.
+func (r Reply) judged(action Action, advice string) Judgement {
+	return Judgement{Verdict: Verdict{action, r.reason(advice)}, Wait: r.retryAfter()}
+}
+
+func (r Reply) reason(advice string) string {
+	return "HTTP " + strconv.Itoa(r.Status) + ": " + advice
+}
+
+// byStatus is the reading of a status that every HTTP format falls back on.
+func (r Reply) byStatus() Judgement {
+	switch {
+	case r.ok():
+		return Judgement{Verdict: Verdict{Action: Delivered}}
+	case r.Status >= 300 && r.Status < 400:
+		return r.judged(Retry, "redirects are not followed; correct the webhook's URL")
+	case r.Status == http.StatusUnauthorized, r.Status == http.StatusForbidden:
+		return r.judged(Stop, "the destination refused the credentials; check the webhook's authorization header or token")
+	case r.Status == http.StatusNotFound:
+		return r.judged(Stop, "the destination does not know this path; check the webhook's URL")
+	case r.Status == http.StatusGone:
+		return r.judged(Gone, "the destination is gone; events queue until the webhook is edited")
+	case r.Status == http.StatusTooManyRequests:
+		return r.judged(Retry, "the destination asks for fewer requests")
+	case r.Status >= 500:
+		return r.judged(Retry, "the destination is failing or busy")
+	default:
+		return r.judged(Retry, "the destination refused the request")
+	}
+}
+
+// retryAfter reads the Retry-After header, in seconds or as a date.
+func (r Reply) retryAfter() time.Duration {
+	value := strings.TrimSpace(r.Header.Get("Retry-After"))
+	if seconds, err := strconv.ParseFloat(value, 64); err == nil && seconds > 0 {
+		return time.Duration(min(seconds, maxWait.Seconds()) * float64(time.Second))
+	}
+	until, err := http.ParseTime(value)
+	if err != nil {
+		return 0
+	}
+	// The destination's own clock is the better reference, where it tells it.
+	now, err := http.ParseTime(r.Header.Get("Date"))
+	if err != nil {
+		now = time.Now()
+	}
+	return min(max(until.Sub(now), 0), maxWait)
+}
