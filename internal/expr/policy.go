@@ -1,0 +1,115 @@
+package expr
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"cel.dev/cel-go/cel"
+	"cel.dev/cel-go/common/types"
+	"cel.dev/cel-go/common/types/ref"
+)
+
+// Facts answers the functions that only the recovery policy has. Its errors
+// reach the caller of Eval unchanged, so they must not quote the event.
+type Facts interface {
+	// Alerts counts a rule's alerts about the person within the window.
+	Alerts(ctx context.Context, rule string, window time.Duration) (int, error)
+	// Recoveries counts the person's allowed recoveries within the window.
+	Recoveries(ctx context.Context, window time.Duration) (int, error)
+	// Listed reports whether the named list holds the value.
+	Listed(list, value string) (bool, error)
+}
+
+// Names are the detection rules and lists that a policy may refer to.
+type Names struct {
+	Rules, Lists []string
+}
+
+var policyEnv = sync.OnceValue(func() *cel.Env {
+	declare := func(name string, result *cel.Type, args ...*cel.Type) cel.EnvOption {
+		return cel.Function(name, cel.Overload(name, args, result, cel.LateFunctionBinding()))
+	}
+	return must(eventEnv().Extend(
+		declare("alerts", cel.IntType, cel.StringType, cel.DurationType),
+		declare("recoveries", cel.IntType, cel.DurationType),
+		declare("listed", cel.BoolType, cel.StringType, cel.StringType),
+	))
+})
+
+// Policy is a condition of the recovery policy. Beyond what a Bool can, it may
+// call alerts, recoveries and listed.
+type Policy struct{ program *program }
+
+// CompilePolicy compiles a policy's condition. It refuses the name of a rule or
+// list that does not exist, since such a condition would never hold. Its error
+// is a *SyntaxError.
+func CompilePolicy(src string, known Names) (*Policy, error) {
+	p, err := compile(policyEnv(), src, "true or false", cel.BoolType)
+	if err != nil {
+		return nil, err
+	}
+	if err := p.checkNames("alerts", "detection rule", known.Rules); err != nil {
+		return nil, err
+	}
+	if err := p.checkNames("listed", "list", known.Lists); err != nil {
+		return nil, err
+	}
+	return &Policy{p}, nil
+}
+
+func (p *program) checkNames(function, kind string, known []string) error {
+	for _, arg := range literalArguments(p.ast, function) {
+		if slices.Contains(known, arg.text) {
+			continue
+		}
+		advice := "define it first"
+		if len(known) > 0 {
+			advice += ", or use one of " + strings.Join(known, ", ")
+		}
+		return syntaxError(arg.at, fmt.Sprintf("there is no %s named %q; %s", kind, arg.text, advice))
+	}
+	return nil
+}
+
+// Eval runs the condition. It asks facts only for what the result depends on.
+func (p *Policy) Eval(ctx context.Context, doc *Document, facts Facts) (bool, error) {
+	// CEL has checked the arguments' types before it calls any of these.
+	vars, err := cel.FunctionVars((*variables)(doc), map[string]cel.LateBoundFunction{
+		"alerts": func(_ string, args ...ref.Val) ref.Val {
+			return count(args[1], func(window time.Duration) (int, error) {
+				return facts.Alerts(ctx, string(args[0].(types.String)), window)
+			})
+		},
+		"recoveries": func(_ string, args ...ref.Val) ref.Val {
+			return count(args[0], func(window time.Duration) (int, error) { return facts.Recoveries(ctx, window) })
+		},
+		"listed": func(_ string, args ...ref.Val) ref.Val {
+			listed, err := facts.Listed(string(args[0].(types.String)), string(args[1].(types.String)))
+			if err != nil {
+				return fail(err)
+			}
+			return types.Bool(listed)
+		},
+	})
+	if err != nil {
+		return false, fmt.Errorf("bind the policy's functions: %w", err)
+	}
+	return truth(p.program.runWith(ctx, vars))
+}
+
+func count(window ref.Val, within func(time.Duration) (int, error)) ref.Val {
+	d := window.(types.Duration).Duration
+	if d <= 0 {
+		return fail(errors.New("the window must be longer than zero"))
+	}
+	n, err := within(d)
+	if err != nil {
+		return fail(err)
+	}
+	return types.Int(n)
+}
