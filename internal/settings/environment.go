@@ -3,6 +3,11 @@
 //
 // The JSON names are the stored format as well as the API's. A value in a
 // Snapshot is shared: Clone it before changing it.
+//
+// Struct tags describe each setting once, for [Decode], the OpenAPI document
+// and the configuration file's schema: doc and enum explain it, secret marks what
+// is best kept in a file of its own, positive refuses a zero, and hidden keeps
+// it out of the API.
 package settings
 
 import (
@@ -15,48 +20,47 @@ import (
 
 // Environment is one stream of events, with its own source and destinations.
 type Environment struct {
-	ID                string    `json:"id"`
-	Name              string    `json:"name"`
-	PublicName        string    `json:"public_name,omitzero"`
-	LogoURL           string    `json:"logo_url,omitzero"`
-	TermsOfServiceURL string    `json:"terms_of_service_url,omitzero"`
-	CallbackURLs      []string  `json:"callback_urls,omitempty"`
-	CreatedAt         time.Time `json:"created_at,omitzero"`
+	ID                string   `json:"id" doc:"Names the environment in URLs. It cannot be changed."`
+	Name              string   `json:"name" doc:"The name shown in the console. Defaults to the id."`
+	PublicName        string   `json:"public_name" doc:"Kept for Nametag's clients."`
+	LogoURL           string   `json:"logo_url" doc:"Kept for Nametag's clients."`
+	TermsOfServiceURL string   `json:"terms_of_service_url" doc:"Kept for Nametag's clients."`
+	CallbackURLs      []string `json:"callback_urls" doc:"Kept for Nametag's clients."`
 
-	// OrgAudit also sends it the audit records that belong to no environment.
-	OrgAudit bool      `json:"org_audit"`
-	Source   Source    `json:"source"`
-	Webhooks []Webhook `json:"webhooks"`
-	Signing  Signing   `json:"signing"`
+	OrgAudit bool      `json:"org_audit" doc:"Also receive the audit records that belong to no environment."`
+	Source   Source    `json:"source" doc:"How Nametag authenticates on /hooks, and how to reach its API."`
+	Webhooks []Webhook `json:"webhooks" doc:"The destinations of the environment's events."`
 
-	DefaultRegion  string    `json:"default_region,omitzero"`
-	StoragePrivacy Profile   `json:"storage_privacy"`
-	StorageRegions []string  `json:"storage_regions,omitempty"`
-	Retention      Retention `json:"retention"`
-	EraseOn        []string  `json:"erase_on"`
+	DefaultRegion  string    `json:"default_region,omitzero" doc:"The region of events that name none."`
+	StoragePrivacy Profile   `json:"storage_privacy" enum:"full,pseudonymous,minimal" doc:"How much of an event is stored. Default: full."`
+	StorageRegions []string  `json:"storage_regions,omitempty" doc:"The regions whose personal data may be stored. Default: all."`
+	Retention      Retention `json:"retention" doc:"How long personal data and events are kept."`
+	EraseOn        []string  `json:"erase_on" enum:"person_deleted,reject" doc:"What erases a person automatically. Default: person_deleted."`
 
-	Rules           []Rule   `json:"rules,omitempty"`
-	Policy          Policy   `json:"policy"`
-	RecoverDeadline Duration `json:"recover_deadline"`
+	Rules           []Rule   `json:"rules,omitempty" doc:"Tunings of the built-in detection rules, and custom rules."`
+	Policy          Policy   `json:"policy,omitzero" doc:"The built-in recovery policy."`
+	RecoverDeadline Duration `json:"recover_deadline" positive:"true" doc:"The time within which a recovery is decided. Default: 5s."`
 
+	CreatedAt time.Time `json:"created_at,omitzero" hidden:"true"`
+	Signing   Signing   `json:"signing,omitzero" hidden:"true"`
 	// Version is set by the store, and differs after every change.
-	Version int64 `json:"version"`
+	Version int64 `json:"version,omitzero" hidden:"true"`
 }
 
 // Source says how Nametag authenticates on /hooks, and how to reach its API.
 type Source struct {
-	Secret          string   `json:"secret,omitzero"`
-	SignatureHeader string   `json:"signature_header,omitzero"`
-	Authorization   string   `json:"authorization,omitzero"`
-	APIURL          string   `json:"api_url,omitzero"`
-	APIKey          string   `json:"api_key,omitzero"`
-	PollAudit       Duration `json:"poll_audit,omitzero"`
+	Secret          string   `json:"secret,omitzero" secret:"true" doc:"Nametag's Shared Secret, which signs what it posts."`
+	SignatureHeader string   `json:"signature_header,omitzero" doc:"The header that holds the signature. Default: X-Nametag-Signature."`
+	Authorization   string   `json:"authorization,omitzero" secret:"true" doc:"The exact Authorization header that Nametag must send."`
+	APIURL          string   `json:"api_url,omitzero" doc:"The base URL of Nametag's API."`
+	APIKey          string   `json:"api_key,omitzero" secret:"true" doc:"A Nametag API key, for enrichment and polling."`
+	PollAudit       Duration `json:"poll_audit,omitzero" doc:"How often to pull Nametag's Audit API. Default: never."`
 }
 
 // Retention says how long personal data, and events at all, are kept.
 type Retention struct {
-	Personal Duration `json:"personal"`
-	Events   Duration `json:"events"`
+	Personal Duration `json:"personal" positive:"true" doc:"The age at which an event is reduced to the minimal profile. Default: 30d."`
+	Events   Duration `json:"events" positive:"true" doc:"The age at which an event is removed. Default: 400d."`
 }
 
 // Signing holds the Shared Secret that signs an environment's deliveries.

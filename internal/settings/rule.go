@@ -8,18 +8,17 @@ import (
 // Rule tunes the built-in detection rule of its name, or defines a new one.
 // What is unset in a tuning keeps the built-in value.
 type Rule struct {
-	Name      string   `json:"name"`
-	Enabled   *bool    `json:"enabled,omitzero"`
-	Threshold int      `json:"threshold,omitzero"`
-	Window    Duration `json:"window,omitzero"`
-	Severity  string   `json:"severity,omitzero"`
-	Except    []string `json:"except,omitempty"`
+	Name      string   `json:"name" doc:"A built-in rule's name tunes it; any other defines a rule."`
+	Enabled   *bool    `json:"enabled,omitzero" doc:"Whether the rule raises alerts."`
+	Threshold int      `json:"threshold,omitzero" positive:"true" doc:"The count at which the rule fires."`
+	Window    Duration `json:"window,omitzero" doc:"The period within which events are counted."`
+	Severity  string   `json:"severity,omitzero" doc:"The severity of its alerts."`
+	Except    []string `json:"except,omitempty" doc:"Keys or networks to ignore."`
 
-	// Only a custom rule has these; the first three are CEL.
-	When     string `json:"when,omitzero"`
-	Key      string `json:"key,omitzero"`
-	Distinct string `json:"distinct,omitzero"`
-	Summary  string `json:"summary,omitzero"`
+	When     string `json:"when,omitzero" doc:"Custom rules: CEL that selects the events to count."`
+	Key      string `json:"key,omitzero" doc:"Custom rules: CEL for what events are grouped by."`
+	Distinct string `json:"distinct,omitzero" doc:"Custom rules: CEL for a value that counts only once."`
+	Summary  string `json:"summary,omitzero" doc:"Custom rules: the fixed text of its alerts."`
 }
 
 // Clone returns a copy that shares nothing with r.
@@ -33,17 +32,16 @@ func (r Rule) Clone() Rule {
 
 // Policy decides recoveries before any webhook is asked.
 type Policy struct {
-	Rules []PolicyRule        `json:"rules"`
-	Lists map[string][]string `json:"lists"`
+	Rules []PolicyRule        `json:"rules" doc:"Tried in order; the first enforced rule that holds denies."`
+	Lists map[string][]string `json:"lists" doc:"Named lists of values, for listed()."`
 }
 
 // PolicyRule denies a recovery when its CEL expression holds.
 type PolicyRule struct {
-	Name   string `json:"name"`
-	DenyIf string `json:"deny_if"`
-	// Message is the denial's text by language tag.
-	Message map[string]string `json:"message,omitempty"`
-	Mode    Mode              `json:"mode,omitzero"`
+	Name    string            `json:"name" doc:"Names the rule in decisions."`
+	DenyIf  string            `json:"deny_if" doc:"CEL over event, now, alerts(), recoveries() and listed()."`
+	Message map[string]string `json:"message,omitempty" doc:"The denial's text, by language tag."`
+	Mode    Mode              `json:"mode,omitzero" enum:"enforce,shadow" doc:"A shadow rule only records what it would have done. Default: enforce."`
 }
 
 // Mode says whether a policy rule counts. The empty mode enforces.

@@ -11,57 +11,57 @@ import (
 
 // Webhook is one destination of an environment's events.
 type Webhook struct {
-	ID      string   `json:"id"`
-	URL     string   `json:"url"`
-	Enabled bool     `json:"enabled"`
-	Events  []string `json:"events"`
+	ID      string   `json:"id" doc:"Names the webhook within its environment."`
+	URL     string   `json:"url" secret:"true" doc:"Where events are sent."`
+	Enabled bool     `json:"enabled" doc:"Events that arrive while it is off are not sent, but can be replayed. Default: false."`
+	Events  []string `json:"events" enum:"share,reject,revoke,request,audit,picture,directory_provider_err,alert,decision,recover,*" doc:"The event types to send. * is every type but recover, which stands alone."`
 
-	AuthorizationHeader string            `json:"authorization_header,omitzero"`
-	Headers             map[string]string `json:"headers,omitempty"`
+	AuthorizationHeader string            `json:"authorization_header,omitzero" secret:"true" doc:"Sent as the Authorization header."`
+	Headers             map[string]string `json:"headers,omitempty" doc:"Further request headers. Their values are read back masked."`
 
-	Format  string  `json:"format"`
-	Options Options `json:"options,omitzero"`
-	Schema  string  `json:"schema"`
+	Format  string  `json:"format" enum:"auto,json,splunk,crowdstrike,slack,elasticsearch,sentinel,datadog,otlp,syslog" doc:"The destination's protocol. Default: auto, which goes by the URL."`
+	Options Options `json:"options,omitzero" doc:"Settings that only some formats read."`
+	Schema  string  `json:"schema" enum:"nametag,ocsf" doc:"The shape of each event. Default: nametag."`
 
-	Privacy Profile                `json:"privacy"`
-	Fields  map[string]FieldAction `json:"fields,omitempty"`
-	Regions []string               `json:"regions,omitempty"`
-	Enrich  bool                   `json:"enrich,omitzero"`
-	Filter  string                 `json:"filter,omitzero"`
+	Privacy Profile                `json:"privacy" enum:"full,pseudonymous,minimal" doc:"How much of an event is sent. Default: pseudonymous; full for recover."`
+	Fields  map[string]FieldAction `json:"fields,omitempty" doc:"Overrides the profile for single paths, with keep, token or drop."`
+	Regions []string               `json:"regions,omitempty" doc:"The regions whose personal data the destination may hold. Default: all."`
+	Enrich  bool                   `json:"enrich,omitzero" doc:"Add the request's details to share and reject events."`
+	Filter  string                 `json:"filter,omitzero" doc:"A CEL expression over event; only events for which it holds are sent."`
 
-	// RetrySchedule holds the waits between attempts; an empty one means a
-	// single attempt.
-	RetrySchedule []Duration `json:"retry_schedule"`
-	Timeout       Duration   `json:"timeout"`
-	// RateLimit is in requests a second; zero means none.
-	RateLimit float64 `json:"rate_limit,omitzero"`
-	Ordered   bool    `json:"ordered,omitzero"`
+	RetrySchedule []Duration `json:"retry_schedule" doc:"The waits between attempts; an empty list means one attempt. Default: ten waits, about 3 days."`
+	Timeout       Duration   `json:"timeout" positive:"true" doc:"How long to wait for a reply. Default: 15s."`
+	RateLimit     float64    `json:"rate_limit,omitzero" doc:"The most requests a second. Default: no limit."`
+	Ordered       bool       `json:"ordered,omitzero" doc:"Send one request at a time, in the log's order."`
+
+	// EditedAt makes an edit count that changes nothing else, since any edit
+	// resumes a destination that has stopped.
+	EditedAt time.Time `json:"edited_at,omitzero" hidden:"true"`
 
 	// The store keeps the rest, and ignores what a caller puts there.
 
 	// Destination numbers the webhook's deliveries. It is never reused.
-	Destination int64 `json:"destination,omitzero"`
+	Destination int64 `json:"destination,omitzero" hidden:"true"`
 	// Version differs after every edit of this webhook.
-	Version int64 `json:"version,omitzero"`
+	Version int64 `json:"version,omitzero" hidden:"true"`
 	// Pauses are the stretches of the log that passed while it was off.
-	Pauses []Pause `json:"pauses,omitempty"`
+	Pauses []Pause `json:"pauses,omitempty" hidden:"true"`
 }
 
 // Options holds the settings that only some formats read.
 type Options struct {
-	Index      string `json:"index,omitzero"`
-	Source     string `json:"source,omitzero"`
-	Sourcetype string `json:"sourcetype,omitzero"`
-	Ack        bool   `json:"ack,omitzero"`
+	Index      string `json:"index,omitzero" doc:"The index to write to."`
+	Source     string `json:"source,omitzero" doc:"The source to label events with."`
+	Sourcetype string `json:"sourcetype,omitzero" doc:"The source type to label events with."`
+	Ack        bool   `json:"ack,omitzero" doc:"Splunk: wait for indexer acknowledgement."`
 
-	TokenURL     string `json:"token_url,omitzero"`
-	ClientID     string `json:"client_id,omitzero"`
-	ClientSecret string `json:"client_secret,omitzero"`
+	TokenURL     string `json:"token_url,omitzero" doc:"Sentinel: the OAuth token endpoint."`
+	ClientID     string `json:"client_id,omitzero" doc:"Sentinel: the application's id."`
+	ClientSecret string `json:"client_secret,omitzero" secret:"true" doc:"Sentinel: the application's secret."`
 
-	// The certificates and the key are PEM text.
-	CACert     string `json:"ca_cert,omitzero"`
-	ClientCert string `json:"client_cert,omitzero"`
-	ClientKey  string `json:"client_key,omitzero"`
+	CACert     string `json:"ca_cert,omitzero" secret:"true" doc:"The certificate authority to trust, as PEM text."`
+	ClientCert string `json:"client_cert,omitzero" secret:"true" doc:"A client certificate, as PEM text."`
+	ClientKey  string `json:"client_key,omitzero" secret:"true" doc:"The client certificate's key, as PEM text."`
 }
 
 // Pause covers the events after one position, through another. That of a
