@@ -1,0 +1,182 @@
+package rule
+
+import (
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+)
+
+// Facts is what the rules took from one event, in the form that is stored beside
+// it. Every term is one that the event can be found by.
+type Facts struct {
+	// Time is the event's own; zero if it has none.
+	Time time.Time
+	// Trigger is set on an alert: the position of the event that raised it.
+	Trigger int64
+
+	Request, Subject keyring.Term
+	// Account is a request's details.account.id, or a recovery's external_id.
+	Account keyring.Term
+	// Aliases are the account's other names: its email address and external ids.
+	Aliases []keyring.Term
+
+	Marks []Mark
+}
+
+// Mark says that an event counts for a rule under a key.
+type Mark struct {
+	Rule ID
+	Key  keyring.Term
+	// Item is the hash of a custom rule's distinct value; zero if it has none.
+	Item uint64
+}
+
+// Has reports whether the event counts for a rule under a key.
+func (f *Facts) Has(id ID, key keyring.Term) (Mark, bool) {
+	for _, m := range f.Marks {
+		if m.Rule == id && m.Key == key {
+			return m, true
+		}
+	}
+	return Mark{}, false
+}
+
+// The encoding is a version byte, then the fields in their order: numbers as
+// varints, lists after their length. A term is one byte that is noTerm, newTerm
+// before the term itself, or the number of an earlier new term, from 1.
+const (
+	factsVersion = 1
+	noTerm       = 0
+	newTerm      = 255
+	// maxShared bounds the search for an earlier term.
+	maxShared = 16
+)
+
+// Encode returns the stored form of the facts.
+func (f *Facts) Encode() []byte {
+	var micros int64
+	if !f.Time.IsZero() {
+		micros = f.Time.UnixMicro()<<1 | 1 // odd, so that 1970 differs from none
+	}
+	w := factsWriter{out: append(make([]byte, 0, 176), factsVersion)}
+	w.out = binary.AppendVarint(w.out, micros)
+	w.out = binary.AppendVarint(w.out, f.Trigger)
+	w.term(f.Request)
+	w.term(f.Subject)
+	w.term(f.Account)
+	w.out = binary.AppendUvarint(w.out, uint64(len(f.Aliases)))
+	for _, alias := range f.Aliases {
+		w.term(alias)
+	}
+	w.out = binary.AppendUvarint(w.out, uint64(len(f.Marks)))
+	for _, m := range f.Marks {
+		w.out = binary.AppendUvarint(w.out, uint64(m.Rule))
+		w.term(m.Key)
+		w.out = binary.AppendUvarint(w.out, m.Item)
+	}
+	return w.out
+}
+
+// Decode replaces f with stored facts, reusing its lists. It reports false, and
+// leaves f empty, if there are none or they are of an unknown version.
+func (f *Facts) Decode(data []byte) bool {
+	empty := Facts{Aliases: f.Aliases[:0], Marks: f.Marks[:0]}
+	*f = empty
+	if len(data) == 0 || data[0] != factsVersion {
+		return false
+	}
+	r := factsReader{in: data[1:]}
+	if micros := r.signed(); micros != 0 {
+		f.Time = time.UnixMicro(micros >> 1).UTC()
+	}
+	f.Trigger = r.signed()
+	f.Request, f.Subject, f.Account = r.term(), r.term(), r.term()
+	for n := r.unsigned(); n > 0 && !r.broken; n-- {
+		f.Aliases = append(f.Aliases, r.term())
+	}
+	for n := r.unsigned(); n > 0 && !r.broken; n-- {
+		f.Marks = append(f.Marks, Mark{Rule: ID(r.unsigned()), Key: r.term(), Item: r.unsigned()})
+	}
+	if r.broken {
+		*f = empty
+	}
+	return !r.broken
+}
+
+// sharedTerms are the first terms of an encoding, which later ones may refer to.
+type sharedTerms struct {
+	terms [maxShared]keyring.Term
+	count int
+}
+
+func (s *sharedTerms) add(t keyring.Term) {
+	if s.count < maxShared {
+		s.terms[s.count] = t
+		s.count++
+	}
+}
+
+type factsWriter struct {
+	out []byte
+	sharedTerms
+}
+
+func (w *factsWriter) term(t keyring.Term) {
+	if t.IsZero() {
+		w.out = append(w.out, noTerm)
+	} else if i := slices.Index(w.terms[:w.count], t); i >= 0 {
+		w.out = append(w.out, byte(i+1))
+	} else {
+		w.out = append(append(w.out, newTerm), t[:]...)
+		w.add(t)
+	}
+}
+
+type factsReader struct {
+	in     []byte
+	broken bool
+	sharedTerms
+}
+
+// advance consumes n bytes; binary's readers give a count below 1 for bad input.
+func (r *factsReader) advance(n int) {
+	if n < 1 {
+		r.broken = true
+		return
+	}
+	r.in = r.in[n:]
+}
+
+func (r *factsReader) signed() int64 {
+	value, n := binary.Varint(r.in)
+	r.advance(n)
+	return value
+}
+
+func (r *factsReader) unsigned() uint64 {
+	value, n := binary.Uvarint(r.in)
+	r.advance(n)
+	return value
+}
+
+func (r *factsReader) term() (t keyring.Term) {
+	if len(r.in) == 0 {
+		r.broken = true
+		return t
+	}
+	tag := int(r.in[0])
+	r.advance(1)
+	switch {
+	case tag == noTerm:
+	case tag <= r.count:
+		t = r.terms[tag-1]
+	case tag == newTerm && len(r.in) >= len(t):
+		r.advance(copy(t[:], r.in))
+		r.add(t)
+	default:
+		r.broken = true
+	}
+	return t
+}
