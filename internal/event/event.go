@@ -14,6 +14,8 @@ const (
 	MaxSize        = 1 << 20
 	MaxRequestSize = 16 << 20
 	MaxDepth       = 64
+	// MaxCount bounds the memory of a request that is made of tiny events.
+	MaxCount = 100_000
 )
 
 // The event types that Lanyard knows. Others are stored under their own name.

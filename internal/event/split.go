@@ -19,12 +19,12 @@ func Split(body []byte) ([][]byte, error) {
 	var sawArray bool
 	for d.err == nil && len(trimSpace(body[d.tokens.InputOffset():])) > 0 {
 		if d.peek() != '[' {
-			parts = append(parts, d.valueIn(body))
+			parts = d.appendValue(parts, body)
 			continue
 		}
 		sawArray = true
 		for ok := d.enter('['); ok && d.more(); {
-			parts = append(parts, d.valueIn(body))
+			parts = d.appendValue(parts, body)
 		}
 	}
 	if d.err != nil {
@@ -54,7 +54,7 @@ func Records(body []byte) ([][]byte, error) {
 		case name == "events" && d.peek() == '[':
 			hasRecords = true
 			for ok := d.enter('['); ok && d.more(); {
-				records = append(records, d.valueIn(body))
+				records = d.appendValue(records, body)
 			}
 		default:
 			d.skip()
@@ -76,10 +76,17 @@ func Records(body []byte) ([][]byte, error) {
 	return records, nil
 }
 
-// valueIn reads the next value and returns it as a part of the body, which
+// ErrTooMany refuses a request with more than MaxCount events.
+var ErrTooMany = problem.TooLarge("the request holds more than 100,000 events; send fewer at a time")
+
+// appendValue reads the next value and appends it as a part of the body, which
 // outlives the decoder.
-func (d *decoder) valueIn(body []byte) []byte {
+func (d *decoder) appendValue(parts [][]byte, body []byte) [][]byte {
+	if len(parts) == MaxCount {
+		d.err = ErrTooMany
+		return parts
+	}
 	size := int64(len(d.value()))
 	end := d.tokens.InputOffset()
-	return body[end-size : end : end]
+	return append(parts, body[end-size:end:end])
 }
