@@ -1,0 +1,118 @@
+// Package configfile turns a YAML configuration into the JSON that a server
+// applies, and traces the server's refusals back to the file's lines.
+//
+// The settings' Go types steer the reading, so YAML's guesses never apply: the
+// region no stays "no", and the secret 0123 keeps its zero.
+package configfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/textfile"
+)
+
+// maxSize bounds the file, each file that it names, and the resulting JSON.
+const maxSize = 4 << 20
+
+type document struct {
+	Environments []environment `json:"environments" doc:"The environments."`
+}
+
+type environment struct {
+	settings.Environment
+	Secret string `json:"webhook_shared_secret" secret:"true" doc:"The secret that signs deliveries."`
+}
+
+// LookupEnv finds a variable's value, as os.LookupEnv does.
+type LookupEnv func(name string) (string, bool)
+
+// File is a configuration with its variables and _file forms filled in.
+type File struct {
+	// JSON holds secrets in the clear.
+	JSON []byte
+
+	name  string
+	lines map[string]int // by path, such as environments[0].webhooks[1].url
+}
+
+// Error is a mistake in a file. It never repeats a value, which may be a secret.
+type Error struct {
+	File string
+	Line int
+	Err  error
+}
+
+func (e *Error) Error() string { return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Err) }
+
+func (e *Error) Unwrap() error { return e.Err }
+
+// Load reads the configuration at path.
+func Load(path string, lookup LookupEnv) (*File, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return Read(path, file, lookup)
+}
+
+// Read is Load for a stream. Errors call it name, and _file forms are relative
+// to name's directory.
+func Read(name string, r io.Reader, lookup LookupEnv) (*File, error) {
+	text, err := textfile.ReadAll(name, r, maxSize)
+	if err != nil {
+		return nil, err
+	}
+	root, err := parse(name, text)
+	if err != nil {
+		return nil, err
+	}
+	var out bytes.Buffer
+	c := converter{
+		File:   &File{name: name, lines: map[string]int{"": root.Line}},
+		dir:    filepath.Dir(name),
+		lookup: lookup,
+		out:    jsontext.NewEncoder(&out),
+	}
+	if err := c.value(root, place{typ: reflect.TypeFor[document]()}); err != nil {
+		return nil, err
+	}
+	c.JSON = out.Bytes()
+	var whole document
+	if err := settings.Decode(c.JSON, &whole); err != nil {
+		return nil, c.Locate(err)
+	}
+	if whole.Environments == nil {
+		return nil, &Error{name, root.Line, errNoEnvironments}
+	}
+	return c.File, nil
+}
+
+var errNoEnvironments = errors.New(`the file lists no environments; start it with "environments:", then "- id: live"`)
+
+// Locate adds the file and the line to a refusal whose text starts with a
+// setting's path. A setting that the file leaves out gets its parent's line.
+// Other errors pass through.
+func (f *File) Locate(err error) error {
+	if err == nil {
+		return nil
+	}
+	path, _, _ := strings.Cut(err.Error(), ": ")
+	for path != "" {
+		if line, ok := f.lines[path]; ok {
+			return &Error{f.name, line, err}
+		}
+		path = path[:max(strings.LastIndexAny(path, ".["), 0)]
+	}
+	return err
+}
