@@ -10,14 +10,17 @@ package format
 import (
 	"net/http"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
 )
 
 // Format is one webhook's protocol. It is safe for concurrent use.
 type Format interface {
 	// Spec describes the requests that the destination takes.
 	Spec() Spec
-	// Encode appends r to dst as one part of a request. The same record and
-	// settings always give the same bytes, so the delivery log can rebuild them.
+	// Encode appends r to dst as one part of a request, in the webhook's schema.
+	// The same record and settings always give the same bytes, so the delivery
+	// log can rebuild them.
 	Encode(dst []byte, r Record) []byte
 	// Join appends the request body that holds the parts to dst. A lone part
 	// must be joined too.
@@ -31,6 +34,7 @@ type Record struct {
 	ID   string
 	Env  string
 	Type string
+	Via  event.Via
 	Time time.Time // when Lanyard received the event
 	Body []byte    // one valid JSON object
 }

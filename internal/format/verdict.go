@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/tidwall/gjson"
 )
 
 // Action is what the sender does next with an event.
@@ -68,6 +70,10 @@ func (j Judgement) Of(i int) Verdict {
 // maxWait keeps a mistaken Retry-After from silencing a destination for days.
 const maxWait = 24 * time.Hour
 
+// slowDown is the pause for a destination that says it is filling up, but not
+// for how long.
+const slowDown = time.Second
+
 func (r Reply) ok() bool { return r.Status >= 200 && r.Status < 300 }
 
 // judged gives every event of the batch the same verdict.
@@ -77,6 +83,35 @@ func (r Reply) judged(action Action, advice string) Judgement {
 
 func (r Reply) reason(advice string) string {
 	return "HTTP " + strconv.Itoa(r.Status) + ": " + advice
+}
+
+// object returns the body if it is a JSON object, even one that was cut short.
+func (r Reply) object() gjson.Result {
+	if body := gjson.ParseBytes(r.Body); body.IsObject() {
+		return body
+	}
+	return gjson.Result{}
+}
+
+// refused handles a reply that blames the content without saying which event:
+// halving the batch finds the culprit, which then fails alone.
+func (r Reply) refused(sent Batch, advice string) Judgement {
+	if sent.Events > 1 {
+		return r.judged(Split, advice)
+	}
+	return r.judged(Drop, advice)
+}
+
+// byBatchStatus is byStatus for a destination whose 400 and 413 blame the content.
+func (r Reply) byBatchStatus(sent Batch) Judgement {
+	switch r.Status {
+	case http.StatusBadRequest:
+		return r.refused(sent, "the destination cannot take this event; see its reply, then replay the event")
+	case http.StatusRequestEntityTooLarge:
+		return r.refused(sent, "the event is too large for the destination; raise its limit or drop fields, then replay the event")
+	default:
+		return r.byStatus()
+	}
 }
 
 // byStatus is the reading of a status that every HTTP format falls back on.
@@ -98,6 +133,21 @@ func (r Reply) byStatus() Judgement {
 		return r.judged(Retry, "the destination is failing or busy")
 	default:
 		return r.judged(Retry, "the destination refused the request")
+	}
+}
+
+// agreesWith reports whether the status allows the action that a body asks for.
+// It keeps a stray code from discarding events that the status says to keep.
+func (r Reply) agreesWith(action Action) bool {
+	switch byStatus := r.byStatus().Action; {
+	case byStatus == Stop, byStatus == Gone:
+		return action == byStatus
+	case action == Delivered:
+		return r.ok()
+	case action == Drop:
+		return r.ok() || r.Status == http.StatusBadRequest
+	default:
+		return r.Status != http.StatusRequestEntityTooLarge
 	}
 }
 

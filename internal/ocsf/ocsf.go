@@ -1,0 +1,86 @@
+// Package ocsf restates events in the Open Cybersecurity Schema Framework.
+//
+// It runs after the privacy profile and reads only what that left, so any field
+// may be missing. Each class still gets every attribute that it requires.
+package ocsf
+
+import (
+	"bytes"
+	"cmp"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/tidwall/gjson"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+)
+
+// Version is the release of the schema that Convert writes.
+const Version = "1.8.0"
+
+// Record is an event with the privacy profile already applied.
+type Record struct {
+	ID   string
+	Env  string
+	Type string
+	Via  event.Via
+	Time time.Time // when Lanyard received the event
+	Body []byte    // one valid JSON object
+}
+
+// Convert returns r as one OCSF event. The body stays whole, byte for byte,
+// under "unmapped".
+func Convert(r Record) []byte {
+	e := classify(r, gjson.ParseBytes(r.Body))
+	e.TypeUID = e.ClassUID*100 + e.ActivityID
+	e.TypeName = e.ClassName + ": " + e.ActivityName
+	e.Time = cmp.Or(e.Time, r.Time.UnixMilli())
+	e.severity = cmp.Or(e.severity, informational)
+
+	e.Metadata.Version = Version
+	e.Metadata.Product = product{Name: "Nametag", VendorName: "Nametag"}
+	if r.Via == event.ViaLanyard {
+		e.Metadata.Product = product{Name: "Lanyard", VendorName: "Lanyard"}
+	}
+	e.Metadata.UID, e.Metadata.TenantUID, e.Metadata.EventCode = r.ID, r.Env, r.Type
+	e.Metadata.LoggedTime = r.Time.UnixMilli()
+
+	out, _ := json.Marshal(e, jsontext.AllowInvalidUTF8(true)) // only text and integers: it cannot fail
+	out = append(out[:len(out)-1], `,"unmapped":`...)
+	return append(append(out, bytes.TrimSpace(r.Body)...), '}')
+}
+
+func classify(r Record, body gjson.Result) occurrence {
+	switch r.Type {
+	case event.TypeShare:
+		return fromShare(body)
+	case event.TypeReject:
+		return fromReject(body)
+	case event.TypeRequest:
+		return fromRequest(body.Get("request"))
+	case event.TypeRecover:
+		return fromQuestion(body)
+	case event.TypeDecision:
+		return fromDecision(body)
+	case event.TypePicture:
+		return fromPicture(body)
+	case event.TypeAudit:
+		return fromAudit(body.Get("events.0"))
+	case event.TypeDirectoryError:
+		return fromDirectoryError(body)
+	case event.TypeAlert:
+		return fromAlert(r.ID, body)
+	default:
+		return occurrence{class: baseEvent, activity: other(r.Type)}
+	}
+}
+
+// millis reads an RFC 3339 time. It returns 0 for anything else.
+func millis(value gjson.Result) int64 {
+	t, err := time.Parse(time.RFC3339, value.Str)
+	if err != nil {
+		return 0
+	}
+	return max(t.UnixMilli(), 0)
+}
