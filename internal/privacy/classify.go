@@ -1,0 +1,58 @@
+package privacy
+
+import (
+	"bytes"
+	"cmp"
+	"strings"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+)
+
+// classOf returns the class of a value, which for a few fields depends on more
+// than its path.
+func (r *reducer) classOf(f *field, raw []byte) Class {
+	if f == nil {
+		return Unknown
+	}
+	switch f.trait {
+	case eventType:
+		if event.CanonicalType(string(unquote(raw))) != r.eventType {
+			return Unknown
+		}
+	case idOrName:
+		if isName(raw) {
+			return Identifier
+		}
+	case alertKey:
+		return alertKeyClass(r.body, raw)
+	default:
+	}
+	return f.class
+}
+
+// alertKeyClass returns the class of the field that an alert's key came from.
+// A key of unknown origin is an identifier.
+func alertKeyClass(alert, key []byte) Class {
+	member := func(name string) (text string) {
+		var r reader
+		r.reset(alert)
+		r.find([][]string{{name}}, func(raw []byte) { text = string(unquote(raw)) })
+		return text
+	}
+	origin := cmp.Or(member("key_field"), alertKeyFields[member("rule")])
+	if origin == ownID {
+		return Plain
+	}
+	typeName, path, _ := strings.Cut(origin, ":")
+	f := table.member([]byte(typeName)).at(path)
+	if f == nil || f.kind == objectKind || f.trait == idOrName && isName(key) {
+		return Identifier
+	}
+	return f.class
+}
+
+// isName tells an email address, a name or the token of either from an id.
+func isName(raw []byte) bool {
+	text := unquote(raw)
+	return bytes.ContainsAny(text, "@ ") || isToken(string(text))
+}

@@ -1,0 +1,171 @@
+// Package privacy decides what of an event may be stored, read and sent.
+//
+// One table gives each known path a [Class]. The profiles, credential masking,
+// the list of unknown paths and the field reference all come from that table.
+// Everything here is a pure function of its arguments.
+package privacy
+
+import (
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// Class says how sensitive a field is.
+type Class string
+
+// The classes, from the least sensitive to the most.
+const (
+	// Plain fields are in every profile.
+	Plain Class = "plain"
+	// Network fields describe a connection or a device, or are scores.
+	Network Class = "network"
+	// Identifier fields become tokens in the pseudonymous profile.
+	Identifier Class = "identifier"
+	// Personal fields are only in the full profile.
+	Personal Class = "personal"
+	// Credential fields are masked before storage.
+	Credential Class = "credential"
+	// Unknown is the class of a path that the table lacks, or knows with another
+	// JSON type. Such a field is only in the full profile.
+	Unknown Class = "unknown"
+)
+
+// Under returns what a profile does with the fields of a class.
+func (c Class) Under(profile settings.Profile) settings.FieldAction {
+	switch {
+	case c == Plain, profile == settings.Full, c == Network && profile == settings.Pseudonymous:
+		return settings.Keep
+	case c == Identifier && profile == settings.Pseudonymous:
+		return settings.Token
+	default:
+		return settings.Drop
+	}
+}
+
+// field is one entry of the table.
+type field struct {
+	name  string
+	class Class
+	// kind is the JSON type of the value, or of a list's elements.
+	kind  jsontext.Kind
+	list  bool
+	trait trait
+
+	// members are an object's fields; order has them as the table lists them.
+	members map[string]*field
+	order   []*field
+}
+
+// The kinds of value. As jsontext has two for booleans, one stands for both.
+const (
+	anyKind    jsontext.Kind = 0
+	textKind   jsontext.Kind = '"'
+	numberKind jsontext.Kind = '0'
+	flagKind   jsontext.Kind = 't'
+	objectKind jsontext.Kind = '{'
+)
+
+// trait marks the fields that a class alone does not describe.
+type trait int
+
+const (
+	ordinary     trait = iota
+	eventType          // kept only if it is the type that the event was judged by
+	idOrName           // plain as an id, an identifier as an email address or a name
+	alertKey           // has the class of the field that it came from
+	webhookURL         // may hold a secret in any part
+	auditRecords       // any object within a record is its kind, which stays visible
+)
+
+// otherNames is the member that stands for all those an object does not list.
+const otherNames = "*"
+
+// member returns the field of one of f's members, or nil if it is unknown.
+func (f *field) member(name []byte) *field {
+	if f == nil {
+		return nil
+	}
+	if m := f.members[string(name)]; m != nil {
+		return m
+	}
+	return f.members[otherNames]
+}
+
+// fits reports whether a value that starts with kind has the field's type. A
+// null fits every field, since it says nothing.
+func (f *field) fits(kind jsontext.Kind, inList bool) bool {
+	switch {
+	case f == nil:
+		return false
+	case kind == 'n', f.kind == anyKind:
+		return true
+	case f.list && !inList:
+		return kind == '['
+	case kind == 'f':
+		return f.kind == flagKind
+	default:
+		return f.kind == kind
+	}
+}
+
+// at returns the field at a dotted path below f, or nil.
+func (f *field) at(path string) *field {
+	for name := range strings.SplitSeq(path, ".") {
+		f = f.member([]byte(name))
+	}
+	return f
+}
+
+// The rest of this file is the notation that the table is written in. Each
+// function takes several names, separated by spaces.
+
+type fields []*field
+
+func (c Class) texts(names string) fields   { return each(names, field{class: c, kind: textKind}) }
+func (c Class) numbers(names string) fields { return each(names, field{class: c, kind: numberKind}) }
+func (c Class) flags(names string) fields   { return each(names, field{class: c, kind: flagKind}) }
+
+// anything is for values that are dropped or masked whatever their shape.
+func (c Class) anything(names string) fields { return each(names, field{class: c, kind: anyKind}) }
+
+func object(names string, members ...fields) fields {
+	f := field{class: Plain, kind: objectKind, members: map[string]*field{}}
+	for _, m := range join(members...) {
+		f.members[m.name] = m
+		f.order = append(f.order, m)
+	}
+	return each(names, f)
+}
+
+func listOf(elements fields) fields {
+	for _, f := range elements {
+		f.list = true
+	}
+	return elements
+}
+
+func (list fields) with(t trait) fields {
+	for _, f := range list {
+		f.trait = t
+	}
+	return list
+}
+
+func join(lists ...fields) (all fields) {
+	for _, list := range lists {
+		all = append(all, list...)
+	}
+	return all
+}
+
+func each(names string, model field) (list fields) {
+	for name := range strings.FieldsSeq(names) {
+		f := model
+		f.name = name
+		list = append(list, &f)
+	}
+	return list
+}

@@ -1,0 +1,65 @@
+package privacy
+
+import (
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// Policy says what one destination, one reader or the store gets of an event.
+// It is safe for concurrent use.
+type Policy struct {
+	keys *keyring.Keyring
+	env  string
+
+	profile   settings.Profile
+	overrides *override
+	regions   regions
+	// abroad are the overrides for an event from a region that is not listed.
+	abroad *override
+}
+
+// ForProfile returns the policy of a bare profile. Anything but a valid profile
+// counts as minimal.
+func ForProfile(keys *keyring.Keyring, env string, profile settings.Profile) *Policy {
+	if !profile.Valid() {
+		profile = settings.Minimal
+	}
+	return &Policy{keys: keys, env: env, profile: profile}
+}
+
+// ForStorage returns the policy for what an environment stores.
+func ForStorage(keys *keyring.Keyring, env *settings.Environment) *Policy {
+	p := ForProfile(keys, env.ID, env.StoragePrivacy)
+	p.regions = regions{listed: env.StorageRegions, fallback: env.DefaultRegion}
+	return p
+}
+
+// ForWebhook returns the policy for what a webhook is sent.
+func ForWebhook(keys *keyring.Keyring, env *settings.Environment, hook *settings.Webhook) *Policy {
+	p := ForProfile(keys, env.ID, hook.Privacy)
+	p.regions = regions{listed: hook.Regions, fallback: env.DefaultRegion}
+	p.overrides = newOverrides(hook.Fields)
+	p.abroad = p.overrides.restrictive()
+	return p
+}
+
+// Apply returns what the policy leaves of a body, and the profile that it went
+// by, which is minimal for an event from a region that is not listed.
+//
+// A body that loses nothing is returned itself. In any other, what is kept has
+// its order and spelling, and no white space. Tokens stay as they are, so a
+// second pass changes nothing. Of a body that is no JSON object, {} is left.
+func (p *Policy) Apply(body []byte) (out []byte, applied settings.Profile) {
+	return p.apply(body, nil)
+}
+
+func (p *Policy) apply(body []byte, note func(Change)) ([]byte, settings.Profile) {
+	profile, overrides := p.profile, p.overrides
+	if !p.regions.admit(body) {
+		profile, overrides = settings.Minimal, p.abroad
+	}
+	if profile == settings.Full && overrides == nil && note == nil {
+		return body, profile
+	}
+	return reduce(p, profile, overrides, body, note), profile
+}

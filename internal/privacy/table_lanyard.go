@@ -1,0 +1,61 @@
+package privacy
+
+// Lanyard records its own changes in Nametag's kinds, with further settings,
+// and has a few kinds of its own.
+
+var lanyardKinds = join(
+	object("personal_data_read", Plain.texts("what privacy"), Plain.numbers("count"), listOf(Plain.texts("events"))),
+	object("person_erased", Plain.texts("by cause subject request"), Plain.numbers("events"),
+		listOf(object("sent_to", Plain.texts("webhook_id privacy"), Plain.numbers("events"))),
+	),
+	object("token_created", Identifier.texts("token")),
+	object("webhook_replayed", Plain.texts("webhook start end")),
+	object("webhook_tested", Plain.texts("webhook")),
+	object("delivery_retried", Plain.texts("delivery webhook event")),
+	object("env_webhook_secret_read", Plain.flags("empty")),
+)
+
+var lanyardSignIn = Plain.texts("method")
+
+var lanyardEnvironment = join(
+	Plain.texts("id default_region storage_privacy recover_deadline"),
+	Plain.flags("org_audit"),
+	listOf(Plain.texts("storage_regions erase_on")),
+	Personal.texts("logo_url"),
+	Credential.anything("webhook_shared_secret"),
+	object("retention", Plain.texts("personal events")),
+	object("source",
+		Plain.texts("signature_header poll_audit"),
+		Personal.texts("api_url"),
+		Credential.anything("secret authorization api_key"),
+	),
+	listOf(object("webhooks", webhook)),
+	// Expressions, exceptions and lists may name people.
+	listOf(object("rules",
+		Plain.texts("name window severity summary"),
+		Plain.flags("enabled"),
+		Plain.numbers("threshold"),
+		Personal.texts("when key distinct"),
+		listOf(Personal.texts("except")),
+	)),
+	object("policy",
+		listOf(object("rules", Plain.texts("name mode"), Personal.texts("deny_if"), Personal.anything("message"))),
+		Personal.anything("lists"),
+	),
+)
+
+var lanyardWebhook = join(
+	Plain.texts("format schema privacy timeout"),
+	Plain.flags("enrich ordered"),
+	Plain.numbers("rate_limit"),
+	listOf(Plain.texts("regions retry_schedule")),
+	Personal.texts("filter"),
+	Personal.anything("fields"),
+	Credential.anything("headers"),
+	object("options",
+		Plain.texts("index source sourcetype client_id"),
+		Plain.flags("ack"),
+		Personal.texts("token_url ca_cert client_cert"),
+		Credential.anything("client_secret client_key"),
+	),
+)
