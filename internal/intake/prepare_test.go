@@ -1,0 +1,80 @@
+package intake_test
+
+import (
+	"bytes"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/rule"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+func environment(storage settings.Profile, regions ...string) *settings.Environment {
+	env := &settings.Environment{ID: "live", StoragePrivacy: storage, StorageRegions: regions}
+	env.FillDefaults()
+	return env
+}
+
+func TestPrepareStoresOnlyWhatTheEnvironmentAllows(t *testing.T) {
+	t.Parallel()
+	const body = `{"event_type":"request","api_key":"credential-marker","request":{"id":"r1","status":"rejected_fraud",
+		"marked_for_deletion_after":"2031-05-06T07:08:09Z","mobile":{"remote_address":"203.0.113.7"},
+		"details":{"account":{"email":"ines@example.com"},"privacy":{"storage_region":"eu"}}}}`
+	keys := keyring.Ephemeral()
+	for _, tc := range []struct {
+		name           string
+		env            *settings.Environment
+		email, address bool
+	}{
+		{"full", environment(settings.Full), true, true},
+		{"pseudonymous", environment(settings.Pseudonymous), false, true},
+		{"minimal", environment(settings.Minimal), false, false},
+		{"in its region", environment(settings.Full, "eu"), true, true},
+		{"outside its region", environment(settings.Full, "us"), false, false},
+	} {
+		draft, err := intake.Prepare(keys, tc.env, []byte(body), event.ViaHooks)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for text, want := range map[string]bool{"credential-marker": false, "ines@": tc.email, "203.0.113.7": tc.address, "r1": true} {
+			if bytes.Contains(draft.Body, []byte(text)) != want {
+				t.Errorf("%s: holding %q should be %t: %s", tc.name, text, want, draft.Body)
+			}
+		}
+		// Look-ups, detections and retention work from what was received.
+		var facts rule.Facts
+		facts.Decode(draft.Facts)
+		if _, fraud := facts.Has(rule.FraudRejection, event.RequestTerm(keys, "r1")); !fraud {
+			t.Errorf("%s: the fraud left no mark", tc.name)
+		}
+		if !draft.HasTerm(event.EmailTerm(keys, "ines@example.com")) {
+			t.Errorf("%s: the event cannot be found by its account", tc.name)
+		}
+		if want := time.Date(2031, 5, 6, 7, 8, 9, 0, time.UTC); !draft.Due.Equal(want) {
+			t.Errorf("%s: Due = %v, want %v", tc.name, draft.Due, want)
+		}
+	}
+}
+
+func BenchmarkPrepare(b *testing.B) {
+	keys, env := keyring.Ephemeral(), environment(settings.Full)
+	for _, name := range []string{"share", "request"} {
+		body, err := os.ReadFile("../../examples/events/" + name + ".json")
+		if err != nil {
+			b.Fatal(err)
+		}
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			b.SetBytes(int64(len(body)))
+			for b.Loop() {
+				if _, err := intake.Prepare(keys, env, body, event.ViaHooks); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}
