@@ -57,9 +57,14 @@ func (r *reader) raw() []byte {
 func (r *reader) offset() int { return int(r.tokens.InputOffset()) }
 
 // find reads the next value, and calls visit with each value at a path within
-// it. Every step of the path lists the names that it matches.
+// it. Every step of the path lists the names that it matches, and a list stands
+// for each of its elements.
 func (r *reader) find(path [][]string, visit func(raw []byte)) {
 	switch {
+	case r.peek() == '[':
+		for r.enter(); r.more(); {
+			r.find(path, visit)
+		}
 	case len(path) == 0:
 		visit(r.raw())
 	case r.peek() != objectKind:

@@ -3,6 +3,8 @@ package privacy
 import (
 	"slices"
 	"strings"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
 )
 
 // regions are those whose personal data a destination or the store may hold.
@@ -29,21 +31,28 @@ func (s regions) lists(region string) bool {
 	return slices.ContainsFunc(s.listed, func(listed string) bool { return strings.EqualFold(listed, region) })
 }
 
-// namedRegions returns the storage regions of the request in a body, or of the
-// details that enrichment added. One that is no string is returned as its JSON,
-// which no list holds: it must not pass for an event without a region.
+// namedRegions returns the storage regions of the request in a body, of the
+// details that enrichment added, or of the event that gave an alert its key.
 func namedRegions(body []byte) (named []string) {
+	path := requestRegions
+	if event.TypeOf(body) == event.TypeAlert {
+		path = alertRegions
+	}
 	var r reader
 	r.reset(body)
-	r.find(regionPath, func(raw []byte) {
+	r.find(path, func(raw []byte) {
 		switch {
 		case len(unquote(raw)) > 0:
 			named = append(named, string(unquote(raw)))
 		case string(raw) != "null" && string(raw) != `""`:
-			named = append(named, "json:"+string(raw))
+			// No list holds this, and it must not pass for an event without a region.
+			named = append(named, "not a string")
 		}
 	})
 	return named
 }
 
-var regionPath = [][]string{{"request", DetailsMember}, {"details"}, {"privacy"}, {"storage_region", "aadhaar_storage_region"}}
+var (
+	requestRegions = [][]string{{"request", DetailsMember}, {"details"}, {"privacy"}, {"storage_region", "aadhaar_storage_region"}}
+	alertRegions   = [][]string{{"storage_regions"}}
+)
