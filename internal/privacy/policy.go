@@ -63,3 +63,14 @@ func (p *Policy) apply(body []byte, note func(Change)) ([]byte, settings.Profile
 	}
 	return reduce(p, profile, overrides, body, note), profile
 }
+
+// Without returns a body less the values at some paths.
+func Without(body []byte, paths ...string) []byte {
+	p := ForProfile(nil, "", settings.Full)
+	p.overrides = &override{}
+	for _, path := range paths {
+		p.overrides.set(path, settings.Drop)
+	}
+	out, _ := p.Apply(body)
+	return out
+}

@@ -1,0 +1,122 @@
+// Package upstream calls Nametag's API: it fetches the details that enrich share
+// and reject events, and polls for audit records whose webhook never came.
+package upstream
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/egress"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+const defaultURL = "https://nametag.co"
+
+// Reason is why Nametag's API gave no answer, in a word that is safe to send on.
+type Reason string
+
+// The reasons. Only the last two can pass by themselves.
+const (
+	NotConfigured Reason = "not_configured"
+	Forbidden     Reason = "forbidden"
+	NotFound      Reason = "not_found"
+	Refused       Reason = "refused"
+	BadReply      Reason = "bad_reply"
+	RateLimited   Reason = "rate_limited"
+	Unavailable   Reason = "unavailable"
+)
+
+// Error is a call that failed. Its text holds nothing of the request or the reply.
+type Error struct {
+	Reason Reason
+	text   string
+	// retryAfter is how long the API asked to be left alone.
+	retryAfter time.Duration
+}
+
+func (e *Error) Error() string { return "Nametag's API: " + e.text }
+
+// ReasonOf returns why a call failed.
+func ReasonOf(err error) Reason {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e.Reason
+	}
+	return Unavailable
+}
+
+var errBadReply = &Error{Reason: BadReply, text: "the reply is not the expected JSON; check source.api_url"}
+
+// api is one account's way to Nametag's API.
+type api struct {
+	client   *egress.Client
+	url, key string
+}
+
+func apiOf(client *egress.Client, source settings.Source) api {
+	return api{client, strings.TrimSuffix(cmp.Or(source.APIURL, defaultURL), "/"), source.APIKey}
+}
+
+// get makes one call, and returns the body of a 200.
+func (a api) get(ctx context.Context, path string, timeout time.Duration, maxReply int) ([]byte, *Error) {
+	if a.key == "" {
+		return nil, &Error{Reason: NotConfigured, text: "there is no key; set source.api_key"}
+	}
+	reply, err := a.client.Do(ctx, egress.Request{
+		Method: http.MethodGet, URL: a.url + path, Timeout: timeout, MaxReply: maxReply,
+		Header: http.Header{"Authorization": {"Bearer " + a.key}, "Accept": {"application/json"}},
+	})
+	failure := func(reason Reason, advice string) ([]byte, *Error) {
+		return nil, &Error{reason, fmt.Sprintf("status %d; %s", reply.Status, advice), retryAfter(reply.Header)}
+	}
+	switch class := egress.ClassOf(err); {
+	case class == egress.Invalid, class == egress.Blocked:
+		return nil, &Error{Reason: NotConfigured, text: err.Error()}
+	case err != nil:
+		return nil, &Error{Reason: Unavailable, text: err.Error()}
+	case reply.Status == http.StatusOK && !reply.Truncated:
+		return reply.Body, nil
+	case reply.Status == http.StatusOK && len(reply.Body) == maxReply:
+		return failure(BadReply, "the reply is too large")
+	case reply.Status == http.StatusOK:
+		return failure(Unavailable, "the reply broke off")
+	case reply.Status == http.StatusUnauthorized, reply.Status == http.StatusForbidden:
+		return failure(Forbidden, "source.api_key has expired or lacks the role or the environment; replace it")
+	case reply.Status == http.StatusNotFound, reply.Status == http.StatusGone:
+		return failure(NotFound, "the data is gone, or source.api_url is wrong")
+	case reply.Status == http.StatusTooManyRequests:
+		return failure(RateLimited, "it asks for fewer requests")
+	case reply.Status == http.StatusRequestTimeout, reply.Status >= http.StatusInternalServerError:
+		return failure(Unavailable, "it is out of order")
+	default:
+		return failure(Refused, "check source.api_url")
+	}
+}
+
+// retryAfter reads both forms of the header, and believes up to an hour.
+func retryAfter(header http.Header) time.Duration {
+	value := header.Get("Retry-After")
+	if seconds, err := strconv.ParseUint(value, 10, 32); err == nil {
+		return min(time.Duration(seconds)*time.Second, time.Hour)
+	}
+	if at, err := http.ParseTime(value); err == nil {
+		return min(max(time.Until(at), 0), time.Hour)
+	}
+	return 0
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-timer.C:
+		return nil
+	}
+}
