@@ -73,8 +73,8 @@ const (
 // Event is one entry of an environment's log. Readers share stored events, so
 // nobody may change one; copy it first.
 //
-// A draft is an Event that the store has not yet given an ID, Env, Seq and
-// ReceivedAt.
+// A draft is an Event that the store has not yet given an Env, a Seq and a
+// ReceivedAt. It gets an ID too, unless it has one.
 type Event struct {
 	ID  string
 	Env string

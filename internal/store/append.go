@@ -1,0 +1,148 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+)
+
+// RepeatWindow is how long an event's repeats are recognised. Those of an audit
+// record are for as long as it is stored.
+const RepeatWindow = 7 * 24 * time.Hour
+
+// Stored says where a draft went. That of a repeat names the first copy.
+type Stored struct {
+	ID     string
+	Seq    int64
+	Repeat bool
+}
+
+// Append adds drafts to an environment's log, all or none, and returns once they
+// are synced to disk. Under overload it fails at once with ErrBusy. Readers will
+// share the drafts' bytes, so the caller must leave them unchanged.
+func (s *Store) Append(ctx context.Context, env string, drafts ...*event.Event) ([]Stored, error) {
+	// Sealing here keeps the work off the writer.
+	sealed := sealDrafts(s.keys, env, drafts)
+	j := &job{size: 1}
+	for _, draft := range drafts {
+		j.size += weight(draft)
+	}
+	var stored []Stored
+	j.work = func(tx *Tx) (err error) {
+		stored, err = tx.append(env, sealed)
+		return err
+	}
+	if err := s.queue.do(ctx, j); err != nil {
+		return nil, err
+	}
+	return stored, nil
+}
+
+// Append is Store.Append within the transaction. It is never refused for overload.
+func (tx *Tx) Append(env string, drafts ...*event.Event) ([]Stored, error) {
+	return tx.append(env, sealDrafts(tx.store.keys, env, drafts))
+}
+
+type sealedDraft struct {
+	event  event.Event
+	row    eventRow
+	idTerm keyring.Term
+}
+
+func sealDrafts(keys *keyring.Keyring, env string, drafts []*event.Event) []sealedDraft {
+	sealed := make([]sealedDraft, len(drafts))
+	for i, draft := range drafts {
+		ev := *draft
+		if ev.ID == "" {
+			ev.ID = event.NewID()
+		}
+		ev.Env, ev.Due = env, fromMicros(micros(ev.Due))
+		sealed[i] = sealedDraft{ev, sealEvent(keys, env, &ev), idTerm(keys, ev.ID)}
+	}
+	return sealed
+}
+
+func (tx *Tx) append(env string, drafts []sealedDraft) ([]Stored, error) {
+	change, err := tx.change(env)
+	if err != nil {
+		return nil, err
+	}
+	stored := make([]Stored, len(drafts))
+	for i := range drafts {
+		ev, err := tx.firstCopy(change, &drafts[i].event)
+		if err != nil {
+			return nil, err
+		}
+		repeat := ev != nil
+		if !repeat {
+			ev = tx.place(change, &drafts[i])
+		}
+		stored[i] = Stored{ID: ev.ID, Seq: ev.Seq, Repeat: repeat}
+	}
+	return stored, nil
+}
+
+// place gives a draft the next position and chains it to the one before.
+func (tx *Tx) place(change *logChange, draft *sealedDraft) *event.Event {
+	head, row, ev := &change.head, draft.row, draft.event
+	head.Last++
+	head.lastAt = max(micros(tx.now), head.lastAt+1)
+	row.seq, row.receivedAt = head.Last, head.lastAt
+	link := row.linkAfter(tx.store.keys, head.env, head.link)
+	head.link, row.link = link, link[:]
+	tx.unwritten = row.appendValues(tx.unwritten, head.id)
+
+	ev.Seq, ev.ReceivedAt = row.seq, fromMicros(row.receivedAt)
+	change.appended = append(change.appended, appendedEvent{&ev, draft.idTerm})
+	if !ev.Repeat.IsZero() {
+		change.repeats[ev.Repeat] = &ev
+	}
+	return &ev
+}
+
+// firstCopy returns the stored event that a draft repeats, or nil.
+func (tx *Tx) firstCopy(change *logChange, draft *event.Event) (*event.Event, error) {
+	if draft.Repeat.IsZero() {
+		return nil, nil
+	}
+	if first := change.repeats[draft.Repeat]; first != nil {
+		return first, nil
+	}
+	since := tx.now.Add(-RepeatWindow)
+	if draft.Type == event.TypeAudit {
+		since = time.Time{}
+	}
+	return change.log.findRepeat(tx.ctx, tx.sql, draft.Repeat, since)
+}
+
+// Repeat returns the event that was stored with a Repeat term within the
+// RepeatWindow, or nil.
+func (s *Store) Repeat(ctx context.Context, env string, term keyring.Term) (*event.Event, error) {
+	log, err := s.view.Load().log(env)
+	if err != nil || term.IsZero() {
+		return nil, err
+	}
+	return log.findRepeat(ctx, s.pool, term, time.Now().Add(-RepeatWindow))
+}
+
+// findRepeat looks through the whole log if since is zero.
+func (l *eventLog) findRepeat(ctx context.Context, from *session, term keyring.Term, since time.Time) (*event.Event, error) {
+	l.mu.RLock()
+	within := span{l.head.First - 1, l.head.Last}
+	if !since.IsZero() {
+		within.after = max(within.after, l.index.firstFresh*l.index.size)
+	}
+	ruledOut := l.index.rulesOut(term, within)
+	l.mu.RUnlock()
+	if ruledOut {
+		return nil, nil
+	}
+	for ev, err := range l.walk(ctx, from, l.byTerms(from, []keyring.Term{term}), within, newestFirst) {
+		if err != nil || ev.Repeat == term && !ev.ReceivedAt.Before(since) {
+			return ev, err
+		}
+	}
+	return nil, nil
+}

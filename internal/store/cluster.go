@@ -1,0 +1,96 @@
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// pollEvery is the safety net under PostgreSQL's notifications.
+const pollEvery = 250 * time.Millisecond
+
+// cluster keeps a node in touch with the others that share its PostgreSQL.
+type cluster struct {
+	store *Store
+	// Every commit is announced on the channel, with its node's self. A freed
+	// lease is announced with its kind.
+	channel, self string
+	behind        chan struct{}
+	freed         map[leaseKind]*signal
+
+	mu      sync.Mutex
+	current *membership
+}
+
+func newCluster(s *Store) *cluster {
+	// Channels belong to the database, which several stores may share.
+	name := s.keys.Term("channel", "commits")
+	return &cluster{
+		store:   s,
+		channel: "lanyard_" + hex.EncodeToString(name[:8]),
+		self:    rand.Text(),
+		behind:  make(chan struct{}, 1),
+		freed:   map[leaseKind]*signal{ownership: {}, mutex: {}},
+	}
+}
+
+// poll refreshes the view when another node commits, and now and then anyway.
+func (c *cluster) poll(ctx context.Context) {
+	reachable := true
+	for pause(ctx, pollEvery, c.behind) {
+		err := c.store.Sync(ctx)
+		switch {
+		case ctx.Err() != nil:
+		case err != nil && reachable:
+			c.store.cfg.Log.Error("PostgreSQL cannot be reached; this node takes no events until it can", "error", err)
+		case err == nil && !reachable:
+			c.store.cfg.Log.Info("PostgreSQL can be reached again")
+		}
+		reachable = err == nil
+	}
+}
+
+func (c *cluster) listen(ctx context.Context) {
+	for {
+		// Polling covers for a lost connection, and reports it.
+		_ = c.receive(ctx)
+		if !pause(ctx, time.Second, nil) {
+			return
+		}
+	}
+}
+
+func (c *cluster) receive(ctx context.Context) error {
+	cfg, err := parsePostgres(c.store.cfg.URL)
+	if err != nil {
+		return err
+	}
+	conn, err := pgx.ConnectConfig(ctx, cfg)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close(ctx) }() // It is broken already, or the node is stopping.
+	if _, err := conn.Exec(ctx, "LISTEN "+c.channel); err != nil {
+		return err
+	}
+	c.freed[ownership].fire() // One may have been freed while nobody listened.
+	for {
+		notice, err := conn.WaitForNotification(ctx)
+		if err != nil {
+			return err
+		}
+		if freed := c.freed[leaseKind(notice.Payload)]; freed != nil {
+			freed.fire()
+		} else if notice.Payload != c.self {
+			nudge(c.behind)
+		}
+	}
+}
+
+func (c *cluster) announceFreed(tx *Tx, kind leaseKind) error {
+	return tx.exec("SELECT pg_notify(?, ?)", c.channel, string(kind))
+}

@@ -1,0 +1,63 @@
+package store
+
+import (
+	"database/sql"
+	"encoding/binary"
+
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+)
+
+// Head says how far a log reaches.
+type Head struct {
+	// First and Last are the positions of the oldest and the newest event. In an
+	// empty log, First is Last+1.
+	First, Last int64
+	// Rewrites grows whenever stored events are changed or dropped.
+	Rewrites int64
+}
+
+// logHead is a log's row.
+type logHead struct {
+	Head
+	id  int64
+	env string
+	// deleted is 1 while the log of a deleted environment is being cleared away.
+	deleted int64
+	lastAt  int64
+	// segments counts the index segments that are stored.
+	segments int64
+	// anchor is the chain's value before the first event, link after the last.
+	anchor, link keyring.Link
+	// storedMAC is what the row held when it was read.
+	storedMAC keyring.Link
+}
+
+const logColumns = "id, env, deleted, first_seq, last_seq, last_at, rewrites, segments, anchor, link, mac"
+
+var upsertLogs = newInsertion("logs", logColumns, `ON CONFLICT (id) DO UPDATE SET
+	deleted = excluded.deleted, first_seq = excluded.first_seq, last_seq = excluded.last_seq, last_at = excluded.last_at,
+	rewrites = excluded.rewrites, segments = excluded.segments, anchor = excluded.anchor, link = excluded.link, mac = excluded.mac`)
+
+func (h logHead) values(keys *keyring.Keyring) []any {
+	mac := h.mac(keys)
+	return []any{h.id, h.env, h.deleted, h.First, h.Last, h.lastAt, h.Rewrites, h.segments, h.anchor[:], h.link[:], mac[:]}
+}
+
+func scanHead(rows *sql.Rows) (h logHead, err error) {
+	var anchor, link, mac []byte
+	err = rows.Scan(&h.id, &h.env, &h.deleted, &h.First, &h.Last, &h.lastAt, &h.Rewrites, &h.segments, &anchor, &link, &mac)
+	copy(h.anchor[:], anchor)
+	copy(h.link[:], link)
+	copy(h.storedMAC[:], mac)
+	return h, err
+}
+
+// mac vouches for both ends of the chain, so that events cannot be cut off
+// either end unnoticed.
+func (h logHead) mac(keys *keyring.Keyring) keyring.Link {
+	data := append(make([]byte, 0, 48), h.anchor[:]...)
+	for _, n := range []int64{h.id, h.deleted, h.First, h.Last} {
+		data = binary.BigEndian.AppendUint64(data, uint64(n))
+	}
+	return keys.Link("head "+h.env, h.link, data)
+}

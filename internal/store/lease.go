@@ -1,0 +1,171 @@
+package store
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+)
+
+// Lease is the right to do something that only one in the cluster may do.
+type Lease struct {
+	store *Store
+	kind  leaseKind
+	names []string
+	// membership is nil on SQLite, where this process is the only node.
+	membership *membership
+	released   atomic.Bool
+}
+
+// leaseKind keeps those who wait for long-lived work from being woken by every
+// short lock.
+type leaseKind string
+
+const (
+	ownership leaseKind = "own"
+	mutex     leaseKind = "lock"
+)
+
+// Own runs work whenever this node holds the named lease, until ctx ends. The
+// context that work gets ends when the lease is lost. If work returns, it is run
+// again a second later, on whichever node gets the lease.
+func (s *Store) Own(ctx context.Context, name string, work func(context.Context, *Lease) error) {
+	for {
+		err := s.hold(ctx, name, work)
+		if ctx.Err() != nil || errors.Is(err, ErrClosed) {
+			return
+		}
+		if err != nil && !errors.Is(err, context.Canceled) && !errors.Is(err, ErrNoEnvironment) {
+			s.cfg.Log.Error("background work stopped and will start again", "work", name, "error", err)
+		}
+		pause(ctx, time.Second, nil)
+	}
+}
+
+func (s *Store) hold(ctx context.Context, name string, work func(context.Context, *Lease) error) error {
+	lease, err := s.acquire(ctx, ownership, []string{name})
+	if err != nil {
+		return err
+	}
+	defer lease.Release()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	if lease.membership != nil {
+		defer context.AfterFunc(lease.membership.alive, cancel)()
+	}
+	// The work goes on from where its last owner left the store.
+	if err := s.Sync(ctx); err != nil {
+		return err
+	}
+	return work(ctx, lease)
+}
+
+// Lock waits until nobody in the cluster holds any of the terms, and takes them.
+// Zero terms are ignored. Afterwards Head shows all that earlier holders wrote.
+func (s *Store) Lock(ctx context.Context, terms ...keyring.Term) (*Lease, error) {
+	var names []string
+	for _, term := range terms {
+		if !term.IsZero() {
+			names = append(names, hex.EncodeToString(term[:]))
+		}
+	}
+	slices.Sort(names)
+	return s.acquire(ctx, mutex, slices.Compact(names))
+}
+
+func (s *Store) acquire(ctx context.Context, kind leaseKind, names []string) (*Lease, error) {
+	for i, name := range names {
+		names[i] = string(kind) + " " + name
+	}
+	if err := s.locks.lock(ctx, names); err != nil {
+		return nil, err
+	}
+	lease := &Lease{store: s, kind: kind, names: names}
+	if s.cluster != nil {
+		if err := s.cluster.claim(ctx, lease); err != nil {
+			lease.Release() // The claim may have been committed all the same.
+			return nil, err
+		}
+	}
+	return lease, nil
+}
+
+// Release gives the lease up. It does not wait, and may be called more than once.
+func (l *Lease) Release() {
+	if l.released.Swap(true) {
+		return
+	}
+	if l.membership == nil {
+		l.store.locks.unlock(l.names)
+		return
+	}
+	go func() {
+		defer l.store.locks.unlock(l.names)
+		l.store.cluster.release(l)
+	}()
+}
+
+// Fence fails with ErrLeaseLost unless the lease still holds. It holds then for
+// the rest of the transaction, since a takeover needs a transaction of its own.
+func (tx *Tx) Fence(lease *Lease) error {
+	if lease.released.Load() {
+		return ErrLeaseLost
+	}
+	if lease.membership == nil {
+		return nil
+	}
+	return lease.membership.check(tx)
+}
+
+// localLocks orders those in this process who want the same names.
+type localLocks struct {
+	mu sync.Mutex
+	// held has a channel for each name, which is closed when it is unlocked.
+	held map[string]chan struct{}
+}
+
+// lock takes all the names at once, so that two callers cannot deadlock.
+func (l *localLocks) lock(ctx context.Context, names []string) error {
+	for {
+		busy := l.try(names)
+		if busy == nil {
+			return nil
+		}
+		select {
+		case <-busy:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+func (l *localLocks) try(names []string) (busy <-chan struct{}) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, name := range names {
+		if freed := l.held[name]; freed != nil {
+			return freed
+		}
+	}
+	if l.held == nil {
+		l.held = map[string]chan struct{}{}
+	}
+	for _, name := range names {
+		l.held[name] = make(chan struct{})
+	}
+	return nil
+}
+
+func (l *localLocks) unlock(names []string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, name := range names {
+		close(l.held[name])
+		delete(l.held, name)
+	}
+}

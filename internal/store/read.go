@@ -1,0 +1,196 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+)
+
+// Read returns up to limit of the events after a position, oldest first. It may
+// return fewer than there are, but none only at the end of the log.
+func (s *Store) Read(ctx context.Context, env string, after int64, limit int) ([]*event.Event, error) {
+	log, err := s.view.Load().log(env)
+	if err != nil {
+		return nil, err
+	}
+	head := log.currentHead()
+	for rest := (span{max(after, head.First-1), head.Last}); !rest.empty() && limit > 0; {
+		seqs, _ := everyPosition(ctx, rest, oldestFirst, limit)
+		events, covered, err := log.fetch(ctx, s.pool, seqs, oldestFirst)
+		if err != nil || len(events) > 0 {
+			return events, err
+		}
+		rest.after += int64(covered)
+	}
+	return nil, nil
+}
+
+// EventsAt returns the events at the given positions, oldest first. It leaves
+// out those that are no longer stored.
+func (s *Store) EventsAt(ctx context.Context, env string, seqs []int64) ([]*event.Event, error) {
+	log, err := s.view.Load().log(env)
+	if err != nil {
+		return nil, err
+	}
+	var all []*event.Event
+	for seqs = oldestFirst.arrange(slices.Clone(seqs)); len(seqs) > 0; {
+		events, covered, err := log.fetch(ctx, s.pool, seqs[:min(len(seqs), maxPage)], oldestFirst)
+		if err != nil {
+			return nil, err
+		}
+		all, seqs = append(all, events...), seqs[covered:]
+	}
+	return all, nil
+}
+
+// Event returns the event with an id, or ErrNotFound.
+func (s *Store) Event(ctx context.Context, env, id string) (*event.Event, error) {
+	ev, err := s.eventByID(ctx, env, id)
+	if errors.Is(err, ErrNotFound) && s.Shared() {
+		// Another node may have given out the id a moment ago.
+		if err := s.Sync(ctx); err != nil {
+			return nil, err
+		}
+		return s.eventByID(ctx, env, id)
+	}
+	return ev, err
+}
+
+func (s *Store) eventByID(ctx context.Context, env, id string) (*event.Event, error) {
+	log, within, err := s.locate(ctx, env, Query{})
+	if err != nil {
+		return nil, err
+	}
+	for ev, err := range log.walk(ctx, s.pool, log.byTerms(s.pool, []keyring.Term{idTerm(s.keys, id)}), within, newestFirst) {
+		if err != nil || ev.ID == id {
+			return ev, err
+		}
+	}
+	return nil, ErrNotFound
+}
+
+// Query selects events. A field with its zero value sets no bound.
+type Query struct {
+	Types []string
+	// AnyOf selects the events that have at least one of the terms. A list that
+	// is empty but not nil selects none.
+	AnyOf []keyring.Term
+	// After and Through bound the position.
+	After, Through int64
+	// Start and End bound the time of arrival; End is excluded.
+	Start, End time.Time
+	// Oldest puts the oldest event first, in place of the newest.
+	Oldest bool
+}
+
+// Events yields the events that a query selects, of those stored when it starts.
+// An error ends the sequence.
+func (s *Store) Events(ctx context.Context, env string, q Query) iter.Seq2[*event.Event, error] {
+	return func(yield func(*event.Event, error) bool) {
+		log, within, err := s.locate(ctx, env, q)
+		if err != nil {
+			yield(nil, err)
+			return
+		}
+		find := everyPosition
+		if q.AnyOf != nil {
+			find = log.byTerms(s.pool, q.AnyOf)
+		} else if len(q.Types) > 0 {
+			find = log.byTypes(s.pool, q.Types)
+		}
+		for ev, err := range log.walk(ctx, s.pool, find, within, order(q.Oldest)) {
+			if (err != nil || q.matches(ev)) && !yield(ev, err) {
+				return
+			}
+		}
+	}
+}
+
+func (q Query) matches(ev *event.Event) bool {
+	return (len(q.Types) == 0 || slices.Contains(q.Types, ev.Type)) && (q.AnyOf == nil || slices.ContainsFunc(q.AnyOf, ev.HasTerm))
+}
+
+// CountEvents returns how many events a query selects, leaving AnyOf aside.
+func (s *Store) CountEvents(ctx context.Context, env string, q Query) (total int64, err error) {
+	log, within, err := s.locate(ctx, env, q)
+	if err != nil || within.empty() {
+		return 0, err
+	}
+	if len(q.Types) == 0 {
+		return within.through - within.after, nil
+	}
+	for _, kind := range slices.Compact(slices.Sorted(slices.Values(q.Types))) {
+		var count int64
+		if _, err := s.pool.query(ctx, "SELECT count(*) FROM events WHERE log = ? AND type = ? AND seq > ? AND seq <= ?",
+			log.id, kind, within.after, within.through).one(&count); err != nil {
+			return 0, err
+		}
+		total += count
+	}
+	return total, nil
+}
+
+// locate turns a query's bounds into positions.
+func (s *Store) locate(ctx context.Context, env string, q Query) (*eventLog, span, error) {
+	log, err := s.view.Load().log(env)
+	if err != nil {
+		return nil, span{}, err
+	}
+	head := log.currentHead()
+	within := span{max(q.After, head.First-1), head.Last}
+	if q.Through != 0 {
+		within.through = min(within.through, q.Through)
+	}
+	if !q.Start.IsZero() {
+		within.after, err = s.search(ctx, log, within, q.Start)
+	}
+	if !q.End.IsZero() && err == nil {
+		within.through, err = s.search(ctx, log, within, q.End)
+	}
+	return log, within, err
+}
+
+// SeqAt returns the last position whose event arrived before t.
+func (s *Store) SeqAt(ctx context.Context, env string, t time.Time) (int64, error) {
+	_, within, err := s.locate(ctx, env, Query{Start: t})
+	return within.after, err
+}
+
+// search is SeqAt within a span. Arrival times grow with the position, so it
+// bisects, and the events need no index by time.
+func (s *Store) search(ctx context.Context, log *eventLog, within span, t time.Time) (int64, error) {
+	low, high, limit := within.after, within.through, micros(t)
+	if low < high && log.currentHead().lastAt < limit {
+		return high, nil
+	}
+	for probe := low + 1; low < high; probe = (low + high + 1) / 2 {
+		var receivedAt int64 // A dropped event counts as old.
+		if _, err := s.pool.query(ctx, "SELECT received_at FROM events WHERE log = ? AND seq = ?", log.id, probe).one(&receivedAt); err != nil {
+			return 0, err
+		}
+		if receivedAt < limit {
+			low = probe
+		} else {
+			high = probe - 1
+		}
+	}
+	return low, nil
+}
+
+// Due returns up to limit of the events whose Due is set and not after by.
+func (s *Store) Due(ctx context.Context, env string, by time.Time, limit int) ([]*event.Event, error) {
+	log, err := s.view.Load().log(env)
+	if err != nil {
+		return nil, err
+	}
+	seqs, err := s.pool.query(ctx, "SELECT seq FROM events WHERE log = ? AND due > 0 AND due <= ? ORDER BY due, seq LIMIT ?", log.id, micros(by), limit).numbers()
+	if err != nil {
+		return nil, err
+	}
+	return s.EventsAt(ctx, env, seqs)
+}

@@ -1,0 +1,111 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// maxSettingsAge is why a disabled key stops working on every node within a
+// second, even on one that has lost its connection.
+const maxSettingsAge = 900 * time.Millisecond
+
+var (
+	environments = Table[*settings.Environment]{Kind: "environment"}
+	apiKeys      = Table[*settings.Key]{Kind: "key"}
+)
+
+// Settings returns the current settings. An environment that has not changed
+// keeps its pointer from one snapshot to the next.
+func (s *Store) Settings(ctx context.Context) (*settings.Snapshot, error) {
+	if s.Shared() && time.Since(*s.writer.syncedAt.Load()) > maxSettingsAge {
+		if err := s.Sync(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return s.view.Load().settings, nil
+}
+
+// SettingsChanged returns a channel that is closed at the next change. Take it
+// before reading, so that no change is missed.
+func (s *Store) SettingsChanged() <-chan struct{} { return s.settingsChanged.wait() }
+
+// EachEnvironment runs work for every environment, present and future, each on a
+// goroutine whose context ends when the environment is deleted. It returns once
+// ctx has ended and all of them have.
+func (s *Store) EachEnvironment(ctx context.Context, work func(ctx context.Context, env string)) {
+	var group sync.WaitGroup
+	defer group.Wait()
+	running := map[*eventLog]context.CancelFunc{}
+	for {
+		changed := s.SettingsChanged()
+		logs := s.view.Load().logs
+		for log, stop := range running {
+			if logs[log.env] != log {
+				stop()
+				delete(running, log)
+			}
+		}
+		for env, log := range logs {
+			if env != Trail && running[log] == nil {
+				ctx, stop := context.WithCancel(ctx)
+				running[log] = stop
+				group.Go(func() { work(ctx, env) })
+			}
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func loadSettings(ctx context.Context, from *session, keys *keyring.Keyring, previous *settings.Snapshot) (*settings.Snapshot, error) {
+	envEntries, envErr := environments.list(ctx, from, keys, Trail)
+	keyEntries, keyErr := apiKeys.list(ctx, from, keys, Trail)
+	if err := errors.Join(envErr, keyErr); err != nil {
+		return nil, err
+	}
+	var envs []*settings.Environment
+	for _, entry := range envEntries {
+		if known := previous.Environment(entry.Key); known != nil && known.Version == entry.Value.Version {
+			entry.Value = known
+		}
+		envs = append(envs, entry.Value)
+	}
+	var all []*settings.Key
+	for _, entry := range keyEntries {
+		all = append(all, entry.Value)
+	}
+	return settings.NewSnapshot(envs, all), nil
+}
+
+// Settings returns the current settings, with this transaction's changes.
+func (tx *Tx) Settings() *settings.Snapshot { return tx.view.settings }
+
+func (tx *Tx) replaceSettings(envs []*settings.Environment, keys []*settings.Key) {
+	tx.counters.settingsVersion++
+	tx.editView().settings = settings.NewSnapshot(slices.Clone(envs), slices.Clone(keys))
+}
+
+func (tx *Tx) otherKeys(id string) []*settings.Key {
+	return slices.DeleteFunc(slices.Clone(tx.Settings().Keys), func(k *settings.Key) bool { return k.ID == id })
+}
+
+// PutKey creates or replaces an API key.
+func (tx *Tx) PutKey(key *settings.Key) error {
+	tx.replaceSettings(tx.Settings().Environments, append(tx.otherKeys(key.ID), key.Clone()))
+	return apiKeys.Put(tx, Trail, key.ID, key, time.Time{})
+}
+
+// DeleteKey removes an API key, if it exists.
+func (tx *Tx) DeleteKey(id string) error {
+	tx.replaceSettings(tx.Settings().Environments, tx.otherKeys(id))
+	return apiKeys.Delete(tx, Trail, id)
+}

@@ -1,0 +1,177 @@
+// Package store keeps the event logs, the deliveries and the settings, in
+// SQLite or PostgreSQL, encrypted.
+//
+// One goroutine writes. It takes all the work that is waiting, commits it in one
+// synced transaction, and only then answers each caller. It is also the only one
+// to change what the Store holds in memory: the settings and, for each log, its
+// head, its newest events and the open end of its index.
+//
+// On PostgreSQL every transaction starts by locking one row, so the nodes take
+// turns and the order of commits is the order of the log.
+package store
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+)
+
+// Trail names the log of Lanyard's own audit records, and the scope of the
+// records that belong to no environment.
+const Trail = ""
+
+// Errors that callers act on.
+var (
+	ErrBusy          = errors.New("more events are waiting than the store can take")
+	ErrNotFound      = errors.New("the event is not in the store")
+	ErrNoEnvironment = errors.New("the environment does not exist")
+	ErrLeaseLost     = errors.New("another node has taken this work over")
+	ErrClosed        = errors.New("the store is closed")
+)
+
+// Config says where a store is and how to unlock it.
+type Config struct {
+	// Dir is the folder of a SQLite store. URL names a PostgreSQL database, and
+	// takes precedence.
+	Dir, URL  string
+	MasterKey keyring.MasterKey
+	Log       *slog.Logger
+
+	// Tests replace these.
+	segmentSize  int64
+	beforeCommit func() error
+}
+
+// Store is safe for concurrent use.
+type Store struct {
+	cfg  Config
+	db   *database
+	keys *keyring.Keyring
+	// pool serves the readers.
+	pool *session
+
+	view            atomic.Pointer[view]
+	settingsChanged signal
+
+	queue  queue
+	writer writer
+	// upkeepDue asks for a round of upkeep before its time.
+	upkeepDue chan struct{}
+	locks     localLocks
+
+	// Exactly one of these is set.
+	wal     *checkpointer
+	cluster *cluster
+
+	stop    context.CancelFunc
+	chores  sync.WaitGroup
+	closing func() error
+}
+
+// Open opens a store for writing. It creates one that does not exist yet, and
+// migrates one that an earlier version wrote.
+func Open(ctx context.Context, cfg Config) (*Store, error) {
+	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
+	cfg.segmentSize = cmp.Or(cfg.segmentSize, defaultSegmentSize)
+	db, err := connect(ctx, cfg, readWrite)
+	if err != nil {
+		return nil, err
+	}
+	keys, err := db.prepare(ctx, cfg.MasterKey)
+	if err != nil {
+		return nil, errors.Join(err, db.close())
+	}
+	s := &Store{cfg: cfg, db: db, keys: keys, pool: db.session(db.DB), upkeepDue: make(chan struct{}, 1)}
+	s.closing = sync.OnceValue(s.shutDown)
+	s.start(context.WithoutCancel(ctx))
+	if err := s.Update(ctx, (*Tx).ensureTrail); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	s.requestUpkeep()
+	return s, nil
+}
+
+func (s *Store) start(ctx context.Context) {
+	ctx, s.stop = context.WithCancel(ctx)
+	s.view.Store(emptyView())
+	s.queue.wake = make(chan struct{}, 1)
+	s.writer = writer{store: s, stale: true, stopped: make(chan struct{})}
+	if s.db.postgres {
+		s.cluster = newCluster(s)
+		s.chores.Go(func() { s.cluster.listen(ctx) })
+		s.chores.Go(func() { s.cluster.poll(ctx) })
+		s.chores.Go(func() { s.cluster.beat(ctx) })
+	} else {
+		s.wal = &checkpointer{db: s.db.DB, writing: &s.writer.busy, log: s.cfg.Log}
+		s.chores.Go(func() { s.wal.run(ctx) })
+	}
+	s.chores.Go(func() { s.keepUp(ctx) })
+	go s.writer.run()
+}
+
+// Close commits the work that is waiting, gives up this node's leases and
+// closes the database. It may be called more than once.
+func (s *Store) Close() error { return s.closing() }
+
+func (s *Store) shutDown() error {
+	s.stop()
+	s.chores.Wait()
+	if s.cluster != nil {
+		s.cluster.leave()
+	}
+	s.queue.close()
+	<-s.writer.stopped
+	return s.db.close()
+}
+
+// Keys returns the store's keyring.
+func (s *Store) Keys() *keyring.Keyring { return s.keys }
+
+// Shared reports whether other nodes can be writing to this store.
+func (s *Store) Shared() bool { return s.cluster != nil }
+
+// Purge removes what Rewrite and Drop replaced from SQLite's write-ahead log.
+// While a backup is reading that log, it does so as soon as the backup ends.
+// PostgreSQL keeps old rows until it vacuums them.
+func (s *Store) Purge(ctx context.Context) error {
+	if s.wal == nil {
+		return nil
+	}
+	return s.wal.purge(ctx)
+}
+
+// database is a pool of connections to either kind of store.
+type database struct {
+	*sql.DB
+	postgres bool
+	// unlock lets another process write to a SQLite store.
+	unlock func() error
+}
+
+type access int
+
+const (
+	readOnly access = iota
+	readWrite
+)
+
+func connect(ctx context.Context, cfg Config, mode access) (*database, error) {
+	if cfg.URL != "" {
+		return connectPostgres(ctx, cfg.URL)
+	}
+	return connectSQLite(ctx, cfg.Dir, mode)
+}
+
+func (d *database) close() error {
+	err := d.Close()
+	if d.unlock != nil {
+		err = errors.Join(err, d.unlock())
+	}
+	return err
+}

@@ -1,0 +1,109 @@
+// Package storetest gives tests a real store of their own: on PostgreSQL if
+// LANYARD_TEST_DATABASE names a server, else on SQLite.
+package storetest
+
+import (
+	"context"
+	"crypto/rand"
+	"net/url"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+// DatabaseVariable names the PostgreSQL server that tests may use.
+const DatabaseVariable = "LANYARD_TEST_DATABASE"
+
+// Open returns a new store, which is closed when the test ends.
+func Open(t testing.TB) *store.Store {
+	t.Helper()
+	return OpenAt(t, Config(t))
+}
+
+// Config returns the place and the key of a store that does not exist yet.
+func Config(t testing.TB) store.Config {
+	t.Helper()
+	if os.Getenv(DatabaseVariable) != "" {
+		return Postgres(t)
+	}
+	return SQLite(t)
+}
+
+// SQLite is Config for a test that needs SQLite.
+func SQLite(t testing.TB) store.Config {
+	return store.Config{Dir: t.TempDir(), MasterKey: keyring.NewMasterKey()}
+}
+
+// Postgres is Config for a test that needs PostgreSQL, and skips it if there is
+// none. The store gets a schema of its own.
+func Postgres(t testing.TB) store.Config {
+	t.Helper()
+	server := os.Getenv(DatabaseVariable)
+	if server == "" {
+		t.Skip("needs PostgreSQL; set " + DatabaseVariable)
+	}
+	address, err := url.Parse(server)
+	if err != nil {
+		t.Fatalf("%s is no URL", DatabaseVariable)
+	}
+	schema := "test_" + strings.ToLower(rand.Text())
+	run(t, server, "CREATE SCHEMA "+schema)
+	t.Cleanup(func() { run(t, server, "DROP SCHEMA "+schema+" CASCADE") })
+	query := address.Query()
+	query.Set("search_path", schema)
+	address.RawQuery = query.Encode()
+	return store.Config{URL: address.String(), MasterKey: keyring.NewMasterKey()}
+}
+
+func run(t testing.TB, server, statement string) {
+	t.Helper()
+	ctx := context.WithoutCancel(t.Context())
+	conn, err := pgx.Connect(ctx, server)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := conn.Exec(ctx, statement); err != nil {
+		t.Error(err)
+	}
+	if err := conn.Close(ctx); err != nil {
+		t.Error(err)
+	}
+}
+
+// OpenAt opens a store, and closes it when the test ends unless the test has.
+func OpenAt(t testing.TB, cfg store.Config) *store.Store {
+	t.Helper()
+	st, err := store.Open(t.Context(), cfg)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := st.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	return st
+}
+
+// Environment stores env with its defaults filled in, and returns what was stored.
+func Environment(t testing.TB, st *store.Store, env *settings.Environment) *settings.Environment {
+	t.Helper()
+	env = env.Clone()
+	env.FillDefaults()
+	var stored *settings.Environment
+	err := st.Update(t.Context(), func(tx *store.Tx) error {
+		err := tx.PutEnvironment(env)
+		stored = tx.Settings().Environment(env.ID)
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return stored
+}

@@ -1,0 +1,159 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"runtime/debug"
+	"time"
+)
+
+// Tx is a transaction. It is valid only inside the function given to Update.
+type Tx struct {
+	ctx   context.Context
+	store *Store
+	sql   *session
+	now   time.Time
+
+	// What the transaction changes in memory is published after the commit.
+	counters counters
+	view     *view
+	changes  map[*eventLog]*logChange
+
+	// unwritten holds the values of appended events, to be inserted together.
+	unwritten []any
+	// touched tells that the current job has changed something.
+	touched bool
+}
+
+// counters is the store's one row, without the keyring.
+type counters struct {
+	// commits tells a node whether another has written. SQLite has no use for it.
+	commits int64
+	// serial is the last number given to a log, a destination or an attempt.
+	serial          int64
+	settingsVersion int64
+}
+
+func (w *writer) begin(ctx context.Context) (*Tx, error) {
+	tx := &Tx{ctx: ctx, store: w.store, sql: w.session, changes: map[*eventLog]*logChange{}}
+	var err error
+	if w.session.postgres {
+		tx.now, err = w.takeTurn(ctx)
+	} else {
+		tx.now, err = time.Now().UTC(), w.session.exec(ctx, "BEGIN IMMEDIATE")
+	}
+	if err == nil && w.stale {
+		err = w.reload(ctx)
+	}
+	tx.counters, tx.view = w.counters, w.store.view.Load()
+	return tx, err
+}
+
+// takeTurn starts a transaction, waits for the lock that orders all nodes'
+// commits, and returns the server's time.
+func (w *writer) takeTurn(ctx context.Context) (time.Time, error) {
+	if err := w.session.exec(ctx, "BEGIN"); err != nil {
+		return time.Time{}, err
+	}
+	asked := time.Now()
+	var commits, now int64
+	var notified string
+	_, err := w.session.query(ctx, "SELECT commits, "+postgresNow+", pg_notify(?, ?)::text FROM (SELECT commits FROM store FOR UPDATE) AS locked",
+		w.store.cluster.channel, w.store.cluster.self).one(&commits, &now, &notified)
+	if err != nil {
+		return time.Time{}, err
+	}
+	if w.stale = w.stale || commits != w.counters.commits; !w.stale {
+		w.syncedAt.Store(&asked)
+	}
+	return fromMicros(now), nil
+}
+
+// perform runs one job. A panic is that job's failure, as it would be on the
+// goroutine of the request that it came from.
+func (tx *Tx) perform(j *job) (err error) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	tx.touched = false
+	if j.work == nil || j.abandoned {
+		return nil
+	}
+	defer func() {
+		if cause := recover(); cause != nil {
+			tx.touched = true
+			err = fmt.Errorf("panic in a transaction: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return j.work(tx)
+}
+
+// Now returns the time of the transaction. On PostgreSQL it is the server's.
+func (tx *Tx) Now() time.Time { return tx.now }
+
+func (tx *Tx) exec(query string, args ...any) error {
+	tx.touched = true
+	return tx.sql.exec(tx.ctx, query, args...)
+}
+
+func (tx *Tx) insert(into insertion, values []any) error {
+	tx.touched = true
+	return tx.sql.insert(tx.ctx, into, values)
+}
+
+func (tx *Tx) query(query string, args ...any) selection {
+	return tx.sql.query(tx.ctx, query, args...)
+}
+
+func (tx *Tx) nextSerial() int64 {
+	tx.touched = true
+	tx.counters.serial++
+	return tx.counters.serial
+}
+
+// writeEvents inserts the events appended so far.
+func (tx *Tx) writeEvents() error {
+	values := tx.unwritten
+	tx.unwritten = nil
+	return tx.insert(insertEvents, values)
+}
+
+// finish writes what was put off until all jobs had run.
+func (tx *Tx) finish() error {
+	if err := tx.writeEvents(); err != nil {
+		return err
+	}
+	for _, change := range tx.changes {
+		if err := tx.insert(upsertLogs, change.head.values(tx.store.keys)); err != nil {
+			return err
+		}
+	}
+	if tx.sql.postgres {
+		tx.counters.commits++
+	}
+	if tx.counters == tx.store.writer.counters {
+		return nil
+	}
+	return tx.exec("UPDATE store SET commits = ?, serial = ?, settings_version = ?",
+		tx.counters.commits, tx.counters.serial, tx.counters.settingsVersion)
+}
+
+// publish shows a committed transaction to the readers. Settings go first, so
+// that whoever sees an event also sees the settings under which it came.
+func (w *writer) publish(tx *Tx) {
+	w.counters = tx.counters
+	w.store.show(tx.view)
+	for log, change := range tx.changes {
+		log.advance(change.head, change.appended)
+		if log.needsUpkeep() {
+			w.store.requestUpkeep()
+		}
+	}
+}
+
+// editView returns a view that the transaction may change.
+func (tx *Tx) editView() *view {
+	tx.touched = true
+	tx.view = &view{settings: tx.view.settings, logs: maps.Clone(tx.view.logs)}
+	return tx.view
+}

@@ -1,0 +1,149 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"time"
+)
+
+const (
+	upkeepEvery = time.Minute
+	// clearStep is how many events of a deleted environment go in one transaction.
+	clearStep = 2000
+)
+
+func (s *Store) requestUpkeep() { nudge(s.upkeepDue) }
+
+// keepUp does the work that no caller waits for. Every step checks its ground
+// inside its transaction, so all nodes may run it.
+func (s *Store) keepUp(ctx context.Context) {
+	for pause(ctx, upkeepEvery, s.upkeepDue) {
+		if err := s.upkeep(ctx); err != nil && ctx.Err() == nil {
+			s.cfg.Log.Error("the store's upkeep failed and will be tried again", "error", err)
+			pause(ctx, time.Second, nil)
+		}
+	}
+}
+
+func (s *Store) upkeep(ctx context.Context) error {
+	var errs []error
+	for _, log := range s.view.Load().logs {
+		if err := errors.Join(s.storeSegments(ctx, log), s.tendFilters(ctx, log)); !errors.Is(err, ErrNoEnvironment) {
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(append(errs, s.clearDeletedLogs(ctx), s.clearExpiredRecords(ctx))...)
+}
+
+func (l *eventLog) needsUpkeep() bool {
+	head := l.currentHead()
+	return head.deleted != 0 || head.Last >= (head.segments+1)*l.store.cfg.segmentSize
+}
+
+// storeSegments writes out the index of each segment that is full.
+func (s *Store) storeSegments(ctx context.Context, log *eventLog) error {
+	size := s.cfg.segmentSize
+	for head := log.currentHead(); head.Last >= (head.segments+1)*size; head = log.currentHead() {
+		segment := span{head.segments * size, (head.segments + 1) * size}
+		blocks, err := buildBlocks(ctx, s.pool, s.keys, log.id, segment)
+		if err != nil {
+			return err
+		}
+		err = s.Update(ctx, func(tx *Tx) error {
+			change, err := tx.change(log.env)
+			switch {
+			case err != nil || change.log != log:
+				return ErrNoEnvironment
+			case change.head.segments != head.segments:
+				return nil // Another node was faster.
+			case change.head.Rewrites != head.Rewrites:
+				// The blocks may hold terms that were erased meanwhile.
+				if blocks, err = buildBlocks(tx.ctx, tx.sql, s.keys, log.id, segment); err != nil {
+					return err
+				}
+			}
+			change.head.segments++
+			return tx.insert(insertBlocks, blocks.values(log.id, head.segments))
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// tendFilters keeps a filter for each stored segment within the RepeatWindow.
+func (s *Store) tendFilters(ctx context.Context, log *eventLog) error {
+	// The margin covers a node whose clock is ahead of the database's.
+	old, err := s.SeqAt(ctx, log.env, time.Now().Add(-RepeatWindow-time.Hour))
+	if err != nil {
+		return err
+	}
+	firstFresh := old / s.cfg.segmentSize
+	var missing []int64
+	log.mu.Lock()
+	log.index.firstFresh = firstFresh
+	maps.DeleteFunc(log.index.filters, func(segment int64, _ filter) bool { return segment < firstFresh })
+	for segment := firstFresh; segment < log.index.stored; segment++ {
+		if log.index.filters[segment] == nil {
+			missing = append(missing, segment)
+		}
+	}
+	log.mu.Unlock()
+
+	for _, segment := range missing {
+		blocks, err := loadBlocks(ctx, s.pool, log.id, segment)
+		if err != nil {
+			return err
+		}
+		f := blocks.filter()
+		log.mu.Lock()
+		log.index.filters[segment] = f
+		log.mu.Unlock()
+	}
+	return nil
+}
+
+// clearDeletedLogs removes what deleted environments left, in steps short enough
+// that other environments do not notice.
+func (s *Store) clearDeletedLogs(ctx context.Context) error {
+	heads, err := collect(s.pool.query(ctx, "SELECT "+logColumns+" FROM logs WHERE deleted <> 0"), scanHead)
+	if err != nil || len(heads) == 0 {
+		return err
+	}
+	for _, head := range heads {
+		for through := head.First - 1; through < head.Last; {
+			through += clearStep
+			if err := s.Update(ctx, func(tx *Tx) error { return tx.deleteThrough(head.id, through) }); err != nil {
+				return err
+			}
+		}
+		err := s.Update(ctx, func(tx *Tx) error {
+			return errors.Join(
+				tx.exec("DELETE FROM term_blocks WHERE log = ?", head.id),
+				tx.exec("DELETE FROM destinations WHERE log = ?", head.id),
+				tx.exec("DELETE FROM logs WHERE id = ?", head.id))
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return s.Purge(ctx)
+}
+
+func (s *Store) clearExpiredRecords(ctx context.Context) error {
+	for {
+		// The thousandth oldest expiry, or the last, bounds one step.
+		expiries, err := s.pool.query(ctx, "SELECT expires FROM records WHERE expires > 0 AND expires <= ? ORDER BY expires LIMIT 1000", micros(time.Now())).numbers()
+		if err != nil || len(expiries) == 0 {
+			return err
+		}
+		err = s.Update(ctx, func(tx *Tx) error {
+			return tx.exec("DELETE FROM records WHERE expires > 0 AND expires <= ?", expiries[len(expiries)-1])
+		})
+		if err != nil {
+			return err
+		}
+	}
+}

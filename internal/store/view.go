@@ -1,0 +1,96 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// view is the settings and the logs that exist at one moment. It never changes.
+type view struct {
+	settings *settings.Snapshot
+	logs     map[string]*eventLog
+}
+
+func emptyView() *view {
+	return &view{settings: settings.NewSnapshot(nil, nil), logs: map[string]*eventLog{}}
+}
+
+func (v *view) log(env string) (*eventLog, error) {
+	if log := v.logs[env]; log != nil {
+		return log, nil
+	}
+	return nil, ErrNoEnvironment
+}
+
+// show replaces the view, and wakes whoever waits on what it changes.
+func (s *Store) show(next *view) {
+	previous := s.view.Swap(next)
+	if previous.settings == next.settings {
+		return
+	}
+	s.settingsChanged.fire()
+	for env, log := range previous.logs {
+		if next.logs[env] != log {
+			log.changed.fire()
+		}
+	}
+}
+
+// refresh brings the view up to date without taking the nodes' lock.
+func (w *writer) refresh(ctx context.Context) error {
+	asked := time.Now()
+	var commits int64
+	if _, err := w.session.query(ctx, "SELECT commits FROM store").one(&commits); err != nil {
+		return err
+	}
+	if !w.stale && commits == w.counters.commits {
+		w.syncedAt.Store(&asked)
+		return nil
+	}
+	if err := w.session.exec(ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"); err != nil {
+		return err
+	}
+	if err := w.reload(ctx); err != nil {
+		return err
+	}
+	return w.session.exec(ctx, "COMMIT")
+}
+
+// reload reads what the view lacks. The database must hold still meanwhile.
+func (w *writer) reload(ctx context.Context) error {
+	asked := time.Now()
+	var now counters
+	if _, err := w.session.query(ctx, "SELECT commits, serial, settings_version FROM store").one(&now.commits, &now.serial, &now.settingsVersion); err != nil {
+		return err
+	}
+	heads, err := collect(w.session.query(ctx, "SELECT "+logColumns+" FROM logs WHERE deleted = 0"), scanHead)
+	if err != nil {
+		return err
+	}
+	previous := w.store.view.Load()
+	next := &view{settings: previous.settings, logs: make(map[string]*eventLog, len(heads))}
+	if now.settingsVersion != w.counters.settingsVersion {
+		if next.settings, err = loadSettings(ctx, w.session, w.store.keys, previous.settings); err != nil {
+			return err
+		}
+	}
+	for _, head := range heads {
+		log := previous.logs[head.env]
+		if log == nil || log.id != head.id {
+			log = w.store.newLog(head)
+		}
+		if err := log.catchUp(ctx, w.session, head); err != nil {
+			return err
+		}
+		next.logs[head.env] = log
+	}
+	w.store.show(next)
+	for _, head := range heads {
+		next.logs[head.env].advance(head, nil)
+	}
+	w.counters, w.stale = now, false
+	w.syncedAt.Store(&asked)
+	return nil
+}

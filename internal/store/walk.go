@@ -1,0 +1,228 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"iter"
+	"slices"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+)
+
+// Every read of a log has two steps. A finder names the positions that may hold
+// what is wanted, and walk fetches their events, a page at a time. No connection
+// is held while the caller looks at an event.
+
+const (
+	firstPage    = 64
+	maxPage      = 512
+	maxPageBytes = 4 << 20
+)
+
+type order bool
+
+const (
+	oldestFirst order = true
+	newestFirst order = false
+)
+
+func (o order) sql() string {
+	if o == oldestFirst {
+		return " ORDER BY seq"
+	}
+	return " ORDER BY seq DESC"
+}
+
+// arrange sorts positions and removes duplicates.
+func (o order) arrange(seqs []int64) []int64 {
+	slices.Sort(seqs)
+	if o == newestFirst {
+		slices.Reverse(seqs)
+	}
+	return slices.Compact(seqs)
+}
+
+// beyond returns what is left of a span once a position has been reached.
+func (o order) beyond(s span, seq int64) span {
+	if o == oldestFirst {
+		return span{seq, s.through}
+	}
+	return span{s.after, seq - 1}
+}
+
+// finder returns the next positions within a span, in order, or none at its end.
+// The page is a hint of how many are wanted.
+type finder func(ctx context.Context, within span, o order, page int) ([]int64, error)
+
+func everyPosition(_ context.Context, within span, o order, page int) ([]int64, error) {
+	seqs := make([]int64, min(int64(page), within.through-within.after))
+	for i := range seqs {
+		if o == oldestFirst {
+			seqs[i] = within.after + 1 + int64(i)
+		} else {
+			seqs[i] = within.through - int64(i)
+		}
+	}
+	return seqs, nil
+}
+
+// byTypes asks for each type alone, since only that follows an index in order.
+func (l *eventLog) byTypes(from *session, types []string) finder {
+	return func(ctx context.Context, within span, o order, page int) ([]int64, error) {
+		var all []int64
+		for _, kind := range types {
+			seqs, err := from.query(ctx, "SELECT seq FROM events WHERE log = ? AND type = ? AND seq > ? AND seq <= ?"+o.sql()+" LIMIT ?",
+				l.id, kind, within.after, within.through, page).numbers()
+			if err != nil {
+				return nil, err
+			}
+			all = append(all, seqs...)
+		}
+		all = o.arrange(all)
+		return all[:min(page, len(all))], nil
+	}
+}
+
+// byTerms returns the candidates of the next segment that has any.
+func (l *eventLog) byTerms(from *session, terms []keyring.Term) finder {
+	size := l.store.cfg.segmentSize
+	return func(ctx context.Context, within span, o order, _ int) ([]int64, error) {
+		first, last := within.after/size, (within.through-1)/size
+		for i := range last - first + 1 {
+			segment := first + i
+			if o == newestFirst {
+				segment = last - i
+			}
+			offsets, err := l.offsetsOf(ctx, from, segment, terms)
+			if err != nil {
+				return nil, err
+			}
+			var seqs []int64
+			for _, offset := range offsets {
+				if seq := segment*size + int64(offset) + 1; within.holds(seq) {
+					seqs = append(seqs, seq)
+				}
+			}
+			if len(seqs) > 0 {
+				return o.arrange(seqs), nil
+			}
+		}
+		return nil, nil
+	}
+}
+
+func (l *eventLog) offsetsOf(ctx context.Context, from *session, segment int64, terms []keyring.Term) (offsets []uint16, err error) {
+	var onDisk []uint64
+	l.mu.RLock()
+	for _, term := range terms {
+		switch hash := hashOf(term); {
+		case term.IsZero() || !l.index.mayHold(segment, hash):
+		case segment >= l.index.stored:
+			offsets = l.index.open[segment].appendOffsets(offsets, hash)
+		default:
+			onDisk = append(onDisk, hash)
+		}
+	}
+	l.mu.RUnlock()
+	if len(onDisk) == 0 {
+		return offsets, nil
+	}
+	slices.Sort(onDisk)
+	buckets := make([]int64, len(onDisk))
+	for i, hash := range onDisk {
+		buckets[i] = bucketOf(hash)
+	}
+	err = from.query(ctx, "SELECT postings FROM term_blocks WHERE log = ? AND segment = ? AND bucket IN (?*)", l.id, segment, buckets)(func(rows *sql.Rows) error {
+		var postings sql.RawBytes
+		err := rows.Scan(&postings)
+		for p := range block(postings).postings() {
+			if _, wanted := slices.BinarySearch(onDisk, p.hash); wanted {
+				offsets = append(offsets, p.offset)
+			}
+		}
+		return err
+	})
+	return offsets, err
+}
+
+// walk yields the events at the positions that find names.
+func (l *eventLog) walk(ctx context.Context, from *session, find finder, within span, o order) iter.Seq2[*event.Event, error] {
+	return func(yield func(*event.Event, error) bool) {
+		var seqs []int64
+		var events []*event.Event
+		var err error
+		for page, rest := firstPage, within; !rest.empty(); page = min(2*page, maxPage) {
+			if len(seqs) == 0 {
+				seqs, err = find(ctx, rest, o, page)
+			}
+			var covered int
+			if err == nil && len(seqs) > 0 {
+				events, covered, err = l.fetch(ctx, from, seqs[:min(page, len(seqs))], o)
+			}
+			if err != nil {
+				yield(nil, err)
+			}
+			if covered == 0 {
+				return
+			}
+			for _, ev := range events {
+				if !yield(ev, nil) {
+					return
+				}
+			}
+			rest, seqs = o.beyond(rest, seqs[covered-1]), seqs[covered:]
+		}
+	}
+}
+
+// fetch returns the events at the first so many of the positions, at least one
+// of which it covers. It leaves out those that are no longer stored.
+func (l *eventLog) fetch(ctx context.Context, from *session, seqs []int64, o order) (events []*event.Event, covered int, err error) {
+	if err := ctx.Err(); err != nil {
+		return nil, 0, err
+	}
+	var size int
+	l.mu.RLock()
+	for _, seq := range seqs {
+		ev := l.recent.at(seq)
+		if ev == nil || size >= maxPageBytes {
+			break
+		}
+		events = append(events, ev)
+		size += len(ev.Body)
+	}
+	l.mu.RUnlock()
+	if len(events) > 0 {
+		return events, len(events), nil
+	}
+
+	var row eventRow
+	err = from.query(ctx, "SELECT "+eventColumns+" FROM events WHERE log = ? AND seq IN (?*)"+o.sql(), l.id, seqs)(func(rows *sql.Rows) error {
+		if err := row.scan(rows); err != nil {
+			return err
+		}
+		ev, err := row.open(l.store.keys, l.env)
+		if err != nil {
+			// One damaged row must not stop every delivery behind it.
+			l.store.cfg.Log.Error("a stored event was altered and is skipped; run lanyard verify", "env", l.env, "position", row.seq)
+			return nil //nolint:nilerr // See above.
+		}
+		events = append(events, ev)
+		if size += len(ev.Body); size >= maxPageBytes {
+			return errPageFull
+		}
+		return nil
+	})
+	switch {
+	case errors.Is(err, errPageFull):
+		return events, slices.Index(seqs, row.seq) + 1, nil
+	case err != nil:
+		return nil, 0, err
+	default:
+		return events, len(seqs), nil
+	}
+}
+
+var errPageFull = errors.New("the page is full")
