@@ -15,7 +15,10 @@ import (
 	"crypto/rand"
 	"encoding/base64"
 	"slices"
+	"strings"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/problem"
 )
 
 // Environment is one stream of events, with its own source and destinations.
@@ -83,6 +86,16 @@ func NewSecret() string {
 	key := make([]byte, 32)
 	rand.Read(key)
 	return "whsec_" + base64.StdEncoding.EncodeToString(key)
+}
+
+// CheckSecret refuses a Shared Secret that Standard Webhooks libraries would.
+func CheckSecret(field, secret string) error {
+	text, ok := strings.CutPrefix(secret, "whsec_")
+	key, err := base64.StdEncoding.DecodeString(text)
+	if !ok || err != nil || len(key) < 24 || len(key) > 64 || strings.ContainsAny(text, "\r\n") {
+		return problem.Invalid(field, "must be whsec_ and then 24 to 64 bytes in base64, as `openssl rand -base64 32` prints them")
+	}
+	return nil
 }
 
 // FillDefaults gives every unset field, of the webhooks too, its default.

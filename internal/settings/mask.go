@@ -14,6 +14,8 @@ import (
 // Masked stands in for a credential wherever one would be shown.
 const Masked = "[masked]"
 
+const formatSlack = "slack"
+
 // Masker hides the credentials of settings that are read, and restores them in
 // settings that are written back.
 type Masker struct {
@@ -42,7 +44,7 @@ func (m Masker) Webhook(hook Webhook) Webhook {
 		c.Headers[name] = Masked
 	}
 	c.URL, c.Options.TokenURL = m.URL(hook.URL), m.URL(hook.Options.TokenURL)
-	if u, err := url.Parse(hook.URL); err == nil && hook.Format == "slack" && u.Path != "" {
+	if u, err := url.Parse(hook.URL); err == nil && hook.Format == formatSlack && u.Path != "" {
 		// The path is the credential, at whatever host speaks Slack's protocol.
 		c.URL = u.Scheme + "://" + u.Host + "/" + Masked
 	}
@@ -89,11 +91,15 @@ func (m Masker) restoreSource(s *Source, stored Source) error {
 func (m Masker) restoreWebhook(w, stored *Webhook) error {
 	*w = w.withBookkeepingOf(stored)
 	shown, options := m.Webhook(*stored), &w.Options
+	keptMasked := w.URL == shown.URL && w.URL != stored.URL && w.Format != formatSlack
 	if err := cmp.Or(
 		restoreURL("url", &w.URL, stored.URL, shown.URL),
 		restoreURL("options.token_url", &options.TokenURL, stored.Options.TokenURL, shown.Options.TokenURL),
 	); err != nil {
 		return err
+	}
+	if keptMasked && m.Webhook(*w).URL != shown.URL {
+		return problem.Invalid("url", "another format would show what is masked in it; enter the whole URL again")
 	}
 	urlMoved := moved("url", stored.URL, w.URL)
 	eitherMoved := cmp.Or(urlMoved, moved("token_url", stored.Options.TokenURL, options.TokenURL))
