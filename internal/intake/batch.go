@@ -1,0 +1,107 @@
+package intake
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/metrics"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+// batch collects the drafts of one request.
+type batch struct {
+	keys   *keyring.Keyring
+	env    *settings.Environment
+	via    event.Via
+	mem    *claim
+	drafts []*event.Event
+}
+
+// errQuestion says that an object is a recovery question, which needs a
+// decision before it can be stored.
+var errQuestion = errors.New("a recovery question")
+
+// add makes the drafts of one JSON object: itself, or one for each record of an
+// audit body. Any other event is read just once.
+func (b *batch) add(object []byte) error {
+	fields, err := event.Scan(object)
+	switch {
+	case err == nil && fields.Type != event.TypeAudit:
+		return b.addScanned(object, &fields)
+	case err != nil && len(object) <= event.MaxSize:
+		return err
+	}
+	// A page of audit records may be larger than one event.
+	records, splitErr := event.Records(object)
+	if splitErr != nil {
+		return cmp.Or(err, splitErr)
+	}
+	return each("audit record", records, func(record []byte) error {
+		fields, err := event.Scan(record)
+		if err != nil {
+			return err
+		}
+		return b.addScanned(record, &fields)
+	})
+}
+
+func (b *batch) addScanned(body []byte, fields *event.Fields) error {
+	switch {
+	case fields.Type == event.TypeRecover:
+		return errQuestion
+	case len(b.drafts) == event.MaxCount:
+		return event.ErrTooMany
+	}
+	if err := b.mem.takeDraft(); err != nil {
+		return err
+	}
+	draft, err := PrepareScanned(b.keys, b.env, body, fields, b.via)
+	if err != nil {
+		return err
+	}
+	b.drafts = append(b.drafts, draft)
+	return nil
+}
+
+// each stops at the first part that fails. If there are several, a refusal
+// says which one it was.
+func each(noun string, parts [][]byte, do func(part []byte) error) error {
+	for i, part := range parts {
+		switch err := do(part); {
+		case err != nil && len(parts) > 1:
+			return problem.Under(fmt.Sprintf("%s %d of %d", noun, i+1, len(parts)), err)
+		case err != nil:
+			return err
+		}
+	}
+	return nil
+}
+
+// append stores a batch, all or none.
+func (s *Service) append(ctx context.Context, b *batch) ([]store.Stored, error) {
+	if len(b.drafts) == 0 {
+		return nil, nil
+	}
+	stored, err := s.cfg.Store.Append(ctx, b.env.ID, b.drafts...)
+	if err != nil {
+		return nil, err
+	}
+	s.count(b, stored)
+	return stored, nil
+}
+
+func (s *Service) count(b *batch, stored []store.Stored) {
+	for i, draft := range b.drafts {
+		if stored[i].Repeat {
+			s.cfg.Metrics.Repeats.WithLabelValues(b.env.ID).Inc()
+		} else {
+			s.cfg.Metrics.Events.WithLabelValues(b.env.ID, metrics.TypeLabel(draft.Type), string(b.via)).Inc()
+		}
+	}
+}

@@ -1,0 +1,130 @@
+package intake
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strconv"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// deliveryIDHeader is X-Nametag-ID in the form that needs no conversion.
+const deliveryIDHeader = "X-Nametag-Id"
+
+var errUnknownEnvironment = problem.NotFound("there is no such environment; check the id at the end of the URL")
+
+// Hook takes in one of Nametag's webhooks. It returns the decision if that was
+// a recovery question, and otherwise nil.
+func (s *Service) Hook(ctx context.Context, req *Request) (*Decision, error) {
+	decision, err := s.hook(ctx, req)
+	return decision, s.Refuse(ctx, RouteHooks, req, err)
+}
+
+func (s *Service) hook(ctx context.Context, req *Request) (*Decision, error) {
+	mem := claim{budget: s.budget}
+	defer mem.release()
+	env, body, err := s.authenticate(ctx, req, &mem)
+	if err != nil {
+		return nil, err
+	}
+	repeat := s.repeatOf(req.Header.Get(deliveryIDHeader), body)
+	b := batch{keys: s.keys, env: env, via: event.ViaHooks, mem: &mem}
+	switch err := b.add(body); {
+	case errors.Is(err, errQuestion):
+		return s.decide(ctx, env, Question{body, event.ViaHooks, repeat}, &mem)
+	case err != nil:
+		return nil, err
+	}
+	for i, draft := range b.drafts {
+		// An audit record's own id finds more repeats than its delivery's does.
+		if draft.Repeat.IsZero() {
+			draft.Repeat = s.nth(repeat, i)
+		}
+	}
+	_, err = s.append(ctx, &b)
+	return nil, err
+}
+
+// repeatOf identifies a request by its id and its body together. Without an id,
+// no request is a repeat.
+func (s *Service) repeatOf(id string, body []byte) keyring.Term {
+	if id == "" {
+		return keyring.Term{}
+	}
+	return s.keys.TermOf("delivery", id, body)
+}
+
+// nth gives each event of one request a repeat term of its own.
+func (s *Service) nth(repeat keyring.Term, i int) keyring.Term {
+	if i == 0 || repeat.IsZero() {
+		return repeat
+	}
+	return s.keys.TermOf("part", strconv.Itoa(i), repeat[:])
+}
+
+// authenticate returns the request's environment and its inflated body, once
+// the sender has proved to be that environment's source.
+func (s *Service) authenticate(ctx context.Context, req *Request, mem *claim) (*settings.Environment, []byte, error) {
+	src, err := s.source(ctx, req.Env, req.Header)
+	if _, refused := problem.From(err); refused {
+		src, err = s.currentSource(ctx, req.Env, req.Header)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	wire, gzipped, err := mem.receive(req)
+	if err != nil {
+		return nil, nil, err
+	}
+	body := wire
+	if gzipped {
+		if body, err = mem.inflate(wire); err != nil {
+			return nil, nil, err
+		}
+	}
+	// Senders differ on whether they sign before or after compressing.
+	signedBy := func(src *source) bool {
+		return src.signed(req.Header, wire) || gzipped && src.signed(req.Header, body)
+	}
+	if signedBy(src) {
+		return src.env, body, nil
+	}
+	current, err := s.currentSource(ctx, req.Env, req.Header)
+	if err != nil {
+		return nil, nil, err
+	}
+	if current == src || !signedBy(current) {
+		return nil, nil, errWrongSignature
+	}
+	return current.env, body, nil
+}
+
+// source finds an environment's source and checks the headers against it.
+func (s *Service) source(ctx context.Context, id string, h http.Header) (*source, error) {
+	snapshot, err := s.cfg.Store.Settings(ctx)
+	if err != nil {
+		return nil, err
+	}
+	env := snapshot.Environment(id)
+	if env == nil {
+		return nil, errUnknownEnvironment
+	}
+	src, err := s.sources.Get(env, newSource)
+	if err != nil {
+		return nil, err
+	}
+	return src, src.checkHeaders(h)
+}
+
+// currentSource is the second look before a refusal: another node may just have
+// made the environment or changed its secret.
+func (s *Service) currentSource(ctx context.Context, id string, h http.Header) (*source, error) {
+	if err := s.cfg.Store.Sync(ctx); err != nil {
+		return nil, err
+	}
+	return s.source(ctx, id, h)
+}

@@ -1,0 +1,73 @@
+package intake
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"net/http"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/metrics"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+// Config holds what a Service needs.
+type Config struct {
+	Store    *store.Store
+	Log      *slog.Logger
+	Metrics  *metrics.Metrics
+	Recovery Decider
+
+	// MemoryBudget caps the bytes that requests in progress hold; zero means
+	// 64 MiB. Past it, events are refused with store.ErrBusy.
+	MemoryBudget int64
+}
+
+// Decider answers recovery questions. It stores each with its decision.
+type Decider interface {
+	Decide(ctx context.Context, env *settings.Environment, q Question) (*Decision, error)
+}
+
+// Question asks whether a person may recover an account.
+type Question struct {
+	// Body is the recover event as it was received.
+	Body []byte
+	Via  event.Via
+	// Repeat identifies other copies of the question; zero if there are none.
+	Repeat keyring.Term
+}
+
+// Decision is the answer to a Question.
+type Decision struct {
+	Allowed     bool   `json:"allowed"`
+	DenyMessage string `json:"deny_user_message,omitzero" doc:"What to tell the person. A denial always has it."`
+	DecidedBy   string `json:"decided_by" doc:"default, policy or webhooks when allowed; policy:RULE, webhook:ID or failure when denied."`
+}
+
+// Service is one node's intake. It is safe for concurrent use.
+type Service struct {
+	cfg      Config
+	keys     *keyring.Keyring
+	budget   *budget
+	sources  settings.Cache[*source]
+	refusals refusalLog
+}
+
+// New returns a Service.
+func New(cfg Config) *Service {
+	return &Service{cfg: cfg, keys: cfg.Store.Keys(), budget: newBudget(cfg.MemoryBudget)}
+}
+
+// Request is what intake needs of an HTTP request.
+type Request struct {
+	// Env is the id of the environment that the caller named.
+	Env    string
+	Header http.Header
+	Body   io.Reader
+	// Length is the declared size of Body, or -1.
+	Length int64
+	// Remote is the peer's address, for the record of a refusal.
+	Remote string
+}

@@ -1,0 +1,42 @@
+package intake
+
+import (
+	"context"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// Recover answers the recovery question in a request. The caller has authorised
+// the request for env.
+func (s *Service) Recover(ctx context.Context, env *settings.Environment, req *Request) (*Decision, error) {
+	decision, err := s.ask(ctx, env, req)
+	return decision, s.Refuse(ctx, RouteRecover, req, err)
+}
+
+func (s *Service) ask(ctx context.Context, env *settings.Environment, req *Request) (*Decision, error) {
+	mem := claim{budget: s.budget}
+	defer mem.release()
+	body, err := mem.read(req)
+	if err != nil {
+		return nil, err
+	}
+	fields, err := event.Scan(body)
+	if err != nil {
+		return nil, err
+	}
+	if fields.Type != event.TypeRecover {
+		return nil, problem.Invalid("event_type",
+			`must be "recover" on this route; send other events to POST /api/envs/%s/events`, env.ID)
+	}
+	repeat := s.repeatOf(req.Header.Get(idempotencyHeader), body)
+	return s.decide(ctx, env, Question{body, event.ViaAPI, repeat}, &mem)
+}
+
+func (s *Service) decide(ctx context.Context, env *settings.Environment, q Question, mem *claim) (*Decision, error) {
+	if err := mem.take(questionCost); err != nil {
+		return nil, err
+	}
+	return s.cfg.Recovery.Decide(ctx, env, q)
+}
