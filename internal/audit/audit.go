@@ -88,7 +88,7 @@ type record struct {
 	Principal principal `json:"principal"`
 	Truncated bool      `json:"truncated,omitzero"`
 	// Details has one member, named after the record's kind.
-	Details map[string]jsontext.Value `json:",inline"`
+	Details map[string]jsontext.Value `json:",embed"`
 }
 
 type principal struct {
