@@ -25,19 +25,25 @@ type Stored struct {
 func (s *Store) Append(ctx context.Context, env string, drafts ...*event.Event) ([]Stored, error) {
 	// Sealing here keeps the work off the writer.
 	sealed := sealDrafts(s.keys, env, drafts)
-	j := &job{size: 1}
-	for _, draft := range drafts {
-		j.size += weight(draft)
-	}
 	var stored []Stored
-	j.work = func(tx *Tx) (err error) {
+	err := s.Offer(ctx, drafts, func(tx *Tx) (err error) {
 		stored, err = tx.append(env, sealed)
 		return err
-	}
-	if err := s.queue.do(ctx, j); err != nil {
+	})
+	if err != nil {
 		return nil, err
 	}
 	return stored, nil
+}
+
+// Offer is Update for work that appends a sender's drafts. It waits in line with
+// other events, and under overload fails at once with ErrBusy.
+func (s *Store) Offer(ctx context.Context, drafts []*event.Event, work func(*Tx) error) error {
+	j := &job{work: work, size: 1}
+	for _, draft := range drafts {
+		j.size += weight(draft)
+	}
+	return s.queue.do(ctx, j)
 }
 
 // Append is Store.Append within the transaction. It is never refused for overload.
