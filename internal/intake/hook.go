@@ -3,19 +3,15 @@ package intake
 import (
 	"context"
 	"errors"
-	"net/http"
 	"strconv"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
-	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
 // deliveryIDHeader is X-Nametag-ID in the form that needs no conversion.
 const deliveryIDHeader = "X-Nametag-Id"
-
-var errUnknownEnvironment = problem.NotFound("there is no such environment; check the id at the end of the URL")
 
 // Hook takes in one of Nametag's webhooks. It returns the decision if that was
 // a recovery question, and otherwise nil.
@@ -69,12 +65,15 @@ func (s *Service) nth(repeat keyring.Term, i int) keyring.Term {
 // authenticate returns the request's environment and its inflated body, once
 // the sender has proved to be that environment's source.
 func (s *Service) authenticate(ctx context.Context, req *Request, mem *claim) (*settings.Environment, []byte, error) {
-	src, err := s.source(ctx, req.Env, req.Header)
-	if _, refused := problem.From(err); refused {
-		src, err = s.currentSource(ctx, req.Env, req.Header)
-	}
+	env, err := s.environment(ctx, req.Env)
 	if err != nil {
 		return nil, nil, err
+	}
+	src := s.source(env)
+	if src.checkHeaders(req.Header) != nil {
+		if src, err = s.currentSource(ctx, req); err != nil {
+			return nil, nil, err
+		}
 	}
 	wire, gzipped, err := mem.receive(req)
 	if err != nil {
@@ -93,7 +92,7 @@ func (s *Service) authenticate(ctx context.Context, req *Request, mem *claim) (*
 	if signedBy(src) {
 		return src.env, body, nil
 	}
-	current, err := s.currentSource(ctx, req.Env, req.Header)
+	current, err := s.currentSource(ctx, req)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -103,28 +102,21 @@ func (s *Service) authenticate(ctx context.Context, req *Request, mem *claim) (*
 	return current.env, body, nil
 }
 
-// source finds an environment's source and checks the headers against it.
-func (s *Service) source(ctx context.Context, id string, h http.Header) (*source, error) {
-	snapshot, err := s.cfg.Store.Settings(ctx)
-	if err != nil {
-		return nil, err
-	}
-	env := snapshot.Environment(id)
-	if env == nil {
-		return nil, errUnknownEnvironment
-	}
-	src, err := s.sources.Get(env, newSource)
-	if err != nil {
-		return nil, err
-	}
-	return src, src.checkHeaders(h)
+func (s *Service) source(env *settings.Environment) *source {
+	src, _ := s.sources.Get(env, func(env *settings.Environment) (*source, error) { return newSource(env), nil })
+	return src
 }
 
 // currentSource is the second look before a refusal: another node may just have
-// made the environment or changed its secret.
-func (s *Service) currentSource(ctx context.Context, id string, h http.Header) (*source, error) {
+// changed the secret. It checks the request's headers.
+func (s *Service) currentSource(ctx context.Context, req *Request) (*source, error) {
 	if err := s.cfg.Store.Sync(ctx); err != nil {
 		return nil, err
 	}
-	return s.source(ctx, id, h)
+	env, err := s.environment(ctx, req.Env)
+	if err != nil {
+		return nil, err
+	}
+	src := s.source(env)
+	return src, src.checkHeaders(req.Header)
 }

@@ -182,7 +182,7 @@ func TestQuestionsGoToTheDecider(t *testing.T) {
 		t.Errorf("the repeat terms do not follow the ids: %v", q)
 	}
 	wantRefusal(t, g.hook(request(question)), http.StatusUnauthorized, "signature")
-	_, err := g.Recover(t.Context(), g.env, request(share))
+	_, err := g.Recover(t.Context(), request(share))
 	wantRefusal(t, err, http.StatusBadRequest, "/api/envs/live/events")
 	if len(g.asked.all) != 4 {
 		t.Error("a refused request was decided")
@@ -232,4 +232,16 @@ func TestOnlyTheLatestRefusalsAreKept(t *testing.T) {
 	if refusals := g.Refusals("live"); len(refusals) != 50 || refusals[0].Remote != "192.0.2.199" {
 		t.Errorf("kept %d refusals, the first from %s", len(refusals), refusals[0].Remote)
 	}
+}
+
+func TestANodeTakesTheSecretThatAnotherJustSaved(t *testing.T) {
+	t.Parallel()
+	cfg := storetest.Postgres(t)
+	saving, taking := startOn(t, storetest.OpenAt(t, cfg), 0), startOn(t, storetest.OpenAt(t, cfg), 0)
+	for i := range 10 {
+		fresh := fmt.Sprint("secret-", i)
+		saving.with(settings.Environment{Source: settings.Source{Secret: fresh}})
+		taking.mustHook(request(share, "X-Nametag-Signature", hex.EncodeToString(sign(fresh, share))))
+	}
+	taking.stored(10)
 }

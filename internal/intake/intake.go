@@ -9,6 +9,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -70,4 +71,29 @@ type Request struct {
 	Length int64
 	// Remote is the peer's address, for the record of a refusal.
 	Remote string
+}
+
+var errUnknownEnvironment = problem.NotFound("there is no such environment; check the id in the URL")
+
+// environment looks twice before it refuses, since another node may just have
+// made the environment.
+func (s *Service) environment(ctx context.Context, id string) (*settings.Environment, error) {
+	if env, err := s.lookUp(ctx, id); env != nil || err != nil {
+		return env, err
+	}
+	if err := s.cfg.Store.Sync(ctx); err != nil {
+		return nil, err
+	}
+	if env, err := s.lookUp(ctx, id); env != nil || err != nil {
+		return env, err
+	}
+	return nil, errUnknownEnvironment
+}
+
+func (s *Service) lookUp(ctx context.Context, id string) (*settings.Environment, error) {
+	snapshot, err := s.cfg.Store.Settings(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return snapshot.Environment(id), nil
 }

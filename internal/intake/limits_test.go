@@ -124,7 +124,7 @@ func TestOverloadRefusesEventsAndStillTakesQuestions(t *testing.T) {
 		t.Errorf("refused as %s", reason)
 	}
 	g.mustHook(signed(question))
-	if _, err := g.Recover(t.Context(), g.env, request(question)); err != nil || len(g.asked.all) != 2 {
+	if _, err := g.Recover(t.Context(), request(question)); err != nil || len(g.asked.all) != 2 {
 		t.Errorf("%d of 2 questions were decided: %v", len(g.asked.all), err)
 	}
 

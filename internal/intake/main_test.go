@@ -37,7 +37,6 @@ type gateway struct {
 	*intake.Service
 	t       testing.TB
 	store   *store.Store
-	env     *settings.Environment
 	metrics *metrics.Metrics
 	log     bytes.Buffer
 	asked   questions
@@ -70,7 +69,7 @@ func startOn(t testing.TB, st *store.Store, budget int64) *gateway {
 
 func (g *gateway) with(env settings.Environment) *gateway {
 	env.ID = "live"
-	g.env = storetest.Environment(g.t, g.store, &env)
+	storetest.Environment(g.t, g.store, &env)
 	return g
 }
 
@@ -117,13 +116,13 @@ func (g *gateway) mustHook(req *intake.Request) {
 }
 
 func (g *gateway) publish(req *intake.Request) error {
-	_, err := g.Publish(g.t.Context(), g.env, req)
+	_, err := g.Publish(g.t.Context(), req)
 	return err
 }
 
 func (g *gateway) mustPublish(req *intake.Request) []string {
 	g.t.Helper()
-	ids, err := g.Publish(g.t.Context(), g.env, req)
+	ids, err := g.Publish(g.t.Context(), req)
 	if err != nil {
 		g.t.Errorf("Publish: %v", err)
 	}

@@ -9,7 +9,6 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
-	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -30,13 +29,17 @@ var receipts = store.Table[receipt]{Kind: "idempotency"}
 var errKeyReused = problem.Conflict("this Idempotency-Key was already used with another body; give each request a key of its own")
 
 // Publish stores the events of a request, all or none, and returns their ids.
-// The caller has authorised the request for env.
-func (s *Service) Publish(ctx context.Context, env *settings.Environment, req *Request) ([]string, error) {
-	ids, err := s.publish(ctx, env, req)
+// The caller has authorised the request for its environment.
+func (s *Service) Publish(ctx context.Context, req *Request) ([]string, error) {
+	ids, err := s.publish(ctx, req)
 	return ids, s.Refuse(ctx, RouteEvents, req, err)
 }
 
-func (s *Service) publish(ctx context.Context, env *settings.Environment, req *Request) ([]string, error) {
+func (s *Service) publish(ctx context.Context, req *Request) ([]string, error) {
+	env, err := s.environment(ctx, req.Env)
+	if err != nil {
+		return nil, err
+	}
 	mem := claim{budget: s.budget}
 	defer mem.release()
 	body, err := mem.read(req)
@@ -74,7 +77,7 @@ func (s *Service) appendOnce(ctx context.Context, b *batch, key string, body []b
 	var first receipt
 	var seen bool
 	var stored []store.Stored
-	err := s.cfg.Store.Update(ctx, func(tx *store.Tx) (err error) {
+	err := s.cfg.Store.Offer(ctx, b.drafts, func(tx *store.Tx) (err error) {
 		if first, seen, err = receipts.Load(tx, env, name); err != nil || seen {
 			return err
 		}

@@ -53,7 +53,6 @@ func TestIdempotencyKey(t *testing.T) {
 	nodes := []*gateway{g, g}
 	if g.store.Shared() {
 		nodes[1] = startOn(t, storetest.OpenAt(t, cfg), 0)
-		nodes[1].env = g.env
 	}
 	replies := make([][]string, 20)
 	atOnce(len(replies), func(i int) { replies[i] = nodes[i%2].mustPublish(request(body, key, "k1")) })
@@ -75,8 +74,9 @@ func TestIdempotencyKey(t *testing.T) {
 	wantRefusal(t, g.publish(request("{", key, "k2")), http.StatusBadRequest, "JSON")
 	g.mustPublish(request(share, key, "k2"))
 	g.stored(3)
-	g.env = storetest.Environment(t, g.store, &settings.Environment{ID: "other"})
-	if ids := g.mustPublish(request(body, key, "k1")); slices.Equal(ids, replies[0]) {
+	elsewhere := request(body, key, "k1")
+	elsewhere.Env = storetest.Environment(t, g.store, &settings.Environment{ID: "other"}).ID
+	if ids := g.mustPublish(elsewhere); slices.Equal(ids, replies[0]) {
 		t.Error("another environment got the first one's ids")
 	}
 }

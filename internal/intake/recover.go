@@ -9,13 +9,17 @@ import (
 )
 
 // Recover answers the recovery question in a request. The caller has authorised
-// the request for env.
-func (s *Service) Recover(ctx context.Context, env *settings.Environment, req *Request) (*Decision, error) {
-	decision, err := s.ask(ctx, env, req)
+// the request for its environment.
+func (s *Service) Recover(ctx context.Context, req *Request) (*Decision, error) {
+	decision, err := s.ask(ctx, req)
 	return decision, s.Refuse(ctx, RouteRecover, req, err)
 }
 
-func (s *Service) ask(ctx context.Context, env *settings.Environment, req *Request) (*Decision, error) {
+func (s *Service) ask(ctx context.Context, req *Request) (*Decision, error) {
+	env, err := s.environment(ctx, req.Env)
+	if err != nil {
+		return nil, err
+	}
 	mem := claim{budget: s.budget}
 	defer mem.release()
 	body, err := mem.read(req)

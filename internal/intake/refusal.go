@@ -78,7 +78,7 @@ func (s *Service) Refuse(ctx context.Context, route Route, req *Request, err err
 	}
 	// A made-up id must not become a label, a log field or a map key.
 	var env string
-	if s.exists(ctx, req.Env) {
+	if known, _ := s.lookUp(ctx, req.Env); known != nil {
 		env = req.Env
 	}
 	r := describe(err)
@@ -92,11 +92,6 @@ func (s *Service) Refuse(ctx context.Context, route Route, req *Request, err err
 			"status", r.Status, "reason", r.Reason, "detail", r.Message, "requests", requests)
 	}
 	return err
-}
-
-func (s *Service) exists(ctx context.Context, env string) bool {
-	snapshot, err := s.cfg.Store.Settings(ctx)
-	return err == nil && snapshot.Environment(env) != nil
 }
 
 // reasonedError is a refusal whose status alone does not tell its reason.

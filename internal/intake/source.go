@@ -29,13 +29,13 @@ type source struct {
 	macs          sync.Pool // of hash.Hash, keyed with the secret
 }
 
-func newSource(env *settings.Environment) (*source, error) {
+func newSource(env *settings.Environment) *source {
 	return &source{
 		env:           env,
 		header:        http.CanonicalHeaderKey(env.Source.SignatureHeader),
 		authorization: sha256.Sum256([]byte(env.Source.Authorization)),
 		macs:          sync.Pool{New: func() any { return hmac.New(sha256.New, []byte(env.Source.Secret)) }},
-	}, nil
+	}
 }
 
 // checkHeaders does the part that needs no body, so that most strangers are
