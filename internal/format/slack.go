@@ -124,13 +124,10 @@ var slackErrors = map[string]Verdict{
 	"no_team":                           {Stop, badHook},
 	"team_disabled":                     {Stop, badHook},
 	"no_active_hooks":                   {Stop, badHook},
-	"trigger_not_found":                 {Stop, badHook},
 	"action_prohibited":                 {Stop, notAllowed},
 	"posting_to_general_channel_denied": {Stop, notAllowed},
 	"channel_not_found":                 {Stop, "the channel does not exist; create a URL for another and put it in the webhook"},
 	"channel_is_archived":               {Gone, "the channel is archived; restore it or use another, then save the webhook again"},
-	"workflow_not_published":            {Stop, "publish the workflow in Slack"},
-	"invalid_workflow_input":            {Stop, "the workflow has a variable that Lanyard does not send; use text, title or event_type"},
 	"rollup_error":                      {Retry, "Slack is failing or busy"},
 }
 

@@ -106,8 +106,10 @@ func tell(r Record) story {
 		s.addAudit(body.Get("events.0"))
 	case event.TypeAlert:
 		s.addAlert(body)
-		told = append(told, "rule", "severity", "summary", "key", "evidence")
+		told = append(told, "rule", "severity", "summary", "key", "evidence", "key_field", "time", "count", "window", "storage_regions")
 	case event.TypeDecision:
+		s.add("Decided by", first(body, "decided_by"))
+		s.add("Failure", first(body, "failure"))
 		s.addRest(body.Get("recover"), "event_type", "language", "date")
 		told = append(told, "allowed", "question")
 	}
@@ -163,6 +165,9 @@ func (s *story) addAlert(body gjson.Result) {
 	const shown = 3
 	s.add("Rule", first(body, "rule"))
 	s.add("Key", first(body, "key"))
+	if count, window := body.Get("count"), first(body, "window"); count.Int() > 1 && window != "" {
+		s.add("Seen", fmt.Sprintf("%d times in %s", count.Int(), window))
+	}
 	evidence := texts(body.Get("evidence"))
 	if len(evidence) > shown {
 		evidence = append(evidence[:shown], fmt.Sprintf("and %d more", len(evidence)-shown))

@@ -21,6 +21,7 @@ func fromAlert(id string, body gjson.Result) occurrence {
 		class:       detectionFinding,
 		activity:    activity{1, "Create"},
 		severity:    alertSeverity(body.Get("severity").Str),
+		Time:        millis(body.Get("time")),
 		status:      newFinding,
 		Message:     summary,
 		FindingInfo: info,

@@ -45,6 +45,9 @@ func Convert(r Record) []byte {
 	}
 	e.Metadata.UID, e.Metadata.TenantUID, e.Metadata.EventCode = r.ID, r.Env, r.Type
 	e.Metadata.LoggedTime = r.Time.UnixMilli()
+	if e.Actor != (actor{}) && e.class != apiActivity {
+		e.Metadata.Profiles = []string{"host"} // the other classes have an actor only through it
+	}
 
 	out, _ := json.Marshal(e, jsontext.AllowInvalidUTF8(true)) // only text and integers: it cannot fail
 	out = append(out[:len(out)-1], `,"unmapped":`...)

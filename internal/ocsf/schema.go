@@ -85,13 +85,14 @@ var (
 )
 
 type metadata struct {
-	Version        string  `json:"version"`
-	Product        product `json:"product"`
-	UID            string  `json:"uid,omitzero"`
-	CorrelationUID string  `json:"correlation_uid,omitzero"`
-	TenantUID      string  `json:"tenant_uid,omitzero"`
-	EventCode      string  `json:"event_code,omitzero"`
-	LoggedTime     int64   `json:"logged_time"`
+	Version        string   `json:"version"`
+	Product        product  `json:"product"`
+	UID            string   `json:"uid,omitzero"`
+	CorrelationUID string   `json:"correlation_uid,omitzero"`
+	TenantUID      string   `json:"tenant_uid,omitzero"`
+	EventCode      string   `json:"event_code,omitzero"`
+	LoggedTime     int64    `json:"logged_time"`
+	Profiles       []string `json:"profiles,omitempty"`
 }
 
 type product struct {
