@@ -33,16 +33,6 @@ type Mark struct {
 	Item uint64
 }
 
-// Has reports whether the event counts for a rule under a key.
-func (f *Facts) Has(id ID, key keyring.Term) (Mark, bool) {
-	for _, m := range f.Marks {
-		if m.Rule == id && m.Key == key {
-			return m, true
-		}
-	}
-	return Mark{}, false
-}
-
 // The encoding is a version byte, then the fields in their order: numbers as
 // varints, lists after their length. A term is one byte that is noTerm, newTerm
 // before the term itself, or the number of an earlier new term, from 1.

@@ -15,6 +15,8 @@ type Key struct {
 	// Field is where the value came from, as TYPE:path, which gives it its
 	// privacy class. It is empty for a computed value.
 	Field string
+	// Regions are the storage regions of the event that it came from.
+	Regions []string
 }
 
 // OwnField is the Field of a key that is one of Lanyard's own ids.
@@ -24,44 +26,51 @@ const OwnField = "lanyard:id"
 const maxKey = 1024
 
 // ReadKey finds the value behind one of the rule's marks in the stored body of
-// the marked event. It reports false if the body no longer holds it.
-func (r *Rule) ReadKey(keys *keyring.Keyring, ev *event.Event, key keyring.Term) (Key, bool) {
-	var found Key
-	if r.ID.Custom() {
-		found = r.readCustomKey(keys, ev, key)
-	} else if f, err := event.Scan(ev.Body); err == nil {
-		found = r.readBuiltInKey(keys, &f, key)
+// the marked event. It returns the zero Key if the body does not hold it.
+func (r *Rule) ReadKey(keys *keyring.Keyring, ev *event.Event, key keyring.Term) Key {
+	f, err := event.Scan(ev.Body)
+	if err != nil {
+		return Key{}
 	}
-	return found, found.Value != "" && len(found.Value) <= maxKey
+	var value, field string
+	if r.ID.Custom() {
+		value, field = r.readCustomKey(keys, ev, key)
+	} else {
+		value, field = r.readBuiltInKey(keys, &f, key)
+	}
+	if value == "" || len(value) > maxKey {
+		return Key{}
+	}
+	return Key{value, field, f.Request.Regions}
 }
 
-func (r *Rule) readBuiltInKey(keys *keyring.Keyring, f *event.Fields, key keyring.Term) Key {
+func (r *Rule) readBuiltInKey(keys *keyring.Keyring, f *event.Fields, key keyring.Term) (value, field string) {
 	switch {
 	case r.ID == FraudRejection, r.ID == DistantDevices:
-		return Key{f.RequestID, "request:request.id"}
+		return f.RequestID, "request:request.id"
 	case r.ID == AgentRequestRate:
-		return Key{f.Request.Requester, "request:request.requester"}
+		return f.Request.Requester, "request:request.requester"
 	case r.ID == SensitiveAdminChange:
-		return Key{f.Audit.ID, "audit:events.id"}
+		return f.Audit.ID, "audit:events.id"
 	case r.ID == RepeatedRejections && f.Subject != "":
-		return Key{f.Subject, "request:request.subject"}
+		return f.Subject, "request:request.subject"
 	case r.ID == RepeatedRejections:
-		return Key{f.Request.AccountID, "request:request.details.account.id"}
+		return f.Request.AccountID, "request:request.details.account.id"
 	case r.ID == RecoveryBurst && f.Subject != "":
-		return Key{f.Subject, "recover:subject"}
+		return f.Subject, "recover:subject"
 	case r.ID == RecoveryBurst:
-		return Key{f.Recovery.ExternalID, "recover:external_id"}
+		return f.Recovery.ExternalID, "recover:external_id"
 	}
-	for _, candidate := range []Key{
+	for _, candidate := range []struct{ value, field string }{
 		{f.Request.Mobile.Address, "request:request.mobile.remote_address"},
 		{f.Request.Browser.Address, "request:request.browser.remote_address"},
 		{f.Request.Device.Address, "request:request.details.device.ip_address"},
 	} {
-		if event.AddressTerm(keys, candidate.Value) == key {
-			return Key{event.CanonicalAddress(candidate.Value), candidate.Field}
+		if event.AddressTerm(keys, candidate.value) == key {
+			return event.CanonicalAddress(candidate.value), candidate.field
 		}
 	}
-	return Key{}
+	return "", ""
 }
 
 var (
@@ -71,15 +80,15 @@ var (
 	brackets  = strings.NewReplacer(`["`, ".", `['`, ".", `"]`, "", `']`, "")
 )
 
-func (r *Rule) readCustomKey(keys *keyring.Keyring, ev *event.Event, key keyring.Term) Key {
+func (r *Rule) readCustomKey(keys *keyring.Keyring, ev *event.Event, key keyring.Term) (value, field string) {
 	value, err := r.key.Eval(context.Background(), ev.Body)
 	if err != nil || r.customTerm(keys, value) != key {
-		return Key{}
+		return "", ""
 	}
 	source := strings.TrimSpace(r.Key)
 	if !plainPath.MatchString(source) {
-		return Key{Value: value}
+		return value, ""
 	}
 	path := brackets.Replace(listIndex.ReplaceAllString(source, ""))
-	return Key{value, ev.Type + ":" + strings.TrimPrefix(path, "event.")}
+	return value, ev.Type + ":" + strings.TrimPrefix(path, "event.")
 }

@@ -40,29 +40,39 @@ func (r *Rule) Needs() int {
 // Ignores reports whether the rule's except list covers a key.
 func (r *Rule) Ignores(key string) bool { return r.except.covers(key) }
 
-// Set holds the enabled rules of an environment. It is safe for concurrent use.
+// Set holds the rules of an environment. It is safe for concurrent use.
 type Set struct {
+	// builtIn and custom hold only the enabled ones.
 	builtIn [SourceSilent + 1]*Rule
 	custom  []*Rule
+	byName  map[string]*Rule
 }
+
+// compiled only saves work: an entry serves the very value that it was compiled
+// from, and settings are never changed in place.
+var compiled settings.Cache[*Set]
+
+// Of returns an environment's rules, and compiles them if the value is new.
+func Of(env *settings.Environment) (*Set, error) { return compiled.Get(env, Compile) }
 
 // Compile prepares an environment's rules. It fails only where Check would.
 func Compile(env *settings.Environment) (*Set, error) {
-	set := &Set{}
+	set := &Set{byName: map[string]*Rule{}}
 	for i, definition := range Effective(env) {
-		if !*definition.Enabled {
-			continue
-		}
 		r, err := compile(definition)
 		if err != nil {
-			return nil, fmt.Errorf("rule %s: %w", definition.Name, err)
+			return nil, fmt.Errorf("compile rule %s of environment %s: %w", definition.Name, env.ID, err)
 		}
-		if i < len(builtIns) {
+		if r.ID = customID(definition); i < len(builtIns) {
 			r.ID = builtIns[i].ID
-			set.builtIn[r.ID] = r
-		} else {
-			r.ID = customID(definition)
+		}
+		set.byName[r.Name] = r
+		switch {
+		case !*r.Enabled:
+		case r.ID.Custom():
 			set.custom = append(set.custom, r)
+		default:
+			set.builtIn[r.ID] = r
 		}
 	}
 	return set, nil
@@ -79,15 +89,8 @@ func (s *Set) Rule(id ID) *Rule {
 	return nil
 }
 
-// Named returns the enabled rule with the given name, or nil.
-func (s *Set) Named(name string) *Rule {
-	for _, r := range slices.Concat(s.builtIn[:], s.custom) {
-		if r != nil && r.Name == name {
-			return r
-		}
-	}
-	return nil
-}
+// Named returns the rule with the given name, enabled or not, or nil.
+func (s *Set) Named(name string) *Rule { return s.byName[name] }
 
 // Effective lists every rule of an environment with its defaults filled in: the
 // built-in ones as tuned, then the custom ones. Check accepts the result.
