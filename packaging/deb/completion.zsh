@@ -1,0 +1,3 @@
+#compdef lanyard
+source <(lanyard completion zsh)
+_lanyard "$@"
