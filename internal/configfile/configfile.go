@@ -40,6 +40,8 @@ type LookupEnv func(name string) (string, bool)
 type File struct {
 	// JSON holds secrets in the clear.
 	JSON []byte
+	// Environments are as written: without defaults, and not yet checked.
+	Environments []settings.Environment
 
 	name  string
 	lines map[string]int // by path, such as environments[0].webhooks[1].url
@@ -69,6 +71,30 @@ func Load(path string, lookup LookupEnv) (*File, error) {
 // Read is Load for a stream. Errors call it name, and _file forms are relative
 // to name's directory.
 func Read(name string, r io.Reader, lookup LookupEnv) (*File, error) {
+	var whole document
+	file, err := read(name, r, lookup, "", &whole)
+	if err != nil {
+		return nil, err
+	}
+	if whole.Environments == nil {
+		return nil, &Error{name, 1, errors.New(`the file lists no environments; start it with "environments:", then "- id: live"`)}
+	}
+	for _, env := range whole.Environments {
+		file.Environments = append(file.Environments, env.Environment)
+	}
+	return file, nil
+}
+
+// ReadPolicy reads a file that holds a recovery policy alone, as YAML or JSON.
+// The File locates the refusals whose paths start with "policy".
+func ReadPolicy(name string, r io.Reader, lookup LookupEnv) (settings.Policy, *File, error) {
+	var policy settings.Policy
+	file, err := read(name, r, lookup, "policy", &policy)
+	return policy, file, err
+}
+
+// read decodes a file into target, which stands at path in the settings.
+func read(name string, r io.Reader, lookup LookupEnv, path string, target any) (*File, error) {
 	text, err := textfile.ReadAll(name, r, maxSize)
 	if err != nil {
 		return nil, err
@@ -79,26 +105,17 @@ func Read(name string, r io.Reader, lookup LookupEnv) (*File, error) {
 	}
 	var out bytes.Buffer
 	c := converter{
-		File:   &File{name: name, lines: map[string]int{"": root.Line}},
+		File:   &File{name: name, lines: map[string]int{path: root.Line}},
 		dir:    filepath.Dir(name),
 		lookup: lookup,
 		out:    jsontext.NewEncoder(&out),
 	}
-	if err := c.value(root, place{typ: reflect.TypeFor[document]()}); err != nil {
+	if err := c.value(root, place{path: path, typ: reflect.TypeOf(target)}); err != nil {
 		return nil, err
 	}
 	c.JSON = out.Bytes()
-	var whole document
-	if err := settings.Decode(c.JSON, &whole); err != nil {
-		return nil, c.Locate(err)
-	}
-	if whole.Environments == nil {
-		return nil, &Error{name, root.Line, errNoEnvironments}
-	}
-	return c.File, nil
+	return c.File, c.Locate(settings.Decode(c.JSON, target))
 }
-
-var errNoEnvironments = errors.New(`the file lists no environments; start it with "environments:", then "- id: live"`)
 
 // Locate adds the file and the line to a refusal whose text starts with a
 // setting's path. A setting that the file leaves out gets its parent's line.

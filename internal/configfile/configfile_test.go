@@ -164,7 +164,7 @@ func TestAFileMustBeOneListOfEnvironments(t *testing.T) {
 		bomb += fmt.Sprintf("x-%d: &a%[1]d {<<: [*a%[2]d, *a%[2]d]}\n", i+1, i)
 	}
 	for text, want := range map[string]string{
-		"":                              "lists no environments",
+		"":                              "is empty",
 		"environments:\n":               "lists no environments",
 		"- id: live":                    `"key: value"`,
 		sample + "---\n" + sample:       "a second document",

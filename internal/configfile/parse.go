@@ -34,7 +34,7 @@ func parse(name string, text []byte) (*yaml.Node, error) {
 		line := faultyLine(lines, err)
 		return nil, &Error{name, line, explain(err, string(lines[line-1]))}
 	case len(roots) == 0:
-		return nil, &Error{name, 1, errNoEnvironments}
+		return nil, &Error{name, 1, errors.New("the file is empty")}
 	case len(roots) > 1:
 		return nil, &Error{name, roots[1].Line, errors.New("a second document starts here; put all environments in one list, without ---")}
 	}
