@@ -1,0 +1,95 @@
+package detect
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/rule"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// maxEvidence keeps an alert small whatever its rule's threshold.
+const maxEvidence = 100
+
+// Alert is the body of an alert event.
+type Alert struct {
+	Type     string `json:"event_type"`
+	Rule     string `json:"rule"`
+	Severity string `json:"severity"`
+	Summary  string `json:"summary"`
+	// Key is missing if the store does not hold its value.
+	Key string `json:"key,omitzero"`
+	// KeyField and Regions tell the privacy profiles where Key came from.
+	KeyField string   `json:"key_field,omitzero"`
+	Regions  []string `json:"storage_regions,omitempty"`
+	// Time is when the rule's condition came true, by the events' own times.
+	Time time.Time `json:"time"`
+	// Count and Window are set by a rule that counts to more than one.
+	Count    int               `json:"count,omitzero"`
+	Window   settings.Duration `json:"window,omitzero"`
+	Evidence []string          `json:"evidence"`
+}
+
+func newAlert(r *rule.Rule, key rule.Key, at time.Time) Alert {
+	return Alert{
+		Type: event.TypeAlert, Rule: r.Name, Severity: r.Severity, Summary: r.Summary,
+		Key: key.Value, KeyField: key.Field, Time: at.UTC(),
+	}
+}
+
+func (a *Alert) encode() ([]byte, error) {
+	body, err := json.Marshal(a, jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		return nil, fmt.Errorf("encode an alert of rule %s: %w", a.Rule, err)
+	}
+	return body, nil
+}
+
+func (a *Alert) draft(keys *keyring.Keyring, env *settings.Environment) (*event.Event, error) {
+	body, err := a.encode()
+	if err != nil {
+		return nil, err
+	}
+	return intake.Prepare(keys, env, body, event.ViaLanyard)
+}
+
+// latestTime is the last that JSON's timestamps can state. A time zone lets an
+// event go a little beyond it.
+var latestTime = microsOf(time.Date(9999, 12, 31, 0, 0, 0, 0, time.UTC))
+
+func (f *finding) evidence() []sighting { return f.members[max(len(f.members)-maxEvidence, 0):] }
+
+// alert words a finding. It takes the key from the stored body, so it never
+// shows more than the store holds.
+func (f *finding) alert(keys *keyring.Keyring) Alert {
+	key := f.by.ReadKey(keys, f.trigger, f.keys[0])
+	a := newAlert(f.by, key, min(max(f.end, 0), latestTime).time())
+	a.Regions = key.Regions
+	if n := f.by.Needs(); n > 1 {
+		a.Count, a.Window = n, f.by.Window
+	}
+	for _, s := range f.evidence() {
+		a.Evidence = append(a.Evidence, s.event.String())
+	}
+	return a
+}
+
+// index makes a finding's event one that the rules find by its keys, and that a
+// timeline or an erasure finds by its key and by everyone in its evidence.
+func (f *finding) index(keys *keyring.Keyring, draft *event.Event) {
+	facts := rule.Facts{Time: f.end.time(), Trigger: f.trigger.Seq}
+	for _, key := range f.keys {
+		facts.Marks = append(facts.Marks, rule.Mark{Rule: f.by.ID, Key: key})
+		draft.Terms = event.AddTerms(draft.Terms, alertTerm(keys, f.by.Name, key), key)
+	}
+	for _, s := range f.evidence() {
+		draft.Terms = event.AddTerms(draft.Terms, s.about)
+	}
+	draft.Facts = facts.Encode()
+}

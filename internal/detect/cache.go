@@ -1,0 +1,120 @@
+package detect
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/rule"
+)
+
+// defaultBudget is the memory for one environment's windows, in bytes.
+const defaultBudget = 32 << 20
+
+// slot names a window.
+type slot struct {
+	rule rule.ID
+	key  keyring.Term
+}
+
+// cache holds the windows that were used lately. It also knows when a key that
+// it lacks is simply new, which spares nearly all look-ups in the log.
+type cache struct {
+	windows      map[slot]*window
+	size, budget int
+
+	// A key that is neither in windows nor in evicted has had no event and no
+	// alert since complete.
+	evicted  filter
+	complete micros
+}
+
+func newCache(budget int, complete micros) *cache {
+	return &cache{windows: map[slot]*window{}, budget: budget, complete: complete}
+}
+
+// fromNow is the completeness of a cache that starts empty in the middle of a log.
+func fromNow() micros { return microsOf(time.Now()) + clockSlack }
+
+// window returns the slot's window, and makes one with the given room if need be.
+func (c *cache) window(s slot, room int) *window {
+	if w := c.windows[s]; w != nil {
+		w.used = true
+		return w
+	}
+	known := c.complete
+	if c.evicted.mayHold(s) {
+		known = farFuture
+	}
+	w := &window{room: room, known: known, alertsKnown: known, from: farPast, to: farFuture}
+	if s.rule == rule.FraudAddressReuse {
+		w.known = farFuture // its requests were passed over until now
+	}
+	c.windows[s] = w
+	c.size += w.size()
+	return w
+}
+
+// change runs fn on a window and accounts for the memory that it adds.
+func (c *cache) change(w *window, fn func()) {
+	before := w.size()
+	fn()
+	c.size += w.size() - before
+}
+
+// shrink evicts windows if they exceed the budget, sparing for one round those
+// that were used again since the last. Their alerts must be in the log by now.
+func (c *cache) shrink() {
+	if c.size <= c.budget {
+		return
+	}
+	target := c.budget - c.budget/8
+	for c.size > target {
+		for s, w := range c.windows {
+			if w.used {
+				w.used = false
+				continue
+			}
+			delete(c.windows, s)
+			c.evicted.add(s)
+			if c.size -= w.size(); c.size <= target {
+				break
+			}
+		}
+	}
+	if c.evicted.count > filterCapacity {
+		c.evicted, c.complete = filter{}, fromNow()
+	}
+}
+
+// filter is a Bloom filter of 4 MiB that sets four bits of one word for a key. At
+// its capacity it errs on one key in twenty, which only costs a look-up.
+type filter struct {
+	words []uint64
+	count int
+}
+
+const (
+	filterWords    = 1 << 19
+	filterCapacity = 5_000_000
+)
+
+// locate needs no hash function, since a term is a hash already.
+func (s slot) locate() (word, bits uint64) {
+	h := binary.LittleEndian.Uint64(s.key[:]) ^ uint64(s.rule)*0x9e3779b97f4a7c15
+	return h >> 24 % filterWords, 1<<(h%64) | 1<<(h>>6%64) | 1<<(h>>12%64) | 1<<(h>>18%64)
+}
+
+func (f *filter) add(s slot) {
+	if f.words == nil {
+		f.words = make([]uint64, filterWords)
+	}
+	word, bits := s.locate()
+	f.words[word] |= bits
+	f.count++
+}
+
+func (f *filter) mayHold(s slot) bool {
+	word, bits := s.locate()
+	return f.words != nil && f.words[word]&bits == bits
+}

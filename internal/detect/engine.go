@@ -1,0 +1,157 @@
+package detect
+
+import (
+	"context"
+	"slices"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/rule"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+// batchSize is how many events an engine is given at once.
+const batchSize = 1000
+
+// engine runs an environment's rules over its log. It writes nothing, and is not
+// safe for concurrent use.
+type engine struct {
+	store *store.Store
+	env   string
+	rules *rule.Set
+	cache *cache
+
+	// only, if set, is the one rule to run.
+	only *rule.Rule
+	// alertsThrough, if set, hides the alerts after that position.
+	alertsThrough int64
+
+	found []finding
+	// The rest is scratch space.
+	facts rule.Facts
+	hits  []hit
+	near  []sighting
+}
+
+// finding is an alert that is yet to be worded and stored.
+type finding struct {
+	by *rule.Rule
+	// keys holds the key that fired, then any others of the same person.
+	keys    []keyring.Term
+	trigger *event.Event
+	crowd
+}
+
+// read counts stored events, which are in the log's order, and returns what they
+// raise. After an error the engine is of no further use.
+func (e *engine) read(ctx context.Context, events []*event.Event) ([]finding, error) {
+	e.found, e.hits = nil, e.hits[:0]
+	defer func() { clear(e.hits) }() // they would keep the bodies in memory
+	for _, ev := range events {
+		e.hits = e.appendHits(e.hits, ev)
+	}
+	if err := e.prefetch(ctx, e.hits); err != nil {
+		return nil, err
+	}
+	for i := range e.hits {
+		if err := e.count(ctx, &e.hits[i]); err != nil {
+			return nil, err
+		}
+	}
+	return e.found, nil
+}
+
+func (e *engine) count(ctx context.Context, h *hit) error {
+	switch h.rule {
+	case rule.FraudAddress:
+		return e.countFraud(ctx, h)
+	case rule.FraudAddressReuse:
+		return e.countReuse(ctx, h)
+	default:
+		e.add(h, h.at)
+		return e.judge(ctx, h)
+	}
+}
+
+func (e *engine) window(h *hit) *window {
+	// Events in order need no more room than the threshold.
+	return e.cache.window(h.slot, h.by.Needs()+2)
+}
+
+func (e *engine) add(h *hit, focus micros) {
+	w := e.window(h)
+	e.cache.change(w, func() {
+		w.add(h.seen, h.length(), focus)
+		w.addAlias(h.alias)
+	})
+}
+
+// judge fires the hit's rule if it is due, and first reads from the log whatever
+// could change that verdict.
+func (e *engine) judge(ctx context.Context, h *hit) error {
+	for {
+		group := e.group(h)
+		if err := e.recallAlerts(ctx, group); err != nil {
+			return err
+		}
+		c, fires, gaps := e.verdict(group)
+		if len(gaps) == 0 {
+			if fires {
+				e.fire(group, c)
+			}
+			return nil
+		}
+		if err := e.recallSightings(ctx, gaps, h.ev.Seq); err != nil {
+			return err
+		}
+	}
+}
+
+// group returns the hit, then the same under each other key of its person.
+func (e *engine) group(h *hit) []*hit {
+	group := []*hit{h}
+	if h.rule.PerPerson() {
+		for _, alias := range e.window(h).aliases {
+			group = append(group, h.under(h.rule, alias))
+		}
+	}
+	return group
+}
+
+// verdict judges the first hit of a group by what is in memory. It stands only if
+// there are no gaps.
+func (e *engine) verdict(group []*hit) (c crowd, fires bool, gaps []gap) {
+	h, length := group[0], group[0].length()
+	silenced := func(t micros) bool {
+		return slices.ContainsFunc(group, func(g *hit) bool { return e.window(g).silenced(t, length) })
+	}
+	if silenced(h.at) {
+		return crowd{}, false, nil
+	}
+	e.near = e.near[:0]
+	for _, g := range group {
+		sightings := e.window(g).sightings
+		for i := range sightings {
+			if s := &sightings[i]; s.distance(h.at) < length && (h.rule != rule.FraudAddressReuse || e.followsFraud(h, s)) {
+				e.near = append(e.near, *s)
+			}
+		}
+	}
+	if c, fires = findCrowd(e.near, h.by.Needs(), h.at, length, silenced); fires && c.end == h.at {
+		return c, true, nil // nothing that is missing could make it fire sooner
+	}
+	for _, g := range group {
+		gaps = e.appendGap(gaps, g, h.at-length+1, h.at+length-1)
+	}
+	return c, fires, gaps
+}
+
+func (e *engine) fire(group []*hit, c crowd) {
+	f := finding{by: group[0].by, trigger: group[0].ev, crowd: c}
+	for _, g := range group {
+		w := e.window(g)
+		e.cache.change(w, func() { w.addAlert(c.end) })
+		f.keys = append(f.keys, g.key)
+	}
+	e.found = append(e.found, f)
+}

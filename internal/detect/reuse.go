@@ -1,0 +1,90 @@
+package detect
+
+import (
+	"context"
+	"slices"
+
+	"github.com/lanyard-gateway/lanyard/internal/rule"
+)
+
+// fraud_address_reuse joins two windows of an address: its fraud rejections,
+// under rule.FraudAddress, and its requests. The second is kept only once the
+// address has had a fraud rejection, and is then filled from the log.
+
+// countReuse takes a request from an address.
+func (e *engine) countReuse(ctx context.Context, h *hit) error {
+	if err := e.fill(ctx, h, e.earlierFraud); err != nil {
+		return err
+	}
+	suspect := e.followsFraud(h, &h.seen)
+	if suspect || e.cache.windows[h.slot] != nil {
+		e.add(h, h.at)
+	}
+	if !suspect {
+		return nil
+	}
+	return e.judge(ctx, h)
+}
+
+// countFraud takes a fraud rejection from an address. If it came late, requests
+// that were counted already may turn out to have followed it.
+func (e *engine) countFraud(ctx context.Context, h *hit) error {
+	e.add(h, h.at)
+	if err := e.fill(ctx, h, e.laterRequests); err != nil {
+		return err
+	}
+	reuse := h.under(rule.FraudAddressReuse, h.key)
+	var later []micros
+	for _, s := range e.window(reuse).sightings {
+		if s.last > h.at && s.item != h.seen.item && s.first-h.at < h.length() {
+			if s.first <= h.at {
+				s.first = s.last
+			}
+			later = append(later, s.first)
+		}
+	}
+	slices.Sort(later)
+	for _, reuse.at = range later {
+		if err := e.judge(ctx, reuse); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// followsFraud reports whether a request was seen at the hit's address soon after
+// another was rejected there as fraud.
+func (e *engine) followsFraud(h *hit, request *sighting) bool {
+	fraud := h.under(rule.FraudAddress, h.key)
+	sightings := e.window(fraud).sightings
+	for i := range sightings {
+		if s := &sightings[i]; s.item != request.item && s.first <= request.last && request.first-s.last < fraud.length() {
+			return true
+		}
+	}
+	return false
+}
+
+// earlierFraud appends what is missing to tell whether a request follows fraud.
+func (e *engine) earlierFraud(gaps []gap, h *hit) []gap {
+	if e.followsFraud(h, &h.seen) {
+		return gaps
+	}
+	fraud := h.under(rule.FraudAddress, h.key)
+	return e.appendGap(gaps, fraud, h.at-fraud.length()+1, h.at)
+}
+
+// laterRequests appends what is missing of the requests after a fraud rejection.
+func (e *engine) laterRequests(gaps []gap, h *hit) []gap {
+	return e.appendGap(gaps, h.under(rule.FraudAddressReuse, h.key), h.at+1, h.at+h.length()-1)
+}
+
+// fill reads from the log until missing finds no gap.
+func (e *engine) fill(ctx context.Context, h *hit, missing func([]gap, *hit) []gap) error {
+	for gaps := missing(nil, h); len(gaps) > 0; gaps = missing(nil, h) {
+		if err := e.recallSightings(ctx, gaps, h.ev.Seq); err != nil {
+			return err
+		}
+	}
+	return nil
+}

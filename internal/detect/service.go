@@ -1,0 +1,41 @@
+package detect
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/lanyard-gateway/lanyard/internal/metrics"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+// Config is what a Service needs.
+type Config struct {
+	Store   *store.Store
+	Log     *slog.Logger
+	Metrics *metrics.Metrics
+}
+
+// Service raises the alerts of every environment. Its questions about a person
+// work on any node, whether or not Run is running there.
+type Service struct {
+	store   *store.Store
+	log     *slog.Logger
+	metrics *metrics.Metrics
+	budget  int
+}
+
+// New returns a Service that is not yet running.
+func New(cfg Config) *Service {
+	return &Service{store: cfg.Store, log: cfg.Log, metrics: cfg.Metrics, budget: defaultBudget}
+}
+
+// Run follows the log of each environment whose lease this node holds, until ctx
+// ends.
+func (s *Service) Run(ctx context.Context) error {
+	s.store.EachEnvironment(ctx, func(ctx context.Context, env string) {
+		s.store.Own(ctx, cursorName+"/"+env, func(ctx context.Context, lease *store.Lease) error {
+			return s.follow(ctx, env, lease)
+		})
+	})
+	return nil
+}

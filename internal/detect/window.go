@@ -1,0 +1,152 @@
+package detect
+
+import (
+	"math"
+	"slices"
+	"time"
+	"unsafe"
+
+	"github.com/oklog/ulid/v2"
+
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+)
+
+// micros is a time or a duration in microseconds. It is a third of the size of
+// a time.Time, and has room for sums of any that an event can state.
+type micros int64
+
+const (
+	farFuture micros = math.MaxInt64 / 2
+	farPast          = -farFuture
+)
+
+func microsOf(t time.Time) micros { return micros(t.UnixMicro()) }
+
+func lengthOf(d time.Duration) micros { return micros(d.Microseconds()) }
+
+func (m micros) time() time.Time { return time.UnixMicro(int64(m)).UTC() }
+
+// sighting says that one counted thing, such as a request, was seen from first
+// to last, with no gap as long as the rule's window. So any window that overlaps
+// that span holds one of its events. It has no pointer for the collector to follow.
+type sighting struct {
+	// item identifies the thing. For a person it is the subject, which is zero
+	// until they have shared; account then stands in.
+	item, account uint64
+	// about is the request, else the person, of the latest event.
+	about       keyring.Term
+	first, last micros
+	event       ulid.ULID
+}
+
+func (s *sighting) sameAs(other *sighting) bool {
+	if s.item != 0 && other.item != 0 {
+		return s.item == other.item
+	}
+	return s.account != 0 && s.account == other.account || s.about == other.about
+}
+
+// distance is how far t lies outside the sighting.
+func (s *sighting) distance(t micros) micros { return max(s.first-t, t-s.last, 0) }
+
+// window is what is known of one key under one rule.
+type window struct {
+	// sightings holds at most room entries, in the order of their
+	// latest events. It lacks those that
+	// happened before known, and any that were dropped, which lie outside
+	// from…to.
+	sightings       []sighting
+	room            int
+	known, from, to micros
+
+	// alerts holds the times of the key's alerts since alertsKnown, ascending.
+	alerts      []micros
+	alertsKnown micros
+
+	// aliases are the keys under which the same person was seen.
+	aliases []keyring.Term
+	used    bool
+}
+
+// maxAliases bounds the work for one event, should an account be shared widely.
+const maxAliases = 16
+
+// add records a sighting. If that leaves too many, the one farthest from focus
+// goes: events that are read together tend to be close in time.
+func (w *window) add(s sighting, length, focus micros) {
+	for i := 0; i < len(w.sightings); {
+		old := &w.sightings[i]
+		if !old.sameAs(&s) || max(old.first-s.last, s.first-old.last) >= length {
+			i++
+			continue
+		}
+		s.first, s.last = min(s.first, old.first), max(s.last, old.last)
+		if s.item == 0 {
+			s.item = old.item
+		}
+		if s.account == 0 {
+			s.account = old.account
+		}
+		w.remove(i)
+	}
+	if len(w.sightings) >= w.room {
+		w.dropFarthest(focus)
+	}
+	if n := len(w.sightings); n == cap(w.sightings) {
+		// Unlike append, never beyond room: full windows are most of the memory.
+		w.sightings = append(make([]sighting, 0, min(2*n+1, w.room)), w.sightings...)
+	}
+	w.sightings = append(w.sightings, s)
+}
+
+func (w *window) remove(i int) { w.sightings = slices.Delete(w.sightings, i, i+1) }
+
+func (w *window) dropFarthest(focus micros) {
+	farthest := 0
+	for i := range w.sightings {
+		if w.sightings[i].distance(focus) > w.sightings[farthest].distance(focus) {
+			farthest = i
+		}
+	}
+	if s := &w.sightings[farthest]; s.first > focus {
+		w.to = min(w.to, s.first-1)
+	} else {
+		w.from = max(w.from, s.last+1)
+	}
+	w.remove(farthest)
+}
+
+// restart empties the window, to be filled with all that happened since known.
+// One that had run out of room gets more, so that a key whose events come in
+// wild disorder is read back a few times rather than for each event.
+func (w *window) restart(known micros) {
+	if w.from != farPast || w.to != farFuture {
+		w.room *= 2
+	}
+	w.sightings, w.known, w.from, w.to = w.sightings[:0], known, farPast, farFuture
+}
+
+func (w *window) addAlert(at micros) {
+	if i, found := slices.BinarySearch(w.alerts, at); !found {
+		w.alerts = slices.Insert(w.alerts, i, at)
+	}
+}
+
+// silenced reports whether an alert lies less than length from t.
+func (w *window) silenced(t, length micros) bool {
+	i, _ := slices.BinarySearch(w.alerts, t-length+1)
+	return i < len(w.alerts) && w.alerts[i] < t+length
+}
+
+func (w *window) addAlias(key keyring.Term) {
+	if !key.IsZero() && !slices.Contains(w.aliases, key) {
+		w.aliases = append(w.aliases[max(len(w.aliases)+1-maxAliases, 0):], key)
+	}
+}
+
+// size estimates the bytes that the window and its place in the cache take.
+func (w *window) size() int {
+	const entry = 48
+	return entry + int(unsafe.Sizeof(*w)) + cap(w.sightings)*int(unsafe.Sizeof(sighting{})) +
+		cap(w.alerts)*8 + cap(w.aliases)*len(keyring.Term{})
+}
