@@ -10,10 +10,6 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-// compiledRules only saves work: an entry is used for the very environment
-// value that it was compiled from, and settings are never changed in place.
-var compiledRules settings.Cache[*rule.Set]
-
 // Prepare checks one event and makes the draft that the store appends. Every
 // event goes through here, Lanyard's own too, so that none is stored with a
 // credential or with more than the environment's storage privacy allows.
@@ -30,7 +26,7 @@ func Prepare(keys *keyring.Keyring, env *settings.Environment, body []byte, via 
 
 // PrepareScanned is Prepare for a body whose fields event.Scan has returned.
 func PrepareScanned(keys *keyring.Keyring, env *settings.Environment, body []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
-	rules, err := compiledRules.Get(env, rule.Compile)
+	rules, err := rule.Of(env)
 	if err != nil {
 		return nil, fmt.Errorf("compile the rules of environment %s: %w", env.ID, err)
 	}
