@@ -83,7 +83,7 @@ func (d *destination) appendEvent(dst []byte, r Record) []byte {
 // appendNested appends the members that keep an event apart from a destination's
 // reserved names: what Lanyard knows of it, and the event under its schema's name.
 func (d *destination) appendNested(dst []byte, r Record) []byte {
-	dst = appendMembers(append(dst, `"lanyard":{`...), "id", r.ID, "env", r.Env, "type", r.Type, "via", string(r.Via))
+	dst = appendMembers(append(dst, `"lanyard":{`...), "id", r.ID, "env", r.Env, "type", r.Type, "kind", kindOf(r), "via", string(r.Via))
 	dst = appendTime(appendName(dst, "received_at"), r.Time)
 	if d.hook.Schema == settings.SchemaOCSF {
 		return d.appendEvent(append(dst, `},"ocsf":`...), r)

@@ -115,6 +115,22 @@ func TestRequestBodies(t *testing.T) {
 	}
 }
 
+func TestAnAuditRecordsKindCanBeQueried(t *testing.T) {
+	t.Parallel()
+	for name, want := range map[string]string{
+		"splunk":        `"lanyard_kind":"apikey_created"`,
+		"crowdstrike":   `"lanyard_kind":"apikey_created"`,
+		"elasticsearch": `"kind":"apikey_created"`,
+		"datadog":       `"kind":"apikey_created"`,
+		"sentinel":      `"AuditKind":"apikey_created"`,
+		"otlp":          `{"key":"lanyard.kind","value":{"stringValue":"apikey_created"}}`,
+	} {
+		if got := request(named(t, name), record(example(t, "audit"))); !strings.Contains(got, want) {
+			t.Errorf("%s: no %s in %s", name, want, got)
+		}
+	}
+}
+
 func TestEncodeAppendsAndLeavesTheRecordAlone(t *testing.T) {
 	t.Parallel()
 	for _, name := range format.Names() {

@@ -36,7 +36,7 @@ func (h *hec) Encode(dst []byte, r Record) []byte {
 	}
 	dst = strconv.AppendFloat(append(dst, h.opening...), float64(r.Time.UnixMilli())/1000, 'f', 3, 64)
 	dst = appendMembers(append(dst, `,"fields":{`...),
-		"lanyard_id", r.ID, "lanyard_env", r.Env, "lanyard_type", r.Type, "lanyard_via", string(r.Via))
+		"lanyard_id", r.ID, "lanyard_env", r.Env, "lanyard_type", r.Type, "lanyard_kind", kindOf(r), "lanyard_via", string(r.Via))
 	dst = h.appendEvent(append(dst, `},"event":`...), r)
 	return append(dst, '}', '\n')
 }

@@ -33,16 +33,20 @@ func (o *otlp) Encode(dst []byte, r Record) []byte {
 		"eventName", "nametag."+r.Type,
 		"severityText", strings.ToUpper(level.name))
 	dst = strconv.AppendInt(appendName(dst, "severityNumber"), int64(level.otlp), 10)
-	dst = appendAttributes(dst, "log.record.uid", r.ID, "lanyard.env", r.Env, "lanyard.type", r.Type, "lanyard.via", string(r.Via))
+	dst = appendAttributes(dst,
+		"log.record.uid", r.ID, "lanyard.env", r.Env, "lanyard.type", r.Type, "lanyard.kind", kindOf(r), "lanyard.via", string(r.Via))
 	dst = appendString(append(dst, `,"body":{"stringValue":`...), o.appendEvent(nil, r))
 	return append(dst, '}', '}')
 }
 
-// appendAttributes adds pairs of a key and a text to the object that dst leaves open.
+// appendAttributes is appendMembers for OTLP's list of attributes.
 func appendAttributes(dst []byte, pairs ...string) []byte {
 	dst = append(appendName(dst, "attributes"), '[')
 	for i := 0; i < len(pairs); i += 2 {
-		if i > 0 {
+		if pairs[i+1] == "" {
+			continue
+		}
+		if dst[len(dst)-1] != '[' {
 			dst = append(dst, ',')
 		}
 		dst = appendString(append(dst, `{"key":`...), pairs[i])

@@ -46,7 +46,7 @@ func newSentinel(d destination) (Format, error) {
 // it does not declare, and reserves names that events use.
 func (s *sentinel) Encode(dst []byte, r Record) []byte {
 	dst = appendTime(append(dst, `{"TimeGenerated":`...), r.Time)
-	dst = appendMembers(dst, "EventId", r.ID, "Environment", r.Env, "EventType", r.Type, "Via", string(r.Via))
+	dst = appendMembers(dst, "EventId", r.ID, "Environment", r.Env, "EventType", r.Type, "AuditKind", kindOf(r), "Via", string(r.Via))
 	return append(s.appendEvent(append(dst, `,"Event":`...), r), '}')
 }
 

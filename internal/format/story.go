@@ -29,68 +29,6 @@ type story struct {
 
 type fact struct{ label, value string }
 
-// headline says in one line what happened.
-func headline(r Record) string { return titleOf(r, gjson.ParseBytes(r.Body)) }
-
-func titleOf(r Record, body gjson.Result) string {
-	switch r.Type {
-	case event.TypeShare:
-		return "Identity verified and shared"
-	case event.TypeReject:
-		return "Sharing revoked"
-	case event.TypeRequest:
-		return requestTitle(body.Get("request"))
-	case event.TypeAudit:
-		return "Administrative change: " + cmp.Or(oneLine(strings.Join(auditKinds(body.Get("events.0")), ", ")), "no details")
-	case event.TypeAlert:
-		summary := cmp.Or(body.Get("summary").Str, body.Get("rule").Str, "no summary")
-		if severity := body.Get("severity").Str; severity != "" {
-			return fmt.Sprintf("Alert (%s): %s", clip(severity, maxLabelRunes), oneLine(summary))
-		}
-		return "Alert: " + oneLine(summary)
-	case event.TypeDecision:
-		return cmp.Or(decisionTitles[body.Get("allowed").Type], "Account recovery decided")
-	case event.TypeRecover:
-		return "Account recovery requested"
-	case event.TypePicture:
-		return "Profile picture changed"
-	case event.TypeDirectoryError:
-		return "Directory provider error"
-	default:
-		return "Event: " + oneLine(r.Type)
-	}
-}
-
-var decisionTitles = map[gjson.Type]string{gjson.True: "Account recovery allowed", gjson.False: "Account recovery denied"}
-
-var statusTitles = map[string]string{
-	"pending":           "Verification requested",
-	"in_progress":       "Verification in progress",
-	"shared":            "Verification completed",
-	"revoked":           "Verification revoked",
-	"cancelled":         "Verification cancelled",
-	"expired":           "Verification request expired",
-	"expired_scopes":    "Shared data expired",
-	"person_deleted":    "Person deleted their data",
-	"rejected_fraud":    "Verification rejected as fraud",
-	"rejected_unusable": "Verification rejected as unusable",
-	"rejected_appealed": "Verification rejected and appealed",
-}
-
-func requestTitle(request gjson.Result) string {
-	return cmp.Or(statusTitles[request.Get("status").Str], "Verification updated")
-}
-
-func auditKinds(record gjson.Result) []string {
-	var kinds []string
-	for name, value := range record.ForEach {
-		if value.IsObject() && name.Str != "principal" {
-			kinds = append(kinds, name.Str)
-		}
-	}
-	return kinds
-}
-
 func tell(r Record) story {
 	body := gjson.ParseBytes(r.Body)
 	s := story{title: titleOf(r, body)}
@@ -103,7 +41,7 @@ func tell(r Record) story {
 		s.addRequest(body.Get("request"))
 		told = append(told, "event")
 	case event.TypeAudit:
-		s.addAudit(body.Get("events.0"))
+		s.addAudit(body.Get("events.0"), kindOf(r))
 	case event.TypeAlert:
 		s.addAlert(body)
 		told = append(told, "rule", "severity", "summary", "key", "evidence", "key_field", "time", "count", "window", "storage_regions")
@@ -141,7 +79,7 @@ func place(device gjson.Result) string {
 	return joinPresent(", ", first(device, "remote_address"), first(location, "city"), first(location, "country"))
 }
 
-func (s *story) addAudit(record gjson.Result) {
+func (s *story) addAudit(record gjson.Result, kind string) {
 	s.add("By", first(record, "principal.org_member", "principal.api_key", "principal.subject"))
 	s.add("Role", first(record, "principal.role"))
 	s.add("Impersonated by", first(record, "principal.impersonator"))
@@ -149,16 +87,14 @@ func (s *story) addAudit(record gjson.Result) {
 	s.add("Made in", first(record, "origin"))
 	s.add("At", first(record, "time"))
 	s.add("Record", first(record, "id"))
-	for _, kind := range auditKinds(record) {
-		detail := record.Get(gjson.Escape(kind))
-		s.addRest(detail)
-		// The settings' names say what changed; their values can be long.
-		var names []string
-		for name := range detail.Get("request").ForEach {
-			names = append(names, name.Str)
-		}
-		s.add("Settings", joinPresent(", ", names...))
+	detail := record.Get(gjson.Escape(kind))
+	s.addRest(detail)
+	// The settings' names say what changed; their values can be long.
+	var names []string
+	for name := range detail.Get("request").ForEach {
+		names = append(names, name.Str)
 	}
+	s.add("Settings", joinPresent(", ", names...))
 }
 
 func (s *story) addAlert(body gjson.Result) {

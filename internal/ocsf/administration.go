@@ -9,8 +9,7 @@ import (
 
 // fromAudit gives API Activity, which requires the caller's address. Where that
 // is unknown or was redacted, it gives Entity Management.
-func fromAudit(record gjson.Result) occurrence {
-	kind := kindOf(record)
+func fromAudit(record gjson.Result, kind string) occurrence {
 	e := occurrence{
 		activity:    changeActivity(kind),
 		Time:        millis(record.Get("time")),
@@ -27,16 +26,6 @@ func fromAudit(record gjson.Result) occurrence {
 	e.class = entityManagement
 	e.Entity = entity{named{UID: record.Get(gjson.Escape(kind) + ".response.id").Str, Name: kind}, noun}
 	return e
-}
-
-// kindOf returns the name of a record's detail object.
-func kindOf(record gjson.Result) string {
-	for name, value := range record.ForEach {
-		if value.IsObject() && name.Str != "principal" && name.Str != "" {
-			return name.Str
-		}
-	}
-	return "unknown"
 }
 
 func changeActivity(kind string) activity {

@@ -29,3 +29,12 @@ func levelOf(r Record) level {
 	}
 	return level{"info", 6, 9}
 }
+
+// kindOf returns an audit record's kind, and "" for any other event. In the
+// record it is the name of a member, which query languages cannot group by.
+func kindOf(r Record) string {
+	if r.Type != event.TypeAudit {
+		return ""
+	}
+	return event.AuditKind(r.Body)
+}
