@@ -1,0 +1,135 @@
+package person
+
+import (
+	"context"
+	"errors"
+	"maps"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/rule"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+// dealing is one request with all its stages, or one event that is part of none,
+// such as a recovery question. It is about one person.
+type dealing struct {
+	request            keyring.Term
+	subjects, accounts set
+	// rejected means that whoever made it may not be the account's holder.
+	rejected bool
+}
+
+// linking are the types of event that speak of one person. An alert or an audit
+// record can name several, so neither leads from one term to another.
+var linking = []string{event.TypeRequest, event.TypeShare, event.TypeReject, event.TypeRecover}
+
+// errShared ends a search that has shown an account's name to be someone else's too.
+var errShared = errors.New("shared")
+
+// dealingsOf returns the dealings that have one of the terms. It reads only
+// those, through the index. If veto is set, it sees each event's part first,
+// and can end the search with errShared.
+func (p *Person) dealingsOf(ctx context.Context, terms set, veto func(*dealing) bool) ([]*dealing, error) {
+	var found []*dealing
+	byRequest, seen := map[keyring.Term]*dealing{}, map[int64]bool{}
+	collect := func(terms []keyring.Term) error {
+		if len(terms) == 0 {
+			return nil
+		}
+		for ev, err := range p.store.Events(ctx, p.env, store.Query{AnyOf: terms, Types: linking}) {
+			if err != nil {
+				return err
+			}
+			if seen[ev.Seq] {
+				continue
+			}
+			seen[ev.Seq] = true
+			part := partOf(p.store.Keys(), ev)
+			if veto != nil && veto(part) {
+				return errShared
+			}
+			if whole := byRequest[part.request]; whole != nil && !part.request.IsZero() {
+				whole.absorb(part)
+			} else {
+				found, byRequest[part.request] = append(found, part), part
+			}
+		}
+		return nil
+	}
+	if err := collect(terms.list()); err != nil {
+		return nil, err
+	}
+	// Other stages of the same requests may lack the terms.
+	requests := set{}
+	for request := range byRequest {
+		if !terms[request] {
+			requests.add(request)
+		}
+	}
+	err := collect(requests.list())
+	return found, err
+}
+
+func (d *dealing) absorb(part *dealing) {
+	maps.Copy(d.subjects, part.subjects)
+	maps.Copy(d.accounts, part.accounts)
+	d.rejected = d.rejected || part.rejected
+}
+
+// partOf returns what one event says of its dealing. Every profile keeps the
+// subject, the request and the status. The account's names are taken from the
+// facts, since storage privacy may have removed them from the body.
+func partOf(keys *keyring.Keyring, ev *event.Event) *dealing {
+	fields, _ := event.Scan(ev.Body) // it passed at intake
+	d := &dealing{
+		request:  event.RequestTerm(keys, fields.RequestID),
+		subjects: setOf(event.SubjectTerm(keys, fields.Subject)),
+		accounts: set{},
+		rejected: rule.IsRejection(fields.Request.Status),
+	}
+	var facts rule.Facts
+	if facts.Decode(ev.Facts) {
+		d.accounts.add(facts.Account)
+		d.accounts.add(facts.Aliases...)
+	} else if id := event.AccountTerm(keys, fields.Request.AccountID); ev.HasTerm(id) {
+		d.accounts.add(id)
+	}
+	if ev.Type == event.TypeRequest {
+		d.accounts.add(event.EmailTerm(keys, verifiedEmail(ev.Body)))
+	}
+	return d
+}
+
+// verifiedEmail returns the address that a person shared, by which an audit
+// record of their sign-in may name them.
+func verifiedEmail(body []byte) string {
+	var ev struct {
+		Request struct {
+			Properties struct {
+				Email string `json:"email"`
+			} `json:"properties"`
+		} `json:"request"`
+	}
+	_ = json.Unmarshal(body, &ev) // another shape has no address
+	return ev.Request.Properties.Email
+}
+
+// holders returns the subjects to whom an account belongs, given the dealings
+// that name it: those who were not rejected, or else those who were.
+func holders(dealings []*dealing) set {
+	accepted, rejected := set{}, set{}
+	for _, d := range dealings {
+		if d.rejected {
+			maps.Copy(rejected, d.subjects)
+		} else {
+			maps.Copy(accepted, d.subjects)
+		}
+	}
+	if len(accepted) == 0 {
+		return rejected
+	}
+	return accepted
+}
