@@ -5,7 +5,7 @@ package privacy
 
 var lanyardKinds = join(
 	object("personal_data_read", Plain.texts("what privacy"), Plain.numbers("count"), listOf(Plain.texts("events"))),
-	object("person_erased", Plain.texts("by cause subject request"), Plain.numbers("events"),
+	object("person_erased", Plain.texts("cause subject request"), Plain.numbers("events"),
 		listOf(object("sent_to", Plain.texts("webhook_id privacy"), Plain.numbers("events"))),
 	),
 	object("token_created", Identifier.texts("token")),

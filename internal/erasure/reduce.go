@@ -1,0 +1,31 @@
+package erasure
+
+import (
+	"slices"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/privacy"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// reduced returns a copy of an event with a minimal body. Its keyed hashes stay
+// until due.
+//
+// Repeat always stays, so that a webhook sent again cannot bring the data back.
+func reduced(keys *keyring.Keyring, ev *event.Event, why event.Reduction, due time.Time) *event.Event {
+	c := *ev
+	c.Body, _ = privacy.ForProfile(keys, ev.Env, settings.Minimal).Apply(ev.Body)
+	c.Reduced, c.Due = max(ev.Reduced, why), due
+	return &c
+}
+
+// forgotten is reduced without the keyed hashes, but for those of the ids that
+// the body still shows.
+func forgotten(keys *keyring.Keyring, ev *event.Event, why event.Reduction) *event.Event {
+	c := reduced(keys, ev, why, time.Time{})
+	fields, _ := event.Scan(c.Body) // what cannot be read keeps no terms
+	c.Facts, c.Terms = nil, slices.DeleteFunc(fields.Terms(keys), func(t keyring.Term) bool { return !ev.HasTerm(t) })
+	return c
+}
