@@ -21,6 +21,8 @@ type Facts struct {
 	Account keyring.Term
 	// Aliases are the account's other names: its email address and external ids.
 	Aliases []keyring.Term
+	// Addresses are those of a request's phone and browser, whatever the rules.
+	Addresses [2]keyring.Term
 
 	Marks []Mark
 }
@@ -56,6 +58,8 @@ func (f *Facts) Encode() []byte {
 	w.term(f.Request)
 	w.term(f.Subject)
 	w.term(f.Account)
+	w.term(f.Addresses[0])
+	w.term(f.Addresses[1])
 	w.out = binary.AppendUvarint(w.out, uint64(len(f.Aliases)))
 	for _, alias := range f.Aliases {
 		w.term(alias)
@@ -83,6 +87,7 @@ func (f *Facts) Decode(data []byte) bool {
 	}
 	f.Trigger = r.signed()
 	f.Request, f.Subject, f.Account = r.term(), r.term(), r.term()
+	f.Addresses = [2]keyring.Term{r.term(), r.term()}
 	for n := r.unsigned(); n > 0 && !r.broken; n-- {
 		f.Aliases = append(f.Aliases, r.term())
 	}

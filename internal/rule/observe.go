@@ -77,7 +77,7 @@ func (o *observer) request() {
 	}
 	o.Marks = make([]Mark, 0, 8)
 
-	fraud := r.Status == "rejected_fraud" || r.AppealCategory == "fraud"
+	fraud := IsFraud(r)
 	if fraud && o.counts(FraudRejection, f.RequestID) {
 		o.mark(FraudRejection, o.Request)
 	}
@@ -90,15 +90,15 @@ func (o *observer) request() {
 	if o.counts(DistantDevices, f.RequestID) && deviceDistance(r) > float64(o.set.builtIn[DistantDevices].Threshold) {
 		o.mark(DistantDevices, o.Request)
 	}
-	for _, address := range Addresses(r) {
+	for i, address := range Addresses(r) {
 		if address != "" {
-			o.address(address, fraud)
+			o.Addresses[i] = event.AddressTerm(o.keys, address)
+			o.address(address, o.Addresses[i], fraud)
 		}
 	}
 }
 
-func (o *observer) address(address string, fraud bool) {
-	key := event.AddressTerm(o.keys, address)
+func (o *observer) address(address string, key keyring.Term, fraud bool) {
 	isPerson := !o.Subject.IsZero() || !o.Account.IsZero()
 	if r := o.set.builtIn[SharedAddress]; r != nil && isPerson && !r.Ignores(address) {
 		o.mark(SharedAddress, key)
@@ -157,6 +157,11 @@ func (o *observer) markPerson(id ID, account string) {
 // FraudAddressTerm finds the fraud rejections among the events of an address.
 func FraudAddressTerm(keys *keyring.Keyring, address keyring.Term) keyring.Term {
 	return keys.TermOf("fraud-address", "", address[:])
+}
+
+// IsFraud reports whether a request was rejected as fraud, at once or on appeal.
+func IsFraud(r *event.Request) bool {
+	return r.Status == "rejected_fraud" || r.AppealCategory == "fraud"
 }
 
 // IsRejection reports whether a request's status is one of the rejected ones.
