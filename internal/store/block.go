@@ -1,10 +1,12 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"database/sql"
 	"encoding/binary"
 	"iter"
+	"maps"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 )
@@ -38,6 +40,18 @@ func (b block) postings() iter.Seq[posting] {
 			}
 		}
 	}
+}
+
+// sameBlock disregards order and repetition, which mean nothing to a look-up.
+func sameBlock(a, b block) bool {
+	set := func(b block) map[posting]bool {
+		postings := map[posting]bool{}
+		for p := range b.postings() {
+			postings[p] = true
+		}
+		return postings
+	}
+	return bytes.Equal(a, b) || maps.Equal(set(a), set(b))
 }
 
 // segmentBlocks are all the blocks of a segment, by bucket.

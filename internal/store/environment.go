@@ -48,8 +48,15 @@ func (tx *Tx) PutEnvironment(env *settings.Environment) error {
 			return err
 		}
 	}
+	if err := environments.Put(tx, Trail, env.ID, env, time.Time{}); err != nil {
+		return err
+	}
+	// Reading it back gives this node exactly what other nodes, and a restart, get.
+	if env, _, err = environments.Load(tx, Trail, env.ID); err != nil {
+		return err
+	}
 	tx.replaceSettings(append(tx.otherEnvironments(env.ID), env), tx.Settings().Keys)
-	return environments.Put(tx, Trail, env.ID, env, time.Time{})
+	return nil
 }
 
 // track fills in what the store keeps about a webhook. For a new one, old is nil.

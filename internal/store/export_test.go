@@ -23,9 +23,26 @@ func (s *Store) Upkeep(ctx context.Context) error { return s.upkeep(ctx) }
 // DB returns the database, for tests that look behind the store or tamper with it.
 func (s *Store) DB() *sql.DB { return s.db.DB }
 
-// Waiting returns how many jobs wait for the writer.
-func (s *Store) Waiting() int {
-	s.queue.mu.Lock()
-	defer s.queue.mu.Unlock()
-	return len(s.queue.urgent) + len(s.queue.bulk)
+// Enqueue is Update without the wait: the job is queued when it returns.
+func (s *Store) Enqueue(work func(*Tx) error) <-chan error {
+	j := &job{work: work, done: make(chan struct{})}
+	outcome := make(chan error, 1)
+	if err := s.queue.push(j); err != nil {
+		outcome <- err
+		return outcome
+	}
+	nudge(s.queue.wake)
+	go func() {
+		<-j.done
+		outcome <- j.err
+	}()
+	return outcome
+}
+
+// CopiedTables describes what a backup holds, as "table: columns".
+func CopiedTables() (tables []string) {
+	for _, table := range copiedTables {
+		tables = append(tables, table.name+": "+table.columns)
+	}
+	return tables
 }

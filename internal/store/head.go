@@ -1,6 +1,8 @@
 package store
 
 import (
+	"context"
+	"crypto/hmac"
 	"database/sql"
 	"encoding/binary"
 
@@ -28,8 +30,9 @@ type logHead struct {
 	segments int64
 	// anchor is the chain's value before the first event, link after the last.
 	anchor, link keyring.Link
-	// storedMAC is what the row held when it was read.
-	storedMAC keyring.Link
+	// altered tells that the row's MAC was wrong. It stays wrong, or the next
+	// commit would vouch for the alteration.
+	altered bool
 }
 
 const logColumns = "id, env, deleted, first_seq, last_seq, last_at, rewrites, segments, anchor, link, mac"
@@ -39,17 +42,25 @@ var upsertLogs = newInsertion("logs", logColumns, `ON CONFLICT (id) DO UPDATE SE
 	rewrites = excluded.rewrites, segments = excluded.segments, anchor = excluded.anchor, link = excluded.link, mac = excluded.mac`)
 
 func (h logHead) values(keys *keyring.Keyring) []any {
-	mac := h.mac(keys)
+	var mac keyring.Link
+	if !h.altered {
+		mac = h.mac(keys)
+	}
 	return []any{h.id, h.env, h.deleted, h.First, h.Last, h.lastAt, h.Rewrites, h.segments, h.anchor[:], h.link[:], mac[:]}
 }
 
-func scanHead(rows *sql.Rows) (h logHead, err error) {
-	var anchor, link, mac []byte
-	err = rows.Scan(&h.id, &h.env, &h.deleted, &h.First, &h.Last, &h.lastAt, &h.Rewrites, &h.segments, &anchor, &link, &mac)
-	copy(h.anchor[:], anchor)
-	copy(h.link[:], link)
-	copy(h.storedMAC[:], mac)
-	return h, err
+// loadHeads returns the logs that are deleted (1), or those that are not (0).
+func loadHeads(ctx context.Context, from *session, keys *keyring.Keyring, deleted int) ([]logHead, error) {
+	selected := from.query(ctx, "SELECT "+logColumns+" FROM logs WHERE deleted = ? ORDER BY id", deleted)
+	return collect(selected, func(rows *sql.Rows) (h logHead, err error) {
+		var anchor, link, stored []byte
+		err = rows.Scan(&h.id, &h.env, &h.deleted, &h.First, &h.Last, &h.lastAt, &h.Rewrites, &h.segments, &anchor, &link, &stored)
+		copy(h.anchor[:], anchor)
+		copy(h.link[:], link)
+		mac := h.mac(keys)
+		h.altered = !hmac.Equal(stored, mac[:])
+		return h, err
+	})
 }
 
 // mac vouches for both ends of the chain, so that events cannot be cut off

@@ -105,3 +105,14 @@ func erased(ev *event.Event) *event.Event {
 	c.Body, c.Terms, c.Facts, c.Reduced = []byte(`{}`), nil, nil, event.Erased
 	return &c
 }
+
+func unwatched(int64, int64) {}
+
+func wantWhole(t *testing.T, cfg store.Config) {
+	t.Helper()
+	for _, verdict := range must(store.Verify(t.Context(), cfg, unwatched)) {
+		if verdict.Fault != nil {
+			t.Errorf("log %q: %v", verdict.Env, verdict.Fault)
+		}
+	}
+}

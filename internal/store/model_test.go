@@ -32,6 +32,7 @@ func TestLogMatchesAList(t *testing.T) {
 				m.query()
 				m.lookUp()
 			}
+			wantWhole(t, m.cfg)
 		})
 	}
 }

@@ -81,6 +81,15 @@ func (d *database) version(ctx context.Context) (version int64, err error) {
 
 // unlockKeys returns the stored keyring, or errEmpty.
 func (d *database) unlockKeys(ctx context.Context, master keyring.MasterKey) (*keyring.Keyring, error) {
+	wrapped, err := d.wrappedKeys(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return master.Unwrap(wrapped)
+}
+
+// wrappedKeys returns the keyring as it is stored, or errEmpty.
+func (d *database) wrappedKeys(ctx context.Context) ([]byte, error) {
 	version, err := d.version(ctx)
 	if err != nil {
 		return nil, err
@@ -89,13 +98,10 @@ func (d *database) unlockKeys(ctx context.Context, master keyring.MasterKey) (*k
 		return nil, errEmpty
 	}
 	var wrapped []byte
-	switch err := d.QueryRowContext(ctx, "SELECT keyring FROM store").Scan(&wrapped); {
-	case errors.Is(err, sql.ErrNoRows):
+	if err = d.QueryRowContext(ctx, "SELECT keyring FROM store").Scan(&wrapped); errors.Is(err, sql.ErrNoRows) {
 		return nil, errEmpty
-	case err != nil:
-		return nil, err
 	}
-	return master.Unwrap(wrapped)
+	return wrapped, err
 }
 
 func (d *database) migrate(ctx context.Context) error {

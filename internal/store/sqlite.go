@@ -20,8 +20,8 @@ const FileName = "lanyard.db"
 func connectSQLite(ctx context.Context, dir string, mode access) (*database, error) {
 	path := filepath.Join(dir, FileName)
 	if mode == readOnly {
-		if _, err := os.Stat(path); err != nil {
-			return nil, fmt.Errorf("there is no store in %s; name its folder with --data: %w", dir, err)
+		if err := needStore(dir); err != nil {
+			return nil, err
 		}
 		return openSQLite(ctx, path, readOnly)
 	}
@@ -35,6 +35,14 @@ func connectSQLite(ctx context.Context, dir string, mode access) (*database, err
 	}
 	db.unlock = unlock
 	return db, nil
+}
+
+func needStore(dir string) error {
+	_, err := os.Stat(filepath.Join(dir, FileName))
+	if errors.Is(err, os.ErrNotExist) {
+		return fmt.Errorf("there is no store in %s; name its folder with --data, or its PostgreSQL with --database", dir)
+	}
+	return err
 }
 
 // lockFolder keeps a second writer out. SQLite would let it in, but each writer
@@ -52,6 +60,12 @@ func lockFolder(dir string) (unlock func() error, err error) {
 		return nil, fmt.Errorf("another Lanyard process is writing to %s; stop it first, or use --database to run several nodes", dir)
 	}
 	return lock.Unlock, nil
+}
+
+var firstStatement = [...]string{
+	readOnly:  "SELECT count(*) FROM sqlite_schema",
+	readWrite: "PRAGMA page_size = 16384; PRAGMA journal_mode = WAL",
+	draftFile: "PRAGMA page_size = 16384; PRAGMA user_version = 0",
 }
 
 func openSQLite(ctx context.Context, path string, mode access) (*database, error) {
@@ -80,11 +94,7 @@ func openSQLite(ctx context.Context, path string, mode access) (*database, error
 	db := sql.OpenDB(connector)
 	db.SetMaxOpenConns(8)
 	db.SetMaxIdleConns(8)
-	probe := "SELECT count(*) FROM sqlite_schema"
-	if mode == readWrite {
-		probe = "PRAGMA page_size = 16384; PRAGMA journal_mode = WAL"
-	}
-	if _, err := db.ExecContext(ctx, probe); err != nil {
+	if _, err := db.ExecContext(ctx, firstStatement[mode]); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s cannot be opened as a Lanyard store: %w", path, err), db.Close())
 	}
 	return &database{DB: db}, nil

@@ -159,6 +159,8 @@ type access int
 const (
 	readOnly access = iota
 	readWrite
+	// draftFile is for a SQLite file that counts only once it is complete.
+	draftFile
 )
 
 func connect(ctx context.Context, cfg Config, mode access) (*database, error) {

@@ -108,11 +108,14 @@ func (s *Store) tendFilters(ctx context.Context, log *eventLog) error {
 // clearDeletedLogs removes what deleted environments left, in steps short enough
 // that other environments do not notice.
 func (s *Store) clearDeletedLogs(ctx context.Context) error {
-	heads, err := collect(s.pool.query(ctx, "SELECT "+logColumns+" FROM logs WHERE deleted <> 0"), scanHead)
+	heads, err := loadHeads(ctx, s.pool, s.keys, 1)
 	if err != nil || len(heads) == 0 {
 		return err
 	}
 	for _, head := range heads {
+		if head.altered {
+			continue // Nobody with the key deleted it.
+		}
 		for through := head.First - 1; through < head.Last; {
 			through += clearStep
 			if err := s.Update(ctx, func(tx *Tx) error { return tx.deleteThrough(head.id, through) }); err != nil {

@@ -65,7 +65,7 @@ func (w *writer) reload(ctx context.Context) error {
 	if _, err := w.session.query(ctx, "SELECT commits, serial, settings_version FROM store").one(&now.commits, &now.serial, &now.settingsVersion); err != nil {
 		return err
 	}
-	heads, err := collect(w.session.query(ctx, "SELECT "+logColumns+" FROM logs WHERE deleted = 0"), scanHead)
+	heads, err := loadHeads(ctx, w.session, w.store.keys, 0)
 	if err != nil {
 		return err
 	}
@@ -80,6 +80,9 @@ func (w *writer) reload(ctx context.Context) error {
 		log := previous.logs[head.env]
 		if log == nil || log.id != head.id {
 			log = w.store.newLog(head)
+			if head.altered {
+				w.store.cfg.Log.Error("the ends of an event log were altered; run lanyard verify", "env", head.env)
+			}
 		}
 		if err := log.catchUp(ctx, w.session, head); err != nil {
 			return err

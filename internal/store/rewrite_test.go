@@ -1,0 +1,96 @@
+package store_test
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+)
+
+func folderBytes(t *testing.T, dir string) []byte {
+	t.Helper()
+	var all []byte
+	// Closing any handle of a file drops the process's locks on it, which is
+	// harmless here: no other process has this store open.
+	for _, entry := range must(os.ReadDir(dir)) {
+		all = append(all, must(os.ReadFile(filepath.Join(dir, entry.Name())))...)
+	}
+	return all
+}
+
+func TestErasedCiphertextLeavesTheFiles(t *testing.T) {
+	t.Parallel()
+	cfg := storetest.SQLite(t).WithSegmentSize(64)
+	st := open(t, cfg)
+	for i := range 300 {
+		must(st.Append(t.Context(), live, draft("request", `{"name":"Mara Quill`+strings.Repeat(".", i*i%40000)+`"}`, person(st, i%7))))
+	}
+	must(0, st.Upkeep(t.Context()))
+	var changed []*event.Event
+	var traces [][]byte
+	for _, ev := range list(t, st, store.Query{}) {
+		if ev.HasTerm(person(st, 3)) {
+			var payload []byte
+			must(0, st.DB().QueryRowContext(t.Context(), "SELECT payload FROM events WHERE seq = $1", ev.Seq).Scan(&payload))
+			changed, traces = append(changed, erased(ev)), append(traces, payload[4:20], payload[len(payload)/2:][:12])
+		}
+	}
+	if files := folderBytes(t, cfg.Dir); !bytes.Contains(files, traces[0]) || bytes.Contains(files, []byte("Mara Quill")) {
+		t.Fatal("the files should hold ciphertext, and no plain text")
+	}
+
+	update(t, st, func(tx *store.Tx) error { return tx.Rewrite(live, changed...) })
+	must(0, st.Purge(t.Context()))
+	files := folderBytes(t, cfg.Dir)
+	for i, trace := range traces {
+		if bytes.Contains(files, trace) {
+			t.Errorf("ciphertext of event %d is still on disk", changed[i/2].Seq)
+		}
+	}
+	wantWhole(t, cfg)
+}
+
+func TestAStaleRewriteDoesNotUndoAnErasure(t *testing.T) {
+	t.Parallel()
+	st := open(t, storetest.Config(t))
+	fill(t, st, 1)
+	stale := *list(t, st, store.Query{})[0]
+	update(t, st, func(tx *store.Tx) error { return tx.Rewrite(live, erased(&stale)) })
+	stale.Reduced = event.Expired
+	update(t, st, func(tx *store.Tx) error { return tx.Rewrite(live, &stale) })
+
+	if got := list(t, st, store.Query{})[0]; string(got.Body) != "{}" || got.Reduced != event.Erased || got.Terms != nil {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestADeletedEnvironmentLeavesNothing(t *testing.T) {
+	t.Parallel()
+	st := open(t, storetest.Config(t).WithSegmentSize(4))
+	fill(t, st, 10)
+	must(0, st.Upkeep(t.Context()))
+	sent := store.Outcome{Attempt: &store.Attempt{Summary: []byte("200")}, Deliveries: []store.Delivery{
+		{Destination: siem(t, st).Destination, Seq: 1, State: store.Delivered, Kept: []byte("details")},
+	}}
+	update(t, st, func(tx *store.Tx) error { return errors.Join(tx.Record(live, sent), tx.SetCursor(live, "detect", 7)) })
+
+	update(t, st, func(tx *store.Tx) error { return tx.DeleteEnvironment(live) })
+	storetest.Environment(t, st, &settings.Environment{ID: live})
+	if st.Head(live).Last != 0 || must(st.Cursor(t.Context(), live, "detect")) != 0 {
+		t.Error("a new environment with the same id inherits from the old one")
+	}
+	must(0, st.Upkeep(t.Context()))
+	for _, table := range []string{"events", "term_blocks", "destinations", "deliveries", "enrichments", "attempts"} {
+		var rows int
+		if must(0, st.DB().QueryRowContext(t.Context(), "SELECT count(*) FROM "+table).Scan(&rows)); rows > 0 {
+			t.Errorf("%d rows are left in %s", rows, table)
+		}
+	}
+}
