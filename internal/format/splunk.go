@@ -29,7 +29,7 @@ func newSplunk(d destination) (Format, error) {
 	s := splunk{newHEC(d, options.Index)}
 	// A token with acknowledgement refuses requests without a channel, and
 	// other tokens ignore it.
-	s.spec.Header.Set(splunkChannel, cmp.Or(d.url.Query().Get("channel"), channelOf(d)))
+	s.spec.Header.Set(splunkChannel, channelOf(d))
 	if s.raw {
 		s.defaultQuery("index", options.Index)
 		s.defaultQuery("source", options.Source)
@@ -42,9 +42,17 @@ func newSplunk(d destination) (Format, error) {
 	return &s, nil
 }
 
-// channelOf derives a GUID that outlasts restarts, since Splunk keeps every
-// channel in memory and limits their number.
+// channelOf returns the operator's channel, or derives a GUID that outlasts
+// restarts, since Splunk keeps every channel in memory and limits their number.
 func channelOf(d destination) string {
+	for name, value := range d.hook.Headers {
+		if strings.EqualFold(name, splunkChannel) {
+			return value
+		}
+	}
+	if channel := d.url.Query().Get("channel"); channel != "" {
+		return channel
+	}
 	sum := sha256.Sum256(fmt.Appendf(nil, "lanyard %d %s", d.hook.Destination, d.hook.ID))
 	sum[6], sum[8] = sum[6]&0x0f|0x40, sum[8]&0x3f|0x80
 	return fmt.Sprintf("%x-%x-%x-%x-%x", sum[:4], sum[4:6], sum[6:8], sum[8:10], sum[10:16])

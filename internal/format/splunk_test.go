@@ -98,8 +98,10 @@ func TestSplunkChannel(t *testing.T) {
 	if channel(settings.Webhook{ID: "siem", Destination: 2}) == first {
 		t.Error("two destinations share a channel")
 	}
-	if got := channel(settings.Webhook{URL: "https://h/raw?channel=own"}); got != "own" {
-		t.Errorf("the header says %s, the URL says own", got)
+	for _, hook := range []settings.Webhook{{URL: "https://h/raw?channel=own"}, {Headers: map[string]string{"x-splunk-request-channel": "own"}}} {
+		if got := channel(hook); got != "own" {
+			t.Errorf("%+v: the channel is %s, want the operator's own", hook, got)
+		}
 	}
 }
 
