@@ -46,9 +46,10 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`,
 
 	addGroup(root, "Run the gateway:")
 
-	addGroup(root, "Work with a running gateway:")
+	addGroup(root, "Work with a running gateway:",
+		newSend(), newListen(), newDeliveries(), newErase(), newToken())
 
-	addGroup(root, "Work on files, without a gateway:")
+	addGroup(root, "Work on files, without a gateway:", newRedact(), newDetect(), newSchema())
 
 	addGroup(root, "Maintain the store:")
 

@@ -1,0 +1,181 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/spf13/cobra"
+
+	"github.com/lanyard-gateway/lanyard/internal/textfile"
+)
+
+// maxKeyFile bounds a file that holds a key or certificates.
+const maxKeyFile = 4 << 20
+
+var errNoKey = errors.New("no API key: set LANYARD_API_KEY, or name a file that holds one with --api-key-file")
+
+// remote holds the flags of a command that calls a server. There is no flag
+// for the key itself, since other users of a machine can read arguments.
+type remote struct {
+	server, keyFile, caCert string
+	env                     string
+	json                    bool
+}
+
+// serverFlags adds the flags that say which server to call, and how to print.
+func (r *remote) serverFlags(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringVar(&r.server, "server", "http://127.0.0.1:8470", "the server's `URL`")
+	flags.StringVar(&r.keyFile, "api-key-file", "", "a `FILE` that holds the API key, in place of $LANYARD_API_KEY")
+	flags.StringVar(&r.caCert, "ca-cert", "", "a PEM `FILE` with the authority of the server's certificate")
+	flags.BoolVar(&r.json, "json", false, "print JSON, for scripts")
+	bindEnv(cmd, "server", "api-key-file", "ca-cert")
+}
+
+// environmentFlags is serverFlags for a command that works on one environment.
+func (r *remote) environmentFlags(cmd *cobra.Command) {
+	r.serverFlags(cmd)
+	cmd.Flags().StringVar(&r.env, "env", "", "the environment's `ID`, where the key reaches several")
+	bindEnv(cmd, "env")
+	complete(cmd, "env", r.completer(func(ctx context.Context, c *client) ([]string, error) { return c.environments(ctx) }))
+}
+
+func (r *remote) client() (*client, error) {
+	server, err := parseServer(r.server)
+	if err != nil {
+		return nil, err
+	}
+	key, err := r.key()
+	if err != nil {
+		return nil, err
+	}
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.ResponseHeaderTimeout = 10 * time.Minute // An erasure answers when it is done.
+	if r.caCert != "" {
+		pem, err := textfile.ReadFile(r.caCert, maxKeyFile)
+		if err != nil {
+			return nil, err
+		}
+		transport.TLSClientConfig = &tls.Config{RootCAs: x509.NewCertPool()}
+		if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, fmt.Errorf("%s holds no certificate in PEM form", r.caCert)
+		}
+	}
+	// A redirect would turn a POST into a GET, whose 200 looks like success.
+	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	return &client{server: server, key: key, http: &http.Client{Transport: transport, CheckRedirect: stay}}, nil
+}
+
+func parseServer(text string) (*url.URL, error) {
+	text = strings.TrimSpace(text)
+	if strings.HasPrefix(text, "127.0.0.1:") || strings.HasPrefix(text, "localhost:") {
+		text = "http://" + text
+	}
+	server, err := url.Parse(text)
+	if err != nil || server.Host == "" || server.User != nil || server.Scheme != "http" && server.Scheme != "https" {
+		return nil, usageErrorf("--server or LANYARD_SERVER must be a URL like https://lanyard.example.com")
+	}
+	return server, nil
+}
+
+// key falls back on the variable that set a local server's first key, so that
+// one export serves both.
+func (r *remote) key() (string, error) {
+	key := cmp.Or(os.Getenv("LANYARD_API_KEY"), os.Getenv("LANYARD_OWNER_KEY"))
+	if r.keyFile != "" {
+		text, err := textfile.ReadFile(r.keyFile, maxKeyFile)
+		if err != nil {
+			return "", err
+		}
+		key = string(text)
+	}
+	switch key = strings.TrimSpace(key); {
+	case key == "":
+		return "", errNoKey
+	case strings.ContainsAny(key, "\r\n"):
+		return "", errors.New("the API key has several lines; give the key alone")
+	}
+	return key, nil
+}
+
+// open returns a client, and the path under which the environment's routes are.
+func (r *remote) open(ctx context.Context) (*client, string, error) {
+	c, err := r.client()
+	if err != nil {
+		return nil, "", err
+	}
+	if r.env == "" {
+		ids, err := c.environments(ctx)
+		switch {
+		case err != nil:
+			return nil, "", err
+		case len(ids) == 0:
+			return nil, "", errors.New("the key reaches no environment; create one in the console, or with 'lanyard apply'")
+		case len(ids) > 1:
+			return nil, "", usageErrorf("the key reaches several environments; choose with --env: %s", strings.Join(ids, ", "))
+		}
+		r.env = ids[0]
+	}
+	return c, "/api/envs/" + url.PathEscape(r.env), nil
+}
+
+// named is anything that the API lists by id.
+type named struct {
+	ID string `json:"id"`
+}
+
+func ids(list []named) []string {
+	ids := make([]string, len(list))
+	for i, item := range list {
+		ids[i] = item.ID
+	}
+	return ids
+}
+
+func (c *client) environments(ctx context.Context) ([]string, error) {
+	reply, err := decode[struct {
+		Envs []named `json:"envs"`
+	}](c.get(ctx, "/api/envs", nil))
+	return ids(reply.Envs), err
+}
+
+// show prints a reply as it came under --json, and else through forPeople.
+func show[T any](cmd *cobra.Command, r *remote, reply jsontext.Value, forPeople func(io.Writer, T) error) error {
+	if r.json {
+		return printJSON(cmd.OutOrStdout(), reply)
+	}
+	value, err := decode[T](reply, nil)
+	if err != nil {
+		return err
+	}
+	return forPeople(cmd.OutOrStdout(), value)
+}
+
+// confirm reports that the server has accepted work, whose reply may be empty.
+func (r *remote) confirm(cmd *cobra.Command, reply jsontext.Value, format string, args ...any) error {
+	if r.json {
+		return printJSON(cmd.OutOrStdout(), jsontext.Value(cmp.Or(string(reply), "{}")))
+	}
+	_, err := fmt.Fprintln(cmd.OutOrStdout(), printable(fmt.Sprintf(format, args...)))
+	return err
+}
+
+// printJSON prints value on one line.
+func printJSON(out io.Writer, value jsontext.Value) error {
+	if err := value.Compact(); err != nil {
+		return err
+	}
+	_, err := fmt.Fprintln(out, printable(string(value)))
+	return err
+}

@@ -1,0 +1,52 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+)
+
+func newToken() *cobra.Command {
+	var r remote
+	cmd := &cobra.Command{
+		Use:   "token VALUE...",
+		Short: "Print the token that stands for a value",
+		Long: `Token prints the token under which an email address, a phone number or an id
+appears in an environment's pseudonymous events, so that you can search your
+SIEM for it. It needs an admin's key, and is audited.`,
+		Example: `  lanyard token ines.carvalho@example.com
+  lanyard token "+1 202 555 0143"`,
+		Args:              arguments("VALUE..."),
+		ValidArgsFunction: cobra.NoFileCompletions,
+		RunE:              func(cmd *cobra.Command, values []string) error { return printTokens(cmd, &r, values) },
+	}
+	r.environmentFlags(cmd)
+	return cmd
+}
+
+func printTokens(cmd *cobra.Command, r *remote, values []string) error {
+	type question struct {
+		Value string `json:"value"`
+	}
+	type answer struct {
+		Token string `json:"token"`
+	}
+	c, env, err := r.open(cmd.Context())
+	if err != nil {
+		return err
+	}
+	for _, value := range values {
+		reply, err := c.post(cmd.Context(), env+"/tokens", question{value})
+		if err != nil {
+			return err
+		}
+		if err := show(cmd, r, reply, func(out io.Writer, a answer) error {
+			_, err := fmt.Fprintln(out, printable(a.Token))
+			return err
+		}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
