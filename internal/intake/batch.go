@@ -21,6 +21,8 @@ type batch struct {
 	via    event.Via
 	mem    *claim
 	drafts []*event.Event
+
+	observe func(env string, body []byte)
 }
 
 // errQuestion says that an object is a recovery question, which needs a
@@ -64,6 +66,9 @@ func (b *batch) addScanned(body []byte, fields *event.Fields) error {
 	draft, err := PrepareScanned(b.keys, b.env, body, fields, b.via)
 	if err != nil {
 		return err
+	}
+	if b.observe != nil {
+		b.observe(b.env.ID, body)
 	}
 	b.drafts = append(b.drafts, draft)
 	return nil

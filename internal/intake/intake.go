@@ -20,6 +20,9 @@ type Config struct {
 	Log      *slog.Logger
 	Metrics  *metrics.Metrics
 	Recovery Decider
+	// Observe, if set, sees each event as it was received, before storage
+	// privacy reduces it.
+	Observe func(env string, body []byte)
 
 	// MemoryBudget caps the bytes that requests in progress hold; zero means
 	// 64 MiB. Past it, events are refused with store.ErrBusy.

@@ -42,5 +42,8 @@ func (s *Service) decide(ctx context.Context, env *settings.Environment, q Quest
 	if err := mem.take(questionCost); err != nil {
 		return nil, err
 	}
+	if s.cfg.Observe != nil {
+		s.cfg.Observe(env.ID, q.Body)
+	}
 	return s.cfg.Recovery.Decide(ctx, env, q)
 }
