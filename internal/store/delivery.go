@@ -192,6 +192,13 @@ func (tx *Tx) Reopen(destination int64, seqs []int64) error {
 	return tx.insert(reopenDeliveries, values)
 }
 
+// Hasten makes a destination's pending deliveries due now, if they have spent no
+// more than maxTries attempts.
+func (tx *Tx) Hasten(destination int64, maxTries int) error {
+	now := micros(tx.now)
+	return tx.exec("UPDATE deliveries SET due = ? WHERE destination = ? AND state = 1 AND due > ? AND tries <= ?", now, destination, now, int64(maxTries))
+}
+
 // Advance moves a destination's Position forward.
 func (tx *Tx) Advance(destination, seq int64) error {
 	return tx.exec("UPDATE destinations SET position = ? WHERE id = ? AND position < ?", seq, destination, seq)
