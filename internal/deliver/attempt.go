@@ -1,0 +1,171 @@
+package deliver
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/egress"
+	"github.com/lanyard-gateway/lanyard/internal/format"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+// How much of a reply the delivery log keeps.
+const (
+	keptReply  = 16 << 10
+	keptHeader = 4 << 10
+)
+
+// summary is the part of an attempt that holds nothing personal, and so outlives
+// an erasure. One is stored for each request, hence the short names.
+type summary struct {
+	Start  int64 `json:"t"` // Unix microseconds
+	Took   int64 `json:"d"`
+	Status int   `json:"s,omitzero"`
+
+	// Events and BatchID are set for a batch.
+	Events  int    `json:"n,omitzero"`
+	BatchID string `json:"id,omitzero"`
+
+	Signature         string `json:"ns,omitzero"`
+	PreviousSignature string `json:"ps,omitzero"`
+	StandardSignature string `json:"ws,omitzero"`
+	Encoding          string `json:"ce,omitzero"`
+
+	// Remark holds for every event, unless they fared differently; then Each has
+	// the remarks by position in the log.
+	Remark remark           `json:"r,omitzero"`
+	Each   map[int64]remark `json:"each,omitzero"`
+}
+
+type remark struct {
+	Error   string `json:"error,omitzero"`
+	Warning string `json:"warning,omitzero"`
+}
+
+func remarkOn(verdict format.Verdict) remark {
+	if verdict.Action == format.Delivered {
+		return remark{Warning: verdict.Reason}
+	}
+	return remark{Error: verdict.Reason}
+}
+
+// summarize is given the position in the log of the request's i-th event.
+func (x *exchange) summarize(seq func(i int) int64) summary {
+	sent := func(name string) string { return strings.Join(x.header[name], " ") }
+	s := summary{
+		Start: x.start.UnixMicro(), Took: x.end.Sub(x.start).Microseconds(), Status: x.reply.Status,
+		Signature: sent(egress.HeaderSignature), PreviousSignature: sent(egress.HeaderPreviousSignature),
+		StandardSignature: sent(egress.HeaderStandardSignature), Encoding: sent("Content-Encoding"),
+	}
+	if x.events > 1 {
+		s.Events, s.BatchID = x.events, sent(egress.HeaderID)
+	}
+	if x.judgement.Each == nil {
+		s.Remark = remarkOn(x.judgement.Verdict)
+		return s
+	}
+	s.Each = map[int64]remark{}
+	for i, verdict := range x.judgement.Each {
+		if verdict.Reason != "" {
+			s.Each[seq(i)] = remarkOn(verdict)
+		}
+	}
+	return s
+}
+
+// attempt prepares an exchange for the store. Its reply is left out unless
+// storable, since a reply may quote the request.
+func (r *route) attempt(x *exchange, seq func(i int) int64, storable bool) *store.Attempt {
+	s := x.summarize(seq)
+	text, _ := json.Marshal(&s, jsontext.AllowInvalidUTF8(true)) // numbers and text always encode
+	attempt := &store.Attempt{Summary: text}
+	if storable && x.reply.Status != 0 {
+		attempt.Content = r.content(x)
+	}
+	return attempt
+}
+
+// content holds a reply's header lines, a zero byte, and the start of its body.
+func (r *route) content(x *exchange) []byte {
+	hidden := r.secrets
+	if _, ok := r.revision.format.(format.Authenticator); ok {
+		hidden = hidden.with(x.header.Get("Authorization"))
+	}
+	body := hidden.mask(x.reply.Body)
+	body = body[:min(len(body), keptReply)]
+
+	const usualHeader = 128
+	head := make([]byte, 0, usualHeader+len(body))
+	for name, values := range x.reply.Header {
+		for _, value := range values {
+			if name == "Set-Cookie" {
+				value = settings.Masked
+			}
+			if len(head)+len(name)+len(value) < keptHeader {
+				head = append(append(append(append(head, name...), ':'), value...), '\n')
+			}
+		}
+	}
+	return append(append(hidden.mask(head), 0), body...)
+}
+
+func readSummary(stored store.Attempt) (summary, error) {
+	var s summary
+	if err := json.Unmarshal(stored.Summary, &s); err != nil {
+		return s, fmt.Errorf("read attempt %d: %w", stored.ID, err)
+	}
+	return s, nil
+}
+
+// show returns the attempt as it went for the event at seq. Content is nil for
+// a reader who may not see replies.
+func (s *summary) show(seq int64, content []byte) Attempt {
+	said := cmp.Or(s.Each[seq], s.Remark)
+	head, body, _ := bytes.Cut(content, []byte{0})
+	shown := Attempt{
+		StartTime: time.UnixMicro(s.Start).UTC(), EndTime: time.UnixMicro(s.Start + s.Took).UTC(),
+		Status: s.Status, Header: []Header{}, Body: printable(body),
+		Error: said.Error, Warning: said.Warning, BatchSize: s.Events,
+	}
+	for line := range strings.Lines(printable(head)) {
+		name, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), ":")
+		shown.Header = append(shown.Header, Header{name, value})
+	}
+	slices.SortStableFunc(shown.Header, func(a, b Header) int { return cmp.Compare(a.Name, b.Name) })
+	return shown
+}
+
+// requestHeader adds what was particular to this request to the usual headers.
+func (s *summary) requestHeader(usual []Header, eventID string) []Header {
+	header := append([]Header{}, usual...)
+	if s.Signature == "" {
+		return header
+	}
+	id := cmp.Or(s.BatchID, eventID)
+	for _, h := range []Header{
+		{"Content-Encoding", s.Encoding},
+		{egress.HeaderID, id},
+		{egress.HeaderSignature, s.Signature},
+		{egress.HeaderPreviousSignature, s.PreviousSignature},
+		{egress.HeaderStandardID, id},
+		{egress.HeaderStandardTimestamp, strconv.FormatInt(time.UnixMicro(s.Start).Unix(), 10)},
+		{egress.HeaderStandardSignature, s.StandardSignature},
+	} {
+		if h.Value != "" {
+			header = append(header, h)
+		}
+	}
+	return header
+}
+
+// printable makes bytes from outside fit a JSON string.
+func printable(text []byte) string { return strings.ToValidUTF8(string(text), "\uFFFD") }

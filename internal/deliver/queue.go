@@ -1,0 +1,102 @@
+package deliver
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// noGate is a position beyond every event.
+const noGate = math.MaxInt64
+
+// item is a delivery that a worker holds in memory: waiting, in flight, or with
+// its outcome not yet committed.
+type item struct {
+	seq      int64
+	event    *event.Event
+	rewrites int64 // the log's count of rewrites before the event was read
+
+	// fresh marks an event from the log, which the cursor must not pass before
+	// it has an outcome. The others come from pending rows.
+	fresh        bool
+	round, tries int
+	attempts     int // of all rounds, whether spent or not
+	// company is the size of the largest batch that it may travel in.
+	company int
+
+	stage stage
+	// due, if set, is when its row is next due. It counts once it is committed.
+	due time.Time
+
+	// A sender sets the rest.
+	enriched, note, kept []byte
+	profile              settings.Profile
+}
+
+type stage uint8
+
+const (
+	waiting stage = iota
+	flying
+	settled
+)
+
+// queue holds waiting items in the order in which they are sent.
+type queue struct {
+	items []*item
+	bytes int
+}
+
+func (q *queue) push(it *item) {
+	q.items = append(q.items, it)
+	q.bytes += len(it.event.Body)
+}
+
+// putBack returns items to the front.
+func (q *queue) putBack(items []*item) {
+	for _, it := range items {
+		it.stage = waiting
+		q.bytes += len(it.event.Body)
+	}
+	q.items = slices.Insert(q.items, 0, items...)
+}
+
+// first returns the position of the next item, or noGate.
+func (q *queue) first() int64 {
+	if len(q.items) == 0 {
+		return noGate
+	}
+	return q.items[0].seq
+}
+
+// take removes the next batch: the first item, and as many more as the limits
+// allow that lie before the gate.
+func (q *queue) take(maxEvents, maxBytes int, gate int64) []*item {
+	n, size := 0, 0
+	for _, it := range q.items {
+		maxEvents = min(maxEvents, it.company)
+		if n > 0 && (n >= maxEvents || size+len(it.event.Body) > maxBytes || it.seq >= gate) {
+			break
+		}
+		it.stage = flying
+		n, size = n+1, size+len(it.event.Body)
+	}
+	batch := slices.Clone(q.items[:n])
+	clear(q.items[:n])
+	q.items, q.bytes = q.items[n:], q.bytes-size
+	return batch
+}
+
+// remove takes out the items for which unwanted holds.
+func (q *queue) remove(unwanted func(*item) bool) {
+	q.items = slices.DeleteFunc(q.items, func(it *item) bool {
+		if !unwanted(it) {
+			return false
+		}
+		q.bytes -= len(it.event.Body)
+		return true
+	})
+}

@@ -1,0 +1,76 @@
+package deliver
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/format"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+// testPatience bounds a test, whose caller waits, also for an acknowledgement.
+const testPatience = 30 * time.Second
+
+// samples holds the members of a test event, by type. $ID and $TIME are filled in.
+var samples = map[string]string{
+	event.TypeShare:   `"subject":"lanyard-test","request":"lanyard-test","env_name":"Lanyard test","org_name":"Lanyard test","claims":["name"]`,
+	event.TypeReject:  `"subject":"lanyard-test","env_name":"Lanyard test","org_name":"Lanyard test","claims":["name"]`,
+	event.TypeRequest: `"event":"request_created","request":{"id":"lanyard-test","created_at":"$TIME","updated_at":"$TIME","claims":["name"],"status":"pending","progress":"created"}`,
+	event.TypeAudit:   `"events":[{"id":"$ID","time":"$TIME","origin":"lanyard","webhook_tested":{}}]`,
+	event.TypeAlert:   `"rule":"lanyard_test","severity":"low","summary":"This is a test from Lanyard.","evidence":[]`,
+	event.TypeRecover: `"subject":"lanyard-test","language":"en","external_id":"lanyard-test","action":"password","date":"$TIME"`,
+
+	event.TypeDecision: `"allowed":true,"decided_by":"default","recover":{"event_type":"recover","subject":"lanyard-test"}`,
+}
+
+// sampleFor makes up an event of the first type that the webhook takes.
+func sampleFor(env string, hook *settings.Webhook) *event.Event {
+	ev := &event.Event{ID: event.NewID(), Env: env, Type: event.TypeShare, Via: event.ViaLanyard, ReceivedAt: time.Now().UTC()}
+	if i := slices.IndexFunc(event.Types(), hook.Subscribes); i >= 0 {
+		ev.Type = event.Types()[i]
+	}
+	body := `{"event_type":"` + ev.Type + `","test":true`
+	if members := samples[ev.Type]; members != "" {
+		body += "," + strings.NewReplacer("$ID", ev.ID, "$TIME", ev.ReceivedAt.Format(time.RFC3339)).Replace(members)
+	}
+	ev.Body = []byte(body + "}")
+	return ev
+}
+
+// Test sends a webhook a sample marked "test":true, even if it is off, and waits
+// for the reply. The sample is tried once and is in no log.
+func (s *Service) Test(ctx context.Context, envID, webhook string) (Delivery, error) {
+	env, hook, err := s.webhook(ctx, envID, webhook)
+	if err != nil {
+		return Delivery{}, err
+	}
+	r, err := s.newRoute(env, hook)
+	if err != nil {
+		return Delivery{}, err
+	}
+	defer r.close()
+	v, ev := r.revision, sampleFor(envID, hook)
+	body, profile := v.redact(ev, ev.Body)
+	part := v.encode(nil, ev, body)
+	limited, cancel := context.WithTimeout(ctx, testPatience)
+	defer cancel()
+	x := r.transmit(limited, ev.ID, [][]byte{part})
+
+	sum := x.summarize(func(int) int64 { return ev.Seq })
+	d := Delivery{
+		ID: deliveryID(ev.ID, hook.Destination), EventID: ev.ID, EventType: ev.Type, WebhookID: hook.ID,
+		State: StateFailed, Status: sum.Status, ReceivedAt: ev.ReceivedAt, URL: v.shownURL(), Format: v.spec.Name,
+		Body: printable(v.alone(part)), Privacy: profile, Exact: true,
+		RequestHeader: sum.requestHeader(v.Header, ev.ID), Attempts: []Attempt{sum.show(ev.Seq, r.content(x))},
+	}
+	if x.judgement.Of(0).Action != format.Delivered {
+		return d, nil
+	}
+	d.State = StateDelivered
+	// An empty order has a destination that was down probed at once.
+	return d, s.order(ctx, envID, hook.Destination, func(*store.Tx, *orders) error { return nil })
+}
