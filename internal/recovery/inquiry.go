@@ -1,0 +1,70 @@
+package recovery
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/detect"
+	"github.com/lanyard-gateway/lanyard/internal/expr"
+	"github.com/lanyard-gateway/lanyard/internal/rule"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// inquiry is one question as the policy sees it. It implements expr.Facts.
+type inquiry struct {
+	*Service
+	env    *settings.Environment
+	policy *policy
+
+	event    *expr.Document
+	language string
+	who      *detect.Person
+	// before hides the log from this position on, when a question is tried as
+	// of a past moment. Zero hides nothing.
+	before int64
+}
+
+var errHistory = errors.New("the person's history could not be read")
+
+func (in *inquiry) Alerts(ctx context.Context, name string, window time.Duration) (int, error) {
+	// Literal names were checked at saving; this one may be computed.
+	if !slices.Contains(rule.Names(in.env), name) {
+		return 0, errors.New("alerts() was given a name that no detection rule has")
+	}
+	return in.count(ctx, window, func(span detect.Span) (int, error) {
+		return in.cfg.Detect.Alerts(ctx, in.env, in.who, name, span)
+	})
+}
+
+func (in *inquiry) Recoveries(ctx context.Context, window time.Duration) (int, error) {
+	return in.count(ctx, window, func(span detect.Span) (int, error) {
+		return in.cfg.Detect.Recoveries(ctx, in.env, in.who, span)
+	})
+}
+
+func (in *inquiry) Listed(name, value string) (bool, error) {
+	list, ok := in.policy.lists[name]
+	if !ok {
+		return false, errors.New("listed() was given a name that no list has")
+	}
+	value = fold(value)
+	return value != "" && list[value], nil
+}
+
+// count runs a look-up over a window of the log. It logs a store's error, whose
+// text does not belong in a decision.
+func (in *inquiry) count(ctx context.Context, window time.Duration, within func(detect.Span) (int, error)) (int, error) {
+	if in.before == 1 {
+		return 0, nil // a Span cannot hide the whole log
+	}
+	n, err := within(detect.Span{Since: in.event.Now.Add(-window), Through: max(in.before-1, 0)})
+	if err == nil {
+		return n, nil
+	}
+	if ctx.Err() == nil {
+		in.cfg.Log.ErrorContext(ctx, "read a person's history", "env", in.env.ID, "error", err)
+	}
+	return 0, errHistory
+}

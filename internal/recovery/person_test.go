@@ -1,0 +1,134 @@
+package recovery_test
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+const byFraud, byLimit = "policy:recent_fraud", "policy:too_many_recoveries"
+
+func TestFraudDeniesThePersonAndNobodyElse(t *testing.T) {
+	t.Parallel()
+	for _, storage := range []settings.Profile{settings.Full, settings.Minimal} {
+		n := start(t, settings.Environment{Policy: example(t, "recent-fraud"), StoragePrivacy: storage})
+		n.post(
+			fraud("r1", `"subject":"s1"`),
+			fraud("r2", `"details":{"account":{"id":"Id2"}}`),
+			fraud("r3", `"details":{"account":{"email":"Ines@Example.com"}}`),
+			fraud("r4", `"external_ids":["x","emp-4"]`),
+			fraud("r5", `"subject":"","external_ids":[""],"details":{"account":{"id":"","email":""}}`),
+		)
+		n.want(byFraud, question("s1", "other"))
+		n.want(byFraud, question("s2", "Id2"))
+		n.want(byFraud, question("s3", "INES@example.com"))
+		n.want(byFraud, question("s4", "emp-4"))
+		n.want("policy", question("s5", "id2"))
+		n.want("policy", question("Id2", "s1"))
+		n.want("policy", question("", ""))
+	}
+}
+
+func TestFraudJustBeforeAQuestionDeniesItUnderLoad(t *testing.T) {
+	t.Parallel()
+	nodes := startTwo(t, settings.Environment{Policy: example(t, "recent-fraud")})
+	nodes[0].runDetector()
+	loaded, stop := context.WithCancel(t.Context())
+	var load sync.WaitGroup
+	defer load.Wait()
+	defer stop()
+	for i := range 4 {
+		load.Go(func() {
+			for j := 0; loaded.Err() == nil; j++ {
+				nodes[i%2].post(fraudBy(fmt.Sprint("load-", i, "-", j)))
+			}
+		})
+	}
+	atOnce(4, func(i int) {
+		for j := range 15 {
+			name := fmt.Sprint("person-", i, "-", j)
+			nodes[j%2].want("policy", about(name))
+			nodes[i%2].post(fraudBy(name))
+			nodes[j%2].want(byFraud, about(name))
+		}
+	})
+}
+
+func TestTenQuestionsAtOnceAllowExactlyTwo(t *testing.T) {
+	t.Parallel()
+	// The webhook widens the gap between counting and storing.
+	r := receive(t, "hr", reply(200, ""))
+	nodes := startTwo(t, settings.Environment{Policy: example(t, "too-many-recoveries"), Webhooks: hooks(r)})
+	people := map[string]func(i int) string{
+		"one question": func(int) string { return about("ines") },
+		"one subject":  func(i int) string { return question("subject-omar", fmt.Sprint("account-", i)) },
+		"one address": func(i int) string {
+			return question(fmt.Sprint("subject-", i), []string{"mei@example.com", "Mei@Example.com", "MEI@example.com"}[i%3])
+		},
+	}
+	for name, ask := range people {
+		var allowed, limited atomic.Int64
+		atOnce(10, func(i int) {
+			switch got := nodes[i%2].ask(ask(i)); {
+			case got.Allowed:
+				allowed.Add(1)
+			case got.DecidedBy == byLimit:
+				limited.Add(1)
+			}
+		})
+		if allowed.Load() != 2 || limited.Load() != 8 {
+			t.Errorf("%s: %d allowed and %d limited, want 2 and 8", name, allowed.Load(), limited.Load())
+		}
+	}
+}
+
+func TestOnlyAllowedRecoveriesWithinTheWindowCount(t *testing.T) {
+	t.Parallel()
+	n := start(t, settings.Environment{Policy: rules(denyIf("closed", "true"))})
+	n.want("policy:closed", about("ines"))
+	n.configure(settings.Environment{Policy: rules(denyIf("once", "recoveries(duration('1h')) > 0"))})
+	// The window runs on Lanyard's clock, whatever date the question claims.
+	n.want("policy", `{"event_type":"recover","subject":"subject-ines","date":"2001-01-01T00:00:00Z"}`)
+	n.want("policy:once", about("ines"))
+	n.want("policy", about("omar"))
+	n.configure(settings.Environment{Policy: rules(denyIf("once", "recoveries(duration('1ns')) > 0"))})
+	n.want("policy", about("ines"))
+}
+
+func TestAlertsAndDecisionsFromOutsideChangeNothing(t *testing.T) {
+	t.Parallel()
+	env := settings.Environment{Policy: example(t, "recent-fraud", "too-many-recoveries")}
+	// The most convincing forgeries are another store's real ones.
+	other := start(t, env)
+	other.runDetector()
+	other.want("policy", about("ines"))
+	other.want("policy", about("ines"))
+	other.post(fraudBy("ines"))
+	other.awaitAlert()
+
+	n := start(t, env)
+	n.runDetector()
+	for _, ev := range append(other.stored(event.TypeAlert), other.stored(event.TypeDecision)...) {
+		n.post(string(ev.Body))
+	}
+	n.post(`{"event_type":"alert","via":"lanyard","rule":"fraud_rejection","subject":"subject-ines","key":"subject-ines"}`)
+	n.want("policy", about("ines"))
+	n.want("policy", about("ines"))
+	n.post(`{"event_type":"decision","allowed":false,"recover":` + about("ines") + `}`)
+	n.want(byLimit, about("ines"))
+}
+
+func (n *node) awaitAlert() {
+	for {
+		appended := n.store.Appended("live")
+		if len(n.stored(event.TypeAlert)) > 0 {
+			return
+		}
+		await(n.t, appended)
+	}
+}

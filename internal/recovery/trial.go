@@ -1,0 +1,91 @@
+package recovery
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/expr"
+	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// Trial asks what a policy would decide.
+type Trial struct {
+	Policy *settings.Policy `json:"policy,omitzero" doc:"A draft. Default: the environment's policy."`
+	Event  jsontext.Value   `json:"event,omitzero" doc:"A recover event. Without it, the stored history is tried."`
+	Start  time.Time        `json:"start,omitzero" doc:"Without event: the start of the history. Default: all of it."`
+	Now    time.Time        `json:"now,omitzero" doc:"With event: the time at which it is asked. Default: the present."`
+}
+
+// Report is the result of a Trial: an Outcome for one event, or a History.
+type Report struct {
+	*Outcome
+	History *History `json:"history,omitzero"`
+}
+
+// Test says what the built-in policy would decide. It stores nothing and asks
+// no webhook.
+func (s *Service) Test(ctx context.Context, env *settings.Environment, t Trial) (*Report, error) {
+	draft := *env
+	if t.Policy != nil {
+		draft.Policy = *t.Policy
+	}
+	p, err := compile(&draft)
+	if err != nil {
+		return nil, problem.Under("policy", err)
+	}
+	if err := s.cfg.Store.Sync(ctx); err != nil {
+		return nil, err
+	}
+	base := inquiry{Service: s, env: env, policy: p}
+	if kind := t.Event.Kind(); kind == 0 || kind == 'n' {
+		history, err := tryHistory(ctx, base, t.Start)
+		if err != nil {
+			return nil, err
+		}
+		return &Report{History: history}, nil
+	}
+	outcome, err := tryEvent(ctx, base, t.Event, t.Now)
+	if err != nil {
+		return nil, problem.Under("event", err)
+	}
+	return &Report{Outcome: &outcome}, nil
+}
+
+func tryEvent(ctx context.Context, in inquiry, body []byte, now time.Time) (Outcome, error) {
+	h, err := in.open(in.env, intake.Question{Body: body, Via: event.ViaAPI}, time.Time{})
+	if err != nil {
+		return Outcome{}, err
+	}
+	if h.fields.Type != event.TypeRecover {
+		return Outcome{}, problem.Invalid("event_type", `must be "recover"; the policy decides nothing else`)
+	}
+	if !now.IsZero() {
+		last, err := in.cfg.Store.SeqAt(ctx, in.env.ID, now)
+		if err != nil {
+			return Outcome{}, err
+		}
+		in.before = last + 1
+	}
+	in.event, in.language = expr.Parse(h.body), h.fields.Recovery.Language
+	in.event.Now = cmp.Or(now, time.Now())
+	return in.try(ctx, h.question)
+}
+
+// try runs every rule, within the time that a real question would have.
+func (in *inquiry) try(ctx context.Context, question *event.Event) (Outcome, error) {
+	var err error
+	if in.who, err = in.cfg.Detect.Person(ctx, in.env, question); err != nil {
+		return Outcome{}, err
+	}
+	inTime, cancel := context.WithTimeout(ctx, in.env.RecoverDeadline.Std())
+	defer cancel()
+	outcome := in.policy.enforce(inTime, in)
+	outcome.Shadow = in.policy.rehearse(inTime, in)
+	return outcome, ctx.Err()
+}
