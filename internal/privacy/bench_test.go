@@ -1,0 +1,41 @@
+package privacy
+
+import (
+	"testing"
+
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/synth"
+)
+
+func BenchmarkApply(b *testing.B) {
+	load, env := synth.NewLoad(1), &settings.Environment{ID: "live"}
+	for _, bc := range []struct {
+		name string
+		body []byte
+		hook settings.Webhook
+	}{
+		{"share", load.Share(nil), settings.Webhook{Privacy: settings.Pseudonymous}},
+		{"request", load.Request(nil), settings.Webhook{Privacy: settings.Pseudonymous}},
+		{"request_minimal", load.Request(nil), settings.Webhook{Privacy: settings.Minimal}},
+		{"request_regions", load.Request(nil), settings.Webhook{Privacy: settings.Pseudonymous, Regions: []string{"us", "eu"}}},
+	} {
+		policy := ForWebhook(keys, env, &bc.hook)
+		b.Run(bc.name, func(b *testing.B) { measure(b, bc.body, func() { policy.Apply(bc.body) }) })
+	}
+}
+
+func BenchmarkMaskCredentials(b *testing.B) {
+	load := synth.NewLoad(1)
+	record := []byte(`{"events":[{"id":"a","apikey_created":{"request":{"name":"b"},"response":{"id":"c","key":"d"}}}]}`)
+	for name, body := range map[string][]byte{"share": load.Share(nil), "request": load.Request(nil), "audit": record} {
+		b.Run(name, func(b *testing.B) { measure(b, body, func() { MaskCredentials(body) }) })
+	}
+}
+
+func measure(b *testing.B, body []byte, do func()) {
+	b.ReportAllocs()
+	b.SetBytes(int64(len(body)))
+	for b.Loop() {
+		do()
+	}
+}
