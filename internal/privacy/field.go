@@ -54,9 +54,8 @@ type field struct {
 	list  bool
 	trait trait
 
-	// members are an object's fields; order has them as the table lists them.
-	members map[string]*field
-	order   []*field
+	// members are an object's fields.
+	members fields
 }
 
 // The kinds of value. As jsontext has two for booleans, one stands for both.
@@ -80,7 +79,7 @@ const (
 	auditRecords       // any object within a record is its kind, which stays visible
 )
 
-// otherNames is the member that stands for all those an object does not list.
+// otherNames is the last member of an object, if any, and stands for all others.
 const otherNames = "*"
 
 // member returns the field of one of f's members, or nil if it is unknown.
@@ -88,10 +87,13 @@ func (f *field) member(name []byte) *field {
 	if f == nil {
 		return nil
 	}
-	if m := f.members[string(name)]; m != nil {
-		return m
+	// Objects are small and most names differ in length, so this beats a map.
+	for _, m := range f.members {
+		if m.name == string(name) || m.name == otherNames {
+			return m
+		}
 	}
-	return f.members[otherNames]
+	return nil
 }
 
 // fits reports whether a value that starts with kind has the field's type. A
@@ -132,12 +134,7 @@ func (c Class) flags(names string) fields   { return each(names, field{class: c,
 func (c Class) anything(names string) fields { return each(names, field{class: c, kind: anyKind}) }
 
 func object(names string, members ...fields) fields {
-	f := field{class: Plain, kind: objectKind, members: map[string]*field{}}
-	for _, m := range join(members...) {
-		f.members[m.name] = m
-		f.order = append(f.order, m)
-	}
-	return each(names, f)
+	return each(names, field{class: Plain, kind: objectKind, members: join(members...)})
 }
 
 func listOf(elements fields) fields {

@@ -65,7 +65,7 @@ func TestEventsWithoutCredentialsSkipTheScan(t *testing.T) {
 func TestStemsCoverEveryCredentialWord(t *testing.T) {
 	names := append([]string{"api_key", "authCode"}, secretWords...)
 	for _, name := range names {
-		if body := `{"` + name + `":"a"}`; !mayHoldCredential([]byte(body)) {
+		if body := `{"` + name + `":1}`; !mayHoldCredential([]byte(body)) {
 			t.Errorf("the quick search misses %s", name)
 		}
 	}

@@ -93,13 +93,13 @@ func misspelt(path string) string {
 	}
 	parent, name := path[:cut], path[cut+1:]
 	var meant string
-	for _, root := range table.order {
+	for _, root := range table.members {
 		if root.at(path) != nil {
 			return ""
 		}
 		if f := root.at(parent); f != nil {
-			if i := slices.IndexFunc(f.order, func(m *field) bool { return oneSlip(name, m.name) }); i >= 0 {
-				meant = parent + "." + f.order[i].name
+			if i := slices.IndexFunc(f.members, func(m *field) bool { return oneSlip(name, m.name) }); i >= 0 {
+				meant = parent + "." + f.members[i].name
 			}
 		}
 	}
