@@ -30,6 +30,7 @@ type reader struct {
 	*Service
 	lease  *store.Lease
 	engine engine
+	budget int
 
 	// env and rewrites are what the engine's cache is valid for.
 	env      *settings.Environment
@@ -45,8 +46,12 @@ type progress struct {
 	silence silence
 }
 
+func (s *Service) newReader(env string, lease *store.Lease) *reader {
+	return &reader{Service: s, lease: lease, engine: engine{store: s.store, env: env}, budget: defaultBudget, savedAt: time.Now()}
+}
+
 func (s *Service) follow(ctx context.Context, env string, lease *store.Lease) error {
-	r := &reader{Service: s, lease: lease, engine: engine{store: s.store, env: env}, savedAt: time.Now()}
+	r := s.newReader(env, lease)
 	if err := r.resume(ctx); err != nil {
 		return err
 	}
@@ -90,25 +95,13 @@ func (r *reader) resume(ctx context.Context) (err error) {
 
 // step reads one batch and commits what is due. It reports whether there was one.
 func (r *reader) step(ctx context.Context) (busy bool, err error) {
-	now, rewrites := time.Now(), r.store.Head(r.engine.env).Rewrites
-	events, err := r.store.Read(ctx, r.engine.env, r.progress.cursor, batchSize)
+	now := time.Now()
+	busy, findings, err := r.readBatch(ctx)
 	if err != nil {
 		return false, err
-	}
-	if err := r.refresh(ctx, rewrites); err != nil {
-		return false, err
-	}
-	findings, err := r.engine.read(ctx, events)
-	if err != nil {
-		return false, err
-	}
-	for _, ev := range events {
-		r.progress.cursor, r.readAt = ev.Seq, now
-		r.progress.silence.hear(ev)
-		r.tally(ev)
 	}
 	var notices []Alert
-	if due, armed := r.progress.silence.due(); armed && len(events) == 0 && !now.Before(due) {
+	if due, armed := r.progress.silence.due(); armed && !busy && !now.Before(due) {
 		notices = append(notices, r.progress.silence.raise(r.engine.rules.Rule(rule.SourceSilent), r.env.ID, now))
 	}
 	if len(findings)+len(notices) > 0 || r.progress != r.saved && !now.Before(r.saveDue()) {
@@ -117,7 +110,28 @@ func (r *reader) step(ctx context.Context) (busy bool, err error) {
 		}
 	}
 	r.engine.cache.shrink()
-	return len(events) > 0, nil
+	return busy, nil
+}
+
+func (r *reader) readBatch(ctx context.Context) (busy bool, findings []finding, err error) {
+	// Before the events, so that it errs towards "they may have changed".
+	rewrites := r.store.Head(r.engine.env).Rewrites
+	events, err := r.store.Read(ctx, r.engine.env, r.progress.cursor, batchSize)
+	if err != nil {
+		return false, nil, err
+	}
+	if err := r.refresh(ctx, rewrites); err != nil {
+		return false, nil, err
+	}
+	if findings, err = r.engine.read(ctx, events); err != nil || len(events) == 0 {
+		return false, nil, err
+	}
+	for _, ev := range events {
+		r.progress.silence.hear(ev)
+		r.tally(ev)
+	}
+	r.progress.cursor, r.readAt = events[len(events)-1].Seq, time.Now()
+	return true, findings, nil
 }
 
 // refresh takes up the current settings. It empties the cache after a change of
