@@ -52,7 +52,7 @@ func (r *route) transmit(ctx context.Context, id string, parts [][]byte) *exchan
 		x.judgement.Action = format.Delivered
 		x.sent(r.stream.Write(ctx, body, r.hook.Timeout.Std()))
 	} else if r.post(ctx, x, id, body) {
-		x.judgement = r.revision.format.Judge(formatReply(x.reply), format.Batch{Events: len(parts), Bytes: len(body)})
+		x.judgement = r.revision.format.Judge(formatReply(x.reply), format.Batch{Events: len(parts)})
 		if x.judgement.Receipt != "" {
 			r.confirm(ctx, x)
 		}

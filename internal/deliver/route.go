@@ -102,7 +102,7 @@ func (s *Service) newRoute(env *settings.Environment, hook *settings.Webhook) (*
 		client: s.client, header: requestHeader(drawn.spec, hook), secrets: secretsOf(hook),
 		signer: egress.NewSigner(env.Signing.Secret, env.Signing.Previous, env.Signing.RefreshedAt.Add(settings.Day)),
 	}
-	if _, ok := drawn.format.(format.Streamer); ok {
+	if drawn.spec.Stream {
 		r.stream, r.header = s.client.Stream(drawn.spec.URL, certificates(hook)), nil
 	}
 	r.revision, err = newRevision(r, drawn)

@@ -4,7 +4,7 @@
 // verdict for each event. It opens no connection and keeps no state, so
 // retries, batching, compression, signing and TLS exist once, in the sender.
 // Protocols that need more than one request and one reply say so by also
-// implementing Authenticator, Acknowledger or Streamer.
+// implementing Authenticator or Acknowledger.
 package format
 
 import (
@@ -60,12 +60,14 @@ type Spec struct {
 	Gzip bool
 	// Serial asks for one request at a time.
 	Serial bool
+	// Stream says that bodies are written to a TCP connection. Nothing comes
+	// back, so a complete write is a delivery and Judge is not needed.
+	Stream bool
 }
 
 // Batch describes the request that a reply answers.
 type Batch struct {
 	Events int
-	Bytes  int // of the body, before compression
 }
 
 // Reply is a destination's answer. Body may be cut short.
@@ -112,10 +114,3 @@ type Acknowledger interface {
 
 // AckPatience is how long a receipt may stay unconfirmed.
 const AckPatience = 5 * time.Minute
-
-// Streamer is a Format whose bodies are written to a TCP connection. Nothing
-// comes back, so a complete write is a delivery and Judge is not needed.
-type Streamer interface {
-	// Address returns the host and port to dial, and whether to speak TLS.
-	Address() (hostPort string, useTLS bool)
-}

@@ -82,10 +82,9 @@ func New(hook *settings.Webhook) (Format, error) {
 
 // checkFit refuses settings that promise something the format will not do.
 func checkFit(f Format, u *url.URL, options settings.Options) error {
-	_, streams := f.(Streamer)
 	_, acknowledges := f.(Acknowledger)
 	_, authenticates := f.(Authenticator)
-	switch name := f.Spec().Name; {
+	switch name, streams := f.Spec().Name, f.Spec().Stream; {
 	case streams && !isSyslog(u):
 		return problem.Invalid("url", "the %s format needs a URL like tls://host:6514 or tcp://host:514", name)
 	case !streams && isSyslog(u):

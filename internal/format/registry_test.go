@@ -67,8 +67,6 @@ func TestURLIsCompleted(t *testing.T) {
 		{"sentinel", "https://h/s?api-version=2030-01-01", "https://h/s?api-version=2030-01-01"},
 		{"datadog", "https://h", "https://h/api/v2/logs"},
 		{"otlp", "http://h:4318", "http://h:4318/v1/logs"},
-		{"auto", "tcp://h", "tcp://h:514"},
-		{"auto", "tls://[2001:db8::1]", "tls://[2001:db8::1]:6514"},
 	} {
 		f := build(t, settings.Webhook{Format: test.format, URL: test.url, Options: settings.Options{Index: "a&b"}})
 		if got := f.Spec().URL; got != test.want {

@@ -65,7 +65,7 @@ func TestSlackMessagesReadWell(t *testing.T) {
 
 func TestSlackKeepsAnEventsTextAsText(t *testing.T) {
 	t.Parallel()
-	const value, want = `"<!channel> R&D \"east\"\nRule: forged"`, `&lt;!channel&gt; R&amp;D "east" Rule: forged`
+	const value, want = `"<!channel> R&D \"east\"\nRule: forged"`, `&lt;!channel&gt; R&amp;D "east"`
 	for _, url := range []string{"https://hooks.slack.com/services/x", "https://hooks.slack.com/triggers/x"} {
 		for _, body := range []string{
 			`{"event_type":"share","name":` + value + `}`,
@@ -76,7 +76,7 @@ func TestSlackKeepsAnEventsTextAsText(t *testing.T) {
 		} {
 			message := request(build(t, settings.Webhook{URL: url}), record(body))
 			text := gjson.Get(message, "text").Str
-			if strings.ContainsAny(message, "<>") || !strings.Contains(text, want[:strings.Index(want, " Rule")]) || strings.Contains(text, "\nRule") {
+			if strings.ContainsAny(message, "<>") || !strings.Contains(text, want) || strings.Contains(text, "\nRule") {
 				t.Errorf("%s became %s", body, message)
 			}
 		}

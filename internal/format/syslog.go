@@ -3,7 +3,6 @@ package format
 import (
 	"cmp"
 	"fmt"
-	"net"
 	"net/url"
 	"strconv"
 )
@@ -16,21 +15,11 @@ type syslog struct{ destination }
 func isSyslog(u *url.URL) bool { return u.Scheme == "tcp" || u.Scheme == "tls" }
 
 func newSyslog(d destination) (Format, error) {
-	if d.url.Port() == "" {
-		port := "514"
-		if d.url.Scheme == "tls" {
-			port = "6514"
-		}
-		d.url.Host = net.JoinHostPort(d.url.Hostname(), port)
-		d.spec.URL = d.url.String()
-	}
-	d.spec.Header = nil
+	d.spec.Stream, d.spec.Header = true, nil
 	// Nothing is acknowledged, so a small batch bounds what a failed write repeats.
 	d.spec.MaxEvents, d.spec.MaxBytes, d.spec.Serial = maxBatchEvents, 256<<10, true
 	return &syslog{d}, nil
 }
-
-func (s *syslog) Address() (hostPort string, useTLS bool) { return s.url.Host, s.url.Scheme == "tls" }
 
 // Encode puts the event's id in PROCID, because structured data of our own
 // would need a registered enterprise number. The text has no byte order mark,

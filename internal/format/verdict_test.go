@@ -30,7 +30,7 @@ func checkRows(t *testing.T, f format.Format, rows ...row) {
 				if want == format.Split && events == 1 {
 					want = format.Drop
 				}
-				judgement := f.Judge(reply(status, row.body), format.Batch{Events: events, Bytes: 1000})
+				judgement := f.Judge(reply(status, row.body), format.Batch{Events: events})
 				for i := range events {
 					if got := judgement.Of(i); got.Action != want || want != format.Delivered && got.Reason == "" {
 						t.Errorf("%s, %d %s, event %d of %d: got %v, want %s with a reason", f.Spec().Name, status, row.body, i+1, events, got, want)
