@@ -26,7 +26,7 @@ UTF-16, gzipped or not. - is standard input.`
 	flushInterval = 200 * time.Millisecond
 )
 
-var errNoEvents = errors.New("the input holds no events")
+var errNoEvents = errors.New("there is nothing to do")
 
 // inputs are the event files that a command was given.
 type inputs struct {
@@ -37,11 +37,14 @@ type inputs struct {
 	// rereadable lists the regular files.
 	rereadable []string
 	read       atomic.Int64
+
+	// notes hears of what is no error, but may well be a mistake.
+	notes io.Writer
 }
 
 // openInputs makes sure that all files exist before work starts on the first.
 func openInputs(cmd *cobra.Command, paths []string) (*inputs, error) {
-	in := &inputs{paths: paths, stdin: cmd.InOrStdin()}
+	in := &inputs{paths: paths, stdin: cmd.InOrStdin(), notes: cmd.ErrOrStderr()}
 	for _, path := range paths {
 		if path == stdinPath {
 			continue
@@ -67,6 +70,7 @@ func openInputs(cmd *cobra.Command, paths []string) (*inputs, error) {
 func (in *inputs) each(ctx context.Context, bar *progress, take func(eventfile.Event) error, flush func() error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
+	var seen tally
 	defer bar.clear()
 	events := make(chan eventfile.Event, readAhead)
 	var readErr error
@@ -94,8 +98,13 @@ func (in *inputs) each(ctx context.Context, bar *progress, take func(eventfile.E
 			}
 		case e, more := <-events:
 			if !more {
+				bar.clear()
+				if readErr == nil {
+					seen.report(in.notes)
+				}
 				return readErr
 			}
+			seen.add(e)
 			if err := take(e); err != nil {
 				return err
 			}

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 
 	"github.com/go-json-experiment/json"
@@ -82,6 +83,7 @@ func checkFiles(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
+	in.notes = io.Discard // Sending reads them again.
 	bar := newProgress(cmd.ErrOrStderr(), "Checking", unitBytes)
 	return in.each(cmd.Context(), bar, func(eventfile.Event) error { return nil }, nil)
 }

@@ -108,6 +108,8 @@ func explain(err error, line string) error {
 	switch {
 	case strings.Contains(indent, "\t"):
 		cause, remedy = "the line is indented with a tab", "use spaces"
+	case strings.Contains(line, "\u00a0"):
+		cause, remedy = "the line holds a no-break space, as text copied from a web page may", "type a plain one"
 	case strings.Contains(line, ": !"):
 		return errTag
 	case strings.HasPrefix(cause, "unknown anchor"):

@@ -10,8 +10,10 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"slices"
 	"unicode/utf8"
 
+	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/klauspost/compress/gzip"
 
@@ -171,19 +173,48 @@ func isCompact(value []byte) bool {
 // events checks a body as intake would, and cuts an audit body into its records.
 func (f *reader) events(body []byte, line int) ([]Event, error) {
 	fields, err := event.Scan(body)
-	if err == nil && fields.Type != event.TypeAudit {
+	if err == nil && fields.Type != event.TypeAudit && fields.Type != event.TypeUnknown {
 		return []Event{{body, fields, f.name, line}}, nil
 	}
-	records, err := event.Records(body)
-	if err != nil {
-		return nil, err
-	}
-	events := make([]Event, len(records))
-	for i, record := range records {
-		if fields, err = event.Scan(record); err != nil {
+	bodies := exported(body)
+	if bodies == nil {
+		if bodies, err = event.Records(body); err != nil {
 			return nil, err
 		}
-		events[i] = Event{record, fields, f.name, line}
+	}
+	events := make([]Event, len(bodies))
+	for i, body := range bodies {
+		if fields, err = event.Scan(body); err != nil {
+			return nil, err
+		}
+		events[i] = Event{body, fields, f.name, line}
 	}
 	return events, nil
+}
+
+// exported returns the bodies in a saved reply of Lanyard's events route, oldest
+// first, or that of one of its items. A page would else pass for audit records.
+func exported(text []byte) [][]byte {
+	type item struct {
+		Via  string         `json:"via"`
+		Body jsontext.Value `json:"body"`
+	}
+	var page struct {
+		item
+		Events []item `json:"events"`
+	}
+	if json.Unmarshal(text, &page, lenient...) != nil {
+		return nil
+	}
+	if len(page.Events) == 0 {
+		page.Events = []item{page.item}
+	}
+	var bodies [][]byte
+	for _, e := range slices.Backward(page.Events) {
+		if e.Via == "" || e.Body.Kind() != '{' {
+			return nil
+		}
+		bodies = append(bodies, e.Body)
+	}
+	return bodies
 }

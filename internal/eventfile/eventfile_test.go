@@ -59,15 +59,17 @@ func TestEveryLayoutAndEncodingGivesTheSameEvents(t *testing.T) {
 		text  string
 		lines []int
 	}{
-		"JSON Lines":       {first + "\n" + second + "\n", []int{1, 2}},
-		"no last line end": {first + "\n" + second, []int{1, 2}},
-		"blank lines":      {"\n \n" + first + " \n\t\n" + second + "\n\n", []int{3, 5}},
-		"run together":     {first + second, []int{1, 1}},
-		"pretty in a row":  {pretty + "\n" + second, []int{1, 7}},
-		"array":            {"[\n" + pretty + ",\n" + second + "\n]\n", []int{2, 8}},
-		"arrays in a row":  {"[" + first + "]\n[]\n[" + second + "]", []int{1, 3}},
-		"trailing commas":  {first + ",\n" + second + ",\n", []int{1, 2}},
-		"joined by cat":    {first + "\n\ufeff" + second, []int{1, 2}},
+		"JSON Lines":        {first + "\n" + second + "\n", []int{1, 2}},
+		"no last line end":  {first + "\n" + second, []int{1, 2}},
+		"blank lines":       {"\n \n" + first + " \n\t\n" + second + "\n\n", []int{3, 5}},
+		"run together":      {first + second, []int{1, 1}},
+		"pretty in a row":   {pretty + "\n" + second, []int{1, 7}},
+		"array":             {"[\n" + pretty + ",\n" + second + "\n]\n", []int{2, 8}},
+		"arrays in a row":   {"[" + first + "]\n[]\n[" + second + "]", []int{1, 3}},
+		"trailing commas":   {first + ",\n" + second + ",\n", []int{1, 2}},
+		"a page of the API": {`{"events":[{"via":"api","body":` + second + `},{"via":"api","body":` + first + `}]}`, []int{1, 1}},
+		"its items":         {`{"via":"api","body":` + first + "}\n" + `{"via":"hooks","body":` + second + "}", []int{1, 2}},
+		"joined by cat":     {first + "\n\ufeff" + second, []int{1, 2}},
 	}
 	savings := map[string]func(string) string{
 		"plain":          func(s string) string { return s },
