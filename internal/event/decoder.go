@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -118,9 +119,18 @@ func (d *decoder) appendText(list []string) []string {
 	return list
 }
 
+// timeLayouts are RFC 3339, and what exports from databases and SIEMs make of it.
+var timeLayouts = []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05Z07"}
+
+// time reads a time with an offset; any other value gives the zero time.
 func (d *decoder) time() time.Time {
-	t, _ := time.Parse(time.RFC3339, d.text())
-	return t
+	text := strings.Replace(d.text(), " ", "T", 1)
+	for _, layout := range timeLayouts {
+		if t, err := time.Parse(layout, text); err == nil {
+			return t
+		}
+	}
+	return time.Time{}
 }
 
 func (d *decoder) number() (float64, bool) {
