@@ -1,0 +1,52 @@
+package admin
+
+import (
+	"context"
+	"strings"
+
+	"github.com/lanyard-gateway/lanyard/internal/audit"
+	"github.com/lanyard-gateway/lanyard/internal/drift"
+	"github.com/lanyard-gateway/lanyard/internal/erasure"
+	"github.com/lanyard-gateway/lanyard/internal/person"
+	"github.com/lanyard-gateway/lanyard/internal/privacy"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// Token stands for a personal value in pseudonymous events.
+type Token struct {
+	Token string `json:"token"`
+}
+
+// Erase reduces all that is stored about a person to the minimal profile.
+func (s *Service) Erase(ctx context.Context, c Caller, env string, who person.Target) (erasure.Report, error) {
+	if _, err := s.open(ctx, c, settings.Admin, env); err != nil {
+		return erasure.Report{}, err
+	}
+	return s.cfg.Erasure.Erase(ctx, env, who, c.Actor)
+}
+
+// Token returns the token of a value. That unmasks whoever has the value, so it
+// is audited.
+func (s *Service) Token(ctx context.Context, c Caller, env, value string) (string, error) {
+	if _, err := s.open(ctx, c, settings.Admin, env); err != nil {
+		return "", err
+	}
+	if strings.TrimSpace(value) == "" {
+		return "", problem.Invalid("value", "is missing; give the email address, phone number or id to look up")
+	}
+	token := privacy.Token(s.keys, env, value)
+	if err := s.note(ctx, c, env, audit.TokenCreated, Token{token}); err != nil {
+		return "", err
+	}
+	return token, nil
+}
+
+// UnknownPaths lists the fields that the reduced profiles dropped because Lanyard
+// does not know them. It is for admins, since a sender may put data in a key.
+func (s *Service) UnknownPaths(ctx context.Context, c Caller, env string) ([]drift.Path, error) {
+	if _, err := s.open(ctx, c, settings.Admin, env); err != nil {
+		return nil, err
+	}
+	return s.cfg.Drift.List(ctx, env)
+}
