@@ -5,6 +5,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/audit"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -121,6 +122,15 @@ func (s *Service) Preview(ctx context.Context, c Caller, env, webhook string, bo
 		return deliver.Preview{}, err
 	}
 	return s.cfg.Deliver.Preview(ctx, stored, hook, body)
+}
+
+// Explain says, field by field, what a webhook's privacy does to an event.
+func (s *Service) Explain(ctx context.Context, c Caller, env, webhook string, body []byte) ([]privacy.Change, error) {
+	stored, hook, err := s.openWebhook(ctx, c, env, webhook)
+	if err != nil {
+		return nil, err
+	}
+	return privacy.ForWebhook(s.keys, stored, hook).Explain(body), nil
 }
 
 func (s *Service) openWebhook(ctx context.Context, c Caller, env, id string) (*settings.Environment, *settings.Webhook, error) {

@@ -35,7 +35,7 @@ func start(t *testing.T) client {
 	detector := detect.New(detect.Config{Store: st, Log: log, Metrics: m})
 	decider := recovery.New(recovery.Config{Store: st, Log: log, Metrics: m, Detect: detector, Deliver: sender})
 	paths := drift.New(drift.Config{Store: st, Log: log})
-	in := intake.New(intake.Config{Store: st, Log: log, Metrics: m, Recovery: decider})
+	in := intake.New(intake.Config{Store: st, Log: log, Metrics: m, Recovery: decider, Observe: paths.Observe})
 	eraser := erasure.New(erasure.Config{Store: st, Log: log, Deliver: sender})
 	actions := admin.New(admin.Config{Store: st, Log: log, Guard: guard, Intake: in, Deliver: sender, Recovery: decider, Erasure: eraser, Drift: paths})
 	first, err := actions.Bootstrap(t.Context(), "", true)
