@@ -40,6 +40,7 @@ type server struct {
 // does not bring about: give the server a BaseContext that does.
 func New(cfg Config) http.Handler {
 	s := &server{Config: cfg, mux: http.NewServeMux(), document: newDocument(cfg.Version)}
+	s.intakeRoutes()
 	s.environmentRoutes()
 	s.keyRoutes()
 	s.auditRoutes()
