@@ -47,7 +47,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`,
 	addGroup(root, "Run the gateway:")
 
 	addGroup(root, "Work with a running gateway:",
-		newSend(), newListen(), newDeliveries(), newErase(), newToken())
+		newApply(), newSend(), newListen(), newEvents(), newDeliveries(), newReplay(), newPolicy(), newErase(), newToken())
 
 	addGroup(root, "Work on files, without a gateway:", newRedact(), newDetect(), newSchema())
 

@@ -17,21 +17,13 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/textfile"
 )
 
 // maxSize bounds the file, each file that it names, and the resulting JSON.
 const maxSize = 4 << 20
-
-type document struct {
-	Environments []environment `json:"environments" doc:"The environments."`
-}
-
-type environment struct {
-	settings.Environment
-	Secret string `json:"webhook_shared_secret" secret:"true" doc:"The secret that signs deliveries."`
-}
 
 // LookupEnv finds a variable's value, as os.LookupEnv does.
 type LookupEnv func(name string) (string, bool)
@@ -71,7 +63,7 @@ func Load(path string, lookup LookupEnv) (*File, error) {
 // Read is Load for a stream. Errors call it name, and _file forms are relative
 // to name's directory.
 func Read(name string, r io.Reader, lookup LookupEnv) (*File, error) {
-	var whole document
+	var whole admin.File
 	file, err := read(name, r, lookup, "", &whole)
 	if err != nil {
 		return nil, err

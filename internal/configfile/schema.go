@@ -6,6 +6,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -29,7 +30,7 @@ type schema struct {
 
 // Schema returns the file's JSON Schema, with which editors complete and check it.
 func Schema() ([]byte, error) {
-	root := schemaOf(reflect.TypeFor[document](), nil)
+	root := schemaOf(reflect.TypeFor[admin.File](), nil)
 	root.Dialect, root.Title = "http://json-schema.org/draft-07/schema#", "Lanyard configuration"
 	root.Required = []string{"environments"}
 	root.Patterned = map[string]*schema{"^" + ignoredPrefix: {Description: "Ignored; a place for YAML anchors."}}
