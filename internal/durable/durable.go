@@ -1,4 +1,4 @@
-// Package durable writes files that survive a power cut, whole or not at all.
+// Package durable writes files that survive a power cut.
 package durable
 
 import (
@@ -8,28 +8,36 @@ import (
 	"runtime"
 )
 
-// WriteSecret creates or replaces a file that only its owner can read.
-func WriteSecret(path string, data []byte) error {
-	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.partial")
+// CreateSecret writes a new file that only its owner can read, and its folder if
+// need be. It never replaces one.
+func CreateSecret(path, text string) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600)
 	if err != nil {
 		return err
 	}
-	_, err = file.Write(data)
-	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
-		err = Rename(file.Name(), path)
+	_, err = file.WriteString(text)
+	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return errors.Join(err, os.Remove(path))
 	}
-	if err != nil {
-		_ = os.Remove(file.Name()) // The first error is the one to report.
-	}
-	return err
+	return syncFolderOf(path)
 }
 
-// Rename moves a synced file within its folder, and syncs the move.
+// Rename moves a synced file within its folder.
 func Rename(from, to string) error {
-	if err := os.Rename(from, to); err != nil || runtime.GOOS == "windows" {
-		return err // Windows cannot sync a folder.
+	if err := os.Rename(from, to); err != nil {
+		return err
 	}
-	dir, err := os.Open(filepath.Dir(to))
+	return syncFolderOf(to)
+}
+
+func syncFolderOf(path string) error {
+	if runtime.GOOS == "windows" {
+		return nil // It cannot sync a folder.
+	}
+	dir, err := os.Open(filepath.Dir(path))
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,81 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+func newBackup() *cobra.Command {
+	var p place
+	cmd := &cobra.Command{
+		Use:   "backup FILE",
+		Short: "Write the store to a file, also while it is being served",
+		Long: `Write the store, as it is at one moment, to a new file. A server may go on
+running meanwhile.
+
+The backup is encrypted and never holds the master key: keep that separately.`,
+		Example: `  lanyard backup lanyard-2026-03-02.backup`,
+		Args:    arguments("FILE"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			err := withProgress(cmd, "Backing up", func(progress store.Progress) error {
+				return store.BackUp(cmd.Context(), p.locked(), args[0], progress)
+			})
+			if err == nil {
+				fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. It can be read only with the store's master key.\n", args[0])
+			}
+			return err
+		},
+	}
+	p.boundFlags(cmd)
+	return cmd
+}
+
+func newRestore() *cobra.Command {
+	var p place
+	cmd := &cobra.Command{
+		Use:   "restore FILE",
+		Short: "Make a store from a backup",
+		Long: `Make a store from a backup, in a folder or a database that holds none. A backup
+of either kind of store restores to either kind.
+
+A restore brings back whatever was erased after the backup was made.`,
+		Example: `  lanyard restore --data restored lanyard-2026-03-02.backup`,
+		Args:    arguments("FILE"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			cfg, keyErr := p.unlocked(cmd.Context())
+			if keyErr != nil && !errors.Is(keyErr, errNoMasterKey) {
+				return keyErr
+			}
+			err := withProgress(cmd, "Restoring", func(progress store.Progress) error {
+				return store.Restore(cmd.Context(), args[0], cfg, progress)
+			})
+			if err != nil {
+				return p.explain(err)
+			}
+			fmt.Fprintln(cmd.OutOrStdout(), "Restored. Check it with lanyard verify, and repeat any erasure made since the backup.")
+			if keyErr != nil {
+				fmt.Fprintf(cmd.OutOrStdout(), "Both need the master key that the store had when it was backed up: %s.\n", p.keyHint())
+			}
+			return nil
+		},
+	}
+	p.boundFlags(cmd)
+	return cmd
+}
+
+func (p *place) keyHint() string {
+	if p.database != "" {
+		return "set " + masterKeyVariable
+	}
+	return "copy it to " + p.keyFile() + ", or set " + masterKeyVariable
+}
+
+func withProgress(cmd *cobra.Command, label string, work func(store.Progress) error) error {
+	bar := newProgress(cmd.ErrOrStderr(), label, unitItems)
+	defer bar.clear()
+	return work(bar.set)
+}

@@ -1,0 +1,71 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/lanyard-gateway/lanyard/internal/durable"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+const newMasterKeyVariable = "LANYARD_NEW_MASTER_KEY"
+
+func newRotateKey() *cobra.Command {
+	var p place
+	cmd := &cobra.Command{
+		Use:   "rotate-key",
+		Short: "Replace the master key",
+		Long: `Put the store's data keys under a new master key. Events and tokens stay as they
+are, and earlier backups still need the old key.
+
+Where the key is a file, stop the server first; the file is replaced. Where it is
+in LANYARD_MASTER_KEY, give the new one in LANYARD_NEW_MASTER_KEY. PostgreSQL
+nodes may go on running, and need the new key at their next start.`,
+		Example: `  lanyard rotate-key`,
+		Args:    arguments(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return p.explain(p.rotate(cmd.Context(), cmd.OutOrStdout()))
+		},
+	}
+	p.boundFlags(cmd)
+	return cmd
+}
+
+func (p *place) rotate(ctx context.Context, out io.Writer) error {
+	cfg, err := p.unlocked(ctx)
+	if err != nil {
+		return err
+	}
+	next, inFile := keyring.NewMasterKey(), os.Getenv(masterKeyVariable) == ""
+	if text := os.Getenv(newMasterKeyVariable); text != "" {
+		if next, err = keyring.ParseMasterKey(text); err != nil {
+			return fmt.Errorf("%s: %w", newMasterKeyVariable, err)
+		}
+	} else if !inFile {
+		return usageErrorf("%s is not set; make a key with `openssl rand -hex 32`, save it, and give it there", newMasterKeyVariable)
+	}
+	if inFile {
+		// The new key is on disk before the store depends on it.
+		_ = os.Remove(p.nextKeyFile()) // A leftover opens nothing, or unlocked would have taken it.
+		if err := durable.CreateSecret(p.nextKeyFile(), next.Hex()+"\n"); err != nil {
+			return err
+		}
+	}
+	if err := store.Rewrap(ctx, cfg, next); err != nil {
+		return err
+	}
+	if !inFile {
+		fmt.Fprintf(out, "Rotated. Set %s to the new key on every node, and keep the old one for earlier backups.\n", masterKeyVariable)
+		return nil
+	}
+	if err := durable.Rename(p.nextKeyFile(), p.keyFile()); err != nil {
+		return err
+	}
+	fmt.Fprintf(out, "Rotated. Keep a copy of the new %s, and your copy of the old key for earlier backups.\n", p.keyFile())
+	return nil
+}

@@ -1,0 +1,135 @@
+// Package node puts Lanyard's parts together into one running server.
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net/netip"
+	"net/url"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+// Config describes a node.
+type Config struct {
+	Store store.Config
+	// Listen is a host and port; port 0 picks a free one.
+	Listen string
+	// TLSCert and TLSKey are files, which are read again when they change.
+	TLSCert, TLSKey string
+	// PublicURL is where users and Nametag reach the node, if not at Listen.
+	PublicURL string
+	//OIDC console.OIDC
+
+	AllowNetworks []netip.Prefix
+	Proxy         *url.URL
+
+	// OwnerKey is the first owner key of a new store; empty has one made up.
+	OwnerKey string
+	// OnFirstStart is told about that key before anything else can fail.
+	OnFirstStart func(*Node, admin.Start) error
+	// Apply is the JSON of a configuration file. Without one, a new store gets an
+	// environment named Live.
+	Apply []byte
+
+	Log     *slog.Logger
+	Version string
+}
+
+// Node is a running server.
+type Node struct {
+	// URL is the PublicURL, or else that of the listener.
+	URL string
+	// Address is the listener's host and port.
+	Address string
+	Store   *store.Store
+	Admin   *admin.Service
+
+	server   *server
+	jobs     *errgroup.Group
+	failed   context.Context
+	stopJobs context.CancelFunc
+	stop     func() error
+}
+
+// Start returns once the node takes events. The context bounds only the start.
+func Start(ctx context.Context, cfg Config) (*Node, error) {
+	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
+	cfg.Store.Log = cfg.Log
+	if err := admin.CheckOwnerKey(cfg.OwnerKey); err != nil {
+		return nil, err
+	}
+	st, err := store.Open(ctx, cfg.Store)
+	if err != nil {
+		return nil, err
+	}
+	srv, err := listen(ctx, cfg)
+	if err != nil {
+		return nil, errors.Join(err, st.Close())
+	}
+	n := &Node{URL: strings.TrimSuffix(cmp.Or(cfg.PublicURL, srv.url), "/"), Address: srv.listener.Addr().String(), Store: st, server: srv}
+	p, err := assemble(cfg, st)
+	if err == nil {
+		n.Admin = p.admin
+		err = n.configure(ctx, cfg)
+	}
+	if err != nil {
+		return nil, errors.Join(err, srv.listener.Close(), st.Close())
+	}
+	n.run(context.WithoutCancel(ctx), p)
+	return n, nil
+}
+
+// configure tries the file first, so that a bad one does not use up the first start.
+func (n *Node) configure(ctx context.Context, cfg Config) error {
+	if cfg.Apply != nil {
+		if _, err := n.Admin.Apply(ctx, admin.Operator(), cfg.Apply, true); err != nil {
+			return err
+		}
+	}
+	start, err := n.Admin.Bootstrap(ctx, cfg.OwnerKey, cfg.Apply == nil)
+	if err == nil && start.First && cfg.OnFirstStart != nil {
+		err = cfg.OnFirstStart(n, start)
+	}
+	if err != nil || cfg.Apply == nil {
+		return err
+	}
+	applied, err := n.Admin.Apply(ctx, admin.Operator(), cfg.Apply, false)
+	if err == nil {
+		cfg.Log.Info("applied the configuration file", "changes", len(applied.Changes))
+	}
+	return err
+}
+
+func (n *Node) run(ctx context.Context, p *parts) {
+	n.jobs, n.failed = errgroup.WithContext(ctx)
+	working, stopJobs := context.WithCancel(ctx)
+	n.stopJobs = stopJobs
+	for _, job := range p.jobs {
+		n.jobs.Go(func() error { return job(working) })
+	}
+	n.server.prepare(ctx, p.handler)
+	n.jobs.Go(n.server.serve)
+	n.stop = sync.OnceValue(func() error {
+		// Requests in progress need the jobs, and the jobs need the store.
+		n.server.drain(ctx)
+		n.stopJobs()
+		err := n.jobs.Wait()
+		p.client.Close()
+		return errors.Join(err, n.Store.Close())
+	})
+}
+
+// Failed is closed when a part of the node has ended by itself. Stop says why.
+func (n *Node) Failed() <-chan struct{} { return n.failed.Done() }
+
+// Stop finishes the requests and deliveries in progress, and closes the store. It
+// may be called more than once.
+func (n *Node) Stop() error { return n.stop() }

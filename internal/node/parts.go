@@ -1,0 +1,52 @@
+package node
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/api"
+	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/detect"
+	"github.com/lanyard-gateway/lanyard/internal/drift"
+	"github.com/lanyard-gateway/lanyard/internal/egress"
+	"github.com/lanyard-gateway/lanyard/internal/erasure"
+	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/metrics"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/upstream"
+)
+
+// parts is a node's services, connected but not yet running.
+type parts struct {
+	admin   *admin.Service
+	client  *egress.Client
+	handler http.Handler
+	jobs    []func(context.Context) error
+}
+
+func assemble(cfg Config, st *store.Store) (*parts, error) {
+	log, m := cfg.Log, metrics.New()
+	guard := egress.NewGuard(cfg.AllowNetworks)
+	client := egress.New(egress.Config{Guard: guard, Proxy: cfg.Proxy})
+
+	sender := deliver.New(deliver.Config{Store: st, Log: log, Metrics: m, Client: client, Enricher: upstream.NewEnricher(client)})
+	detector := detect.New(detect.Config{Store: st, Log: log, Metrics: m})
+	decider := recovery.New(recovery.Config{Store: st, Log: log, Metrics: m, Detect: detector, Deliver: sender})
+	paths := drift.New(drift.Config{Store: st, Log: log})
+	taker := intake.New(intake.Config{Store: st, Log: log, Metrics: m, Recovery: decider})
+	eraser := erasure.New(erasure.Config{Store: st, Log: log, Deliver: sender})
+	poller := upstream.NewPoller(upstream.PollerConfig{Store: st, Log: log, Metrics: m, Client: client})
+	actions := admin.New(admin.Config{
+		Store: st, Log: log, Guard: guard, Intake: taker, Deliver: sender, Recovery: decider, Erasure: eraser, Drift: paths,
+	})
+
+	routes := api.New(api.Config{Admin: actions, Intake: taker, Metrics: m, Log: log, Version: cfg.Version})
+	return &parts{
+		admin:   actions,
+		client:  client,
+		handler: routes,
+		jobs:    []func(context.Context) error{sender.Run, detector.Run, eraser.Run, poller.Run, paths.Run, actions.Run},
+	}, nil
+}
