@@ -35,7 +35,7 @@ func assemble(cfg Config, st *store.Store) (*parts, error) {
 	detector := detect.New(detect.Config{Store: st, Log: log, Metrics: m})
 	decider := recovery.New(recovery.Config{Store: st, Log: log, Metrics: m, Detect: detector, Deliver: sender})
 	paths := drift.New(drift.Config{Store: st, Log: log})
-	taker := intake.New(intake.Config{Store: st, Log: log, Metrics: m, Recovery: decider})
+	taker := intake.New(intake.Config{Store: st, Log: log, Metrics: m, Recovery: decider, Observe: paths.Observe})
 	eraser := erasure.New(erasure.Config{Store: st, Log: log, Deliver: sender})
 	poller := upstream.NewPoller(upstream.PollerConfig{Store: st, Log: log, Metrics: m, Client: client})
 	actions := admin.New(admin.Config{
