@@ -44,14 +44,14 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`,
 	}
 	root.SetVersionTemplate("lanyard {{.Version}}\n")
 
-	addGroup(root, "Run the gateway:")
+	addGroup(root, "Run the gateway:", newServe())
 
 	addGroup(root, "Work with a running gateway:",
 		newApply(), newSend(), newListen(), newEvents(), newDeliveries(), newReplay(), newPolicy(), newErase(), newToken())
 
 	addGroup(root, "Work on files, without a gateway:", newRedact(), newDetect(), newSchema())
 
-	addGroup(root, "Maintain the store:")
+	addGroup(root, "Maintain the store:", newBackup(), newRestore(), newVerify(), newMigrate(), newRotateKey(), newNewKey())
 
 	root.AddCommand(newVersion())
 	return root
