@@ -21,8 +21,8 @@ type batch struct {
 	via    event.Via
 	mem    *claim
 	drafts []*event.Event
-
-	observe func(env string, body []byte)
+	// received holds each draft's body as it came, for Config.Observe.
+	received [][]byte
 }
 
 // errQuestion says that an object is a recovery question, which needs a
@@ -67,10 +67,7 @@ func (b *batch) addScanned(body []byte, fields *event.Fields) error {
 	if err != nil {
 		return err
 	}
-	if b.observe != nil {
-		b.observe(b.env.ID, body)
-	}
-	b.drafts = append(b.drafts, draft)
+	b.drafts, b.received = append(b.drafts, draft), append(b.received, body)
 	return nil
 }
 
@@ -105,8 +102,15 @@ func (s *Service) count(b *batch, stored []store.Stored) {
 	for i, draft := range b.drafts {
 		if stored[i].Repeat {
 			s.cfg.Metrics.Repeats.WithLabelValues(b.env.ID).Inc()
-		} else {
-			s.cfg.Metrics.Events.WithLabelValues(b.env.ID, metrics.TypeLabel(draft.Type), string(b.via)).Inc()
+			continue
 		}
+		s.cfg.Metrics.Events.WithLabelValues(b.env.ID, metrics.TypeLabel(draft.Type), string(b.via)).Inc()
+		s.observe(b.env.ID, b.received[i])
+	}
+}
+
+func (s *Service) observe(env string, body []byte) {
+	if s.cfg.Observe != nil {
+		s.cfg.Observe(env, body)
 	}
 }

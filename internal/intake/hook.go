@@ -28,7 +28,7 @@ func (s *Service) hook(ctx context.Context, req *Request) (*Decision, error) {
 		return nil, err
 	}
 	repeat := s.repeatOf(req.Header.Get(deliveryIDHeader), body)
-	b := batch{keys: s.keys, env: env, via: event.ViaHooks, mem: &mem, observe: s.cfg.Observe}
+	b := batch{keys: s.keys, env: env, via: event.ViaHooks, mem: &mem}
 	switch err := b.add(body); {
 	case errors.Is(err, errQuestion):
 		return s.decide(ctx, env, Question{body, event.ViaHooks, repeat}, &mem)

@@ -20,8 +20,8 @@ type Config struct {
 	Log      *slog.Logger
 	Metrics  *metrics.Metrics
 	Recovery Decider
-	// Observe, if set, sees each event as it was received, before storage
-	// privacy reduces it.
+	// Observe, if set, sees each stored event as it was received, before
+	// storage privacy reduced it.
 	Observe func(env string, body []byte)
 
 	// MemoryBudget caps the bytes that requests in progress hold; zero means

@@ -40,6 +40,8 @@ type gateway struct {
 	metrics *metrics.Metrics
 	log     bytes.Buffer
 	asked   questions
+	// observed holds the bodies that Config.Observe saw.
+	observed sync.Map
 }
 
 // questions stands where package recovery would, and notes what reaches it.
@@ -63,6 +65,7 @@ func startOn(t testing.TB, st *store.Store, budget int64) *gateway {
 	g := &gateway{t: t, store: st, metrics: metrics.New()}
 	g.Service = intake.New(intake.Config{
 		Store: st, Log: slog.New(slog.NewTextHandler(&g.log, nil)), Metrics: g.metrics, Recovery: &g.asked, MemoryBudget: budget,
+		Observe: func(_ string, body []byte) { g.observed.Store(string(body), true) },
 	})
 	return g
 }

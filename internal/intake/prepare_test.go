@@ -3,6 +3,7 @@ package intake_test
 import (
 	"bytes"
 	"os"
+	"slices"
 	"testing"
 	"time"
 
@@ -48,7 +49,7 @@ func TestPrepareStoresOnlyWhatTheEnvironmentAllows(t *testing.T) {
 		// Look-ups, detections and retention work from what was received.
 		var facts rule.Facts
 		facts.Decode(draft.Facts)
-		if _, fraud := facts.Has(rule.FraudRejection, event.RequestTerm(keys, "r1")); !fraud {
+		if !slices.Contains(facts.Marks, rule.Mark{Rule: rule.FraudRejection, Key: event.RequestTerm(keys, "r1")}) {
 			t.Errorf("%s: the fraud left no mark", tc.name)
 		}
 		if !draft.HasTerm(event.EmailTerm(keys, "ines@example.com")) {

@@ -50,7 +50,7 @@ func (s *Service) publish(ctx context.Context, req *Request) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := batch{keys: s.keys, env: env, via: event.ViaAPI, mem: &mem, observe: s.cfg.Observe}
+	b := batch{keys: s.keys, env: env, via: event.ViaAPI, mem: &mem}
 	err = each("event", objects, func(object []byte) error {
 		err := b.add(object)
 		if errors.Is(err, errQuestion) {

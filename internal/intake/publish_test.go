@@ -96,3 +96,16 @@ func TestAFailedStoreAcknowledgesNothing(t *testing.T) {
 		t.Errorf("the log does not blame the store:\n%s", log)
 	}
 }
+
+func TestTheObserverSeesStoredEventsAsTheyCame(t *testing.T) {
+	t.Parallel()
+	const taken, refused = `{"event_type":"share","novel":1}`, `{"event_type":"share","refused":1}`
+	g := start(t).with(settings.Environment{StoragePrivacy: settings.Minimal})
+	g.mustPublish(request(taken))
+	wantRefusal(t, g.publish(request(refused+"\n7")), http.StatusBadRequest, "event 2 of 2")
+	for body, want := range map[string]bool{taken: true, refused: false} {
+		if _, seen := g.observed.Load(body); seen != want {
+			t.Errorf("%s: seen is %t", body, seen)
+		}
+	}
+}

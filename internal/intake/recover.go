@@ -42,8 +42,9 @@ func (s *Service) decide(ctx context.Context, env *settings.Environment, q Quest
 	if err := mem.take(questionCost); err != nil {
 		return nil, err
 	}
-	if s.cfg.Observe != nil {
-		s.cfg.Observe(env.ID, q.Body)
+	decision, err := s.cfg.Recovery.Decide(ctx, env, q)
+	if err == nil {
+		s.observe(env.ID, q.Body)
 	}
-	return s.cfg.Recovery.Decide(ctx, env, q)
+	return decision, err
 }
