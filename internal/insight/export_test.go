@@ -1,0 +1,4 @@
+package insight
+
+// ComputeUpTo is Compute with a smaller MaxRequests.
+var ComputeUpTo = compute
