@@ -18,6 +18,9 @@ import (
 type dealing struct {
 	request            keyring.Term
 	subjects, accounts set
+	// accountIDs are those of accounts that are a request's details.account.id.
+	// Unlike its other names, that one is the account's alone.
+	accountIDs set
 	// rejected means that whoever made it may not be the account's holder.
 	rejected bool
 }
@@ -76,6 +79,7 @@ func (p *Person) dealingsOf(ctx context.Context, terms set, veto func(*dealing) 
 func (d *dealing) absorb(part *dealing) {
 	maps.Copy(d.subjects, part.subjects)
 	maps.Copy(d.accounts, part.accounts)
+	maps.Copy(d.accountIDs, part.accountIDs)
 	d.rejected = d.rejected || part.rejected
 }
 
@@ -85,19 +89,19 @@ func (d *dealing) absorb(part *dealing) {
 func partOf(keys *keyring.Keyring, ev *event.Event) *dealing {
 	fields, _ := event.Scan(ev.Body) // it passed at intake
 	d := &dealing{
-		request:  event.RequestTerm(keys, fields.RequestID),
-		subjects: setOf(event.SubjectTerm(keys, fields.Subject)),
-		accounts: set{},
-		rejected: rule.IsRejection(fields.Request.Status),
+		request:    event.RequestTerm(keys, fields.RequestID),
+		subjects:   setOf(event.SubjectTerm(keys, fields.Subject)),
+		accounts:   set{},
+		accountIDs: set{},
+		rejected:   rule.IsRejection(fields.Request.Status),
 	}
 	var facts rule.Facts
-	if facts.Decode(ev.Facts) {
-		d.accounts.add(facts.Account)
-		d.accounts.add(facts.Aliases...)
-	} else if id := event.AccountTerm(keys, fields.Request.AccountID); ev.HasTerm(id) {
-		d.accounts.add(id)
+	if id := event.AccountTerm(keys, fields.Request.AccountID); !facts.Decode(ev.Facts) && ev.HasTerm(id) {
+		facts.Account = id
 	}
+	d.accounts.add(append(facts.Aliases, facts.Account)...)
 	if ev.Type == event.TypeRequest {
+		d.accountIDs.add(facts.Account)
 		d.accounts.add(event.EmailTerm(keys, verifiedEmail(ev.Body)))
 	}
 	return d

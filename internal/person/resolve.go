@@ -79,7 +79,7 @@ func (r *resolver) fromRequest(ctx context.Context, request keyring.Term) error 
 		return nil
 	}
 	// It was never shared, so only its account says whose it is.
-	if dealings, err = r.dealingsOf(ctx, d.accounts, nil); err == nil {
+	if dealings, err = r.dealingsOf(ctx, d.accountIDs, nil); err == nil {
 		r.takeSoleHolder(dealings)
 	}
 	return err
@@ -127,7 +127,7 @@ func (r *resolver) followAccounts(ctx context.Context) error {
 		}
 		r.accounts.add(name)
 		for _, d := range dealings {
-			if d.subjects.within(r.subjects) {
+			if d.subjects.within(r.subjects) && d.accountIDs.within(r.named) {
 				r.own.add(d.request)
 			} else {
 				r.others.add(append(d.subjects.list(), d.request)...)
