@@ -128,10 +128,11 @@ func (s *Service) List(ctx context.Context, env string) ([]Path, error) {
 func (s *Service) Run(ctx context.Context) error {
 	ticker := time.NewTicker(saveEvery)
 	defer ticker.Stop()
-	for ctx.Err() == nil {
+	for running := true; running; {
 		select {
 		case <-ticker.C:
 		case <-ctx.Done():
+			running = false
 		}
 		limited, cancel := context.WithTimeout(context.WithoutCancel(ctx), saveEvery)
 		if err := s.save(limited); err != nil {
