@@ -3,6 +3,7 @@ package upstream
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -13,22 +14,28 @@ import (
 // Deliveries wait for enrichment, so its patience is short.
 const (
 	callsPerSecond = 10
-	callTimeout    = 3 * time.Second
 	maxTries       = 3
-	firstWait      = 500 * time.Millisecond
 	// patience is how long one call waits in all for an API that asks it to.
 	patience = 30 * time.Second
-	// rest is how long calls fail at once after one has spent its tries, so that
-	// an outage delays one event rather than each of a backlog.
-	rest = 10 * time.Second
+	// After outage calls in a row have spent their tries, calls fail at once for
+	// the time of rest, so that a backlog does not wait event by event.
+	outage = 3
+	rest   = 10 * time.Second
 
 	maxDetails = event.MaxSize / 4
 )
 
+// timing is what tests shorten.
+type timing struct{ timeout, firstWait time.Duration }
+
 // caller paces and repeats the calls made with one key.
 type caller struct {
+	timing
 	api     api
 	limiter *rate.Limiter
+
+	// spent counts the calls that ran out of tries since the API last answered.
+	spent atomic.Int64
 
 	mu sync.Mutex
 	// Until resume, no call is made: the next waits if the API asked for the
@@ -37,13 +44,13 @@ type caller struct {
 	cause  *Error
 }
 
-func newCaller(a api) *caller {
-	return &caller{api: a, limiter: rate.NewLimiter(callsPerSecond, 2*callsPerSecond)}
+func newCaller(a api, t timing) *caller {
+	return &caller{timing: t, api: a, limiter: rate.NewLimiter(callsPerSecond, 2*callsPerSecond)}
 }
 
 func (c *caller) get(ctx context.Context, path string) ([]byte, error) {
 	var waited time.Duration
-	for tries, wait := 1, firstWait; ; wait *= 2 {
+	for tries, wait := 1, c.firstWait; ; wait *= 2 {
 		pause, cause := c.paused()
 		if waited += pause; pause > 0 && (cause.Reason == Unavailable || waited > patience) {
 			return nil, cause
@@ -51,18 +58,22 @@ func (c *caller) get(ctx context.Context, path string) ([]byte, error) {
 		if err := sleep(ctx, pause+c.limiter.Reserve().Delay()); err != nil {
 			return nil, err
 		}
-		body, failure := c.api.get(ctx, path, callTimeout, maxDetails)
+		body, failure := c.api.get(ctx, path, c.timeout, maxDetails)
 		switch {
 		case failure == nil:
+			c.spent.Store(0)
 			return body, nil
 		case ctx.Err() != nil:
 			return nil, ctx.Err()
 		case failure.Reason == RateLimited:
 			c.pause(max(wait, failure.retryAfter), failure)
 		case failure.Reason != Unavailable:
+			c.spent.Store(0)
 			return nil, failure
 		case tries == maxTries || failure.retryAfter > rest:
-			c.pause(max(rest, failure.retryAfter), failure)
+			if c.spent.Add(1) >= outage || failure.retryAfter > rest {
+				c.pause(max(rest, failure.retryAfter), failure)
+			}
 			return nil, failure
 		default:
 			tries++

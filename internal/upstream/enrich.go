@@ -31,7 +31,9 @@ const (
 // Enricher fetches the request behind a share or a reject event. It is safe for
 // concurrent use.
 type Enricher struct {
-	client  *egress.Client
+	client *egress.Client
+	timing timing
+
 	mu      sync.Mutex
 	callers map[string]*caller // by environment
 	flights singleflight.Group
@@ -46,7 +48,10 @@ type cacheKey struct {
 // NewEnricher returns an enricher that calls through client.
 func NewEnricher(client *egress.Client) *Enricher {
 	cache, _ := lru.New[cacheKey, []byte](cacheSize) // fails only for a size below one
-	return &Enricher{client: client, callers: map[string]*caller{}, cache: cache}
+	return &Enricher{
+		client: client, timing: timing{timeout: 3 * time.Second, firstWait: 500 * time.Millisecond},
+		callers: map[string]*caller{}, cache: cache,
+	}
 }
 
 // Enrichable reports whether details may be added to an event. They must not
@@ -85,7 +90,7 @@ func (e *Enricher) callerFor(env *settings.Environment) *caller {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if a := apiOf(e.client, env.Source); e.callers[env.ID] == nil || e.callers[env.ID].api != a {
-		e.callers[env.ID] = newCaller(a)
+		e.callers[env.ID] = newCaller(a, e.timing)
 	}
 	return e.callers[env.ID]
 }
