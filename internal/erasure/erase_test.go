@@ -1,0 +1,195 @@
+package erasure
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/person"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+func TestEraseTakesThePersonAndNobodyElse(t *testing.T) {
+	t.Parallel()
+	for _, who := range []person.Target{{Subject: "ines"}, {Request: "request-ines"}, {Account: "Private-Ines@example.com"}} {
+		r := newRig(t, settings.Environment{})
+		r.publish(slices.Concat(story("ines"), story("omar"))...)
+		others := r.events("omar")
+
+		if report := r.erase(who); report.Events != 5 || report.SentTo == nil {
+			t.Errorf("%+v: got %+v", who, report)
+		}
+		r.holds("rivate-ines", 0)
+		r.holds("rivate-Ines", 0)
+		r.holds("192.0.2.1", 1)
+		if diff := cmp.Diff(others, r.events("omar")); diff != "" {
+			t.Errorf("%+v changed another person's events:\n%s", who, diff)
+		}
+		keys := r.store.Keys()
+		for _, ev := range r.events("")[:5] {
+			if ev.Reduced != event.Erased || ev.Facts != nil || ev.HasTerm(event.AddressTerm(keys, "192.0.2.1")) ||
+				ev.HasTerm(event.EmailTerm(keys, "private-ines@example.com")) {
+				t.Errorf("%+v left %+v", who, ev)
+			}
+		}
+		r.holds(`"events":5,"sent_to":[]}`, 1)
+
+		if again := r.erase(person.Target{Subject: "ines"}); again.Events != 0 {
+			t.Errorf("a second erasure changed %d events", again.Events)
+		}
+		r.holds("198.51.100.7", 2) // both records still say who acted
+		r.verify()
+	}
+}
+
+func TestAWebhookSentAgainDoesNotBringTheDataBack(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, settings.Environment{})
+	r.publish(story("ines")...)
+	r.erase(person.Target{Subject: "ines"})
+	r.publish(story("ines")[0])
+	r.holds("private-ines", 0)
+}
+
+func TestNoDeliveryRetryOrReplayReturnsErasedData(t *testing.T) {
+	t.Parallel()
+	d := newDestination(t)
+	r := newRig(t, settings.Environment{Source: d.source(), Webhooks: []settings.Webhook{
+		d.webhook("siem", "/", settings.Pseudonymous), d.webhook("flaky", "/500", settings.Full), {ID: "off", URL: d.URL, Events: []string{"*"}},
+	}})
+	r.run(r.deliver.Run)
+	r.publish(slices.Concat(story("ines"), story("omar"))...)
+	before := fmt.Sprint(r.deliveries(12))
+
+	want := Report{Events: 5, SentTo: []Recipient{{"flaky", settings.Full, 3}, {"siem", settings.Pseudonymous, 3}}}
+	if diff := cmp.Diff(want, r.erase(person.Target{Subject: "ines"})); diff != "" {
+		t.Error(diff)
+	}
+	after := fmt.Sprint(r.deliveries(12))
+	if !strings.Contains(before, `"subject_text":"private-ines"`) || strings.Contains(after, "private-ines") {
+		t.Errorf("the delivery log was:\n%s\nand is:\n%s", before, after)
+	}
+	if strings.Count(after, "private-omar") != strings.Count(before, "private-omar") {
+		t.Error("another person's deliveries changed")
+	}
+
+	sent, unaudited := len(d.since(0)), func(*store.Tx) error { return nil }
+	for _, delivery := range r.deliveries(12) {
+		if delivery.State == "pending" {
+			r.must(r.deliver.Retry(t.Context(), "live", delivery.ID, func(*store.Tx, string, string) error { return nil }))
+		}
+	}
+	r.until("the retries", func() bool { return len(d.since(sent)) >= 2 })
+	r.must(r.deliver.Replay(t.Context(), "live", "siem", time.Time{}, time.Time{}, unaudited))
+	r.until("the replay", func() bool { return len(d.since(sent)) >= 8 })
+	for _, body := range d.since(sent) {
+		if personal := strings.Contains(body, "private-") || strings.Contains(body, "tok_") || strings.Contains(body, "request_details"); personal && strings.Contains(body, "ines") {
+			t.Errorf("sent after the erasure: %s", body)
+		}
+	}
+}
+
+func TestAnOperatorsErasureClearsOnlyThatPersonsRecord(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, settings.Environment{})
+	r.run(r.detect.Run)
+	for _, who := range []string{"a", "b", "c", "d", "ines"} {
+		r.publish(stage(who, "shared", subject(who)))
+	}
+	r.publish(stage("ines", "rejected_fraud", subject("ines")))
+	r.await(`"shared_address"`, 1)
+	r.await(`"fraud_rejection"`, 1)
+	if r.alerts("fraud_rejection", subject("ines")) != 1 || r.alerts("shared_address", subject("ines")) != 1 {
+		t.Fatal("the alerts do not count before the erasure")
+	}
+
+	r.erase(person.Target{Subject: "ines"})
+	if r.alerts("fraud_rejection", subject("ines")) != 0 || r.alerts("shared_address", subject("ines")) != 0 {
+		t.Error("the erased person still has alerts")
+	}
+	if r.alerts("shared_address", subject("a")) != 1 {
+		t.Error("another person lost an alert")
+	}
+	r.holds(`"key":"192.0.2.1"`, 0)
+	if own := r.events(`"fraud_rejection"`)[0]; own.Facts != nil || len(own.Terms) > 0 {
+		t.Errorf("the person's own alert keeps hashes: %+v", own)
+	}
+	r.sweepIn(31 * settings.Day)
+	if shared := r.events(`"shared_address"`)[0]; shared.Facts != nil {
+		t.Error("the shared alert keeps its hashes beyond retention.personal")
+	}
+}
+
+func TestAnAutomaticErasureKeepsTheFraudRecordForATime(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, settings.Environment{})
+	r.run(r.detect.Run)
+	r.publish(append(story("ines"), stage("ines", "rejected_fraud", ""), `{"event_type":"reject","subject":"ines"}`)...)
+	r.await(`"fraud_rejection"`, 1)
+	r.publish(stage("ines", "person_deleted", ""), `{"event_type":"request","request":{"id":"later","label":"a new start","subject":"ines"}}`)
+	stop := r.run(r.Run)
+	r.await(`"cause":"person_deleted"`, 1)
+	stop()
+	r.holds("person_erased", 1) // and none for the reject event
+	r.holds("private-ines", 0)
+	r.holds("a new start", 1)
+
+	const byEmail = `,"external_id":"private-ines@example.com"`
+	r.sweepIn(29 * settings.Day)
+	if r.alerts("fraud_rejection", byEmail) != 1 || r.alerts("fraud_rejection", subject("ines")) != 1 {
+		t.Error("the fraud record is gone")
+	}
+	r.sweepIn(31 * settings.Day)
+	if r.alerts("fraud_rejection", byEmail) != 0 || r.alerts("fraud_rejection", subject("ines")) != 0 {
+		t.Error("the fraud record outlives retention.personal")
+	}
+	r.verify()
+}
+
+func TestEraseOnRejectHappensOnceAcrossRestarts(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, settings.Environment{EraseOn: []string{"reject"}})
+	for i, who := range []string{"ines", "omar"} {
+		stop := r.run(r.Run)
+		r.publish(append(story(who), stage(who, "rejected_fraud", ""), stage("other", "person_deleted", ""), `{"event_type":"reject"`+subject(who)+`}`)...)
+		r.await(`"cause":"reject","subject":"`+who, 1)
+		stop()
+		r.holds("person_erased", i+1)
+		r.holds("private-"+who, 0)
+	}
+	r.holds("private-other", 2)
+
+	if r.alerts("fraud_rejection", subject("ines")) != 1 {
+		t.Fatal("the fraud record is gone")
+	}
+	if r.erase(person.Target{Subject: "ines"}); r.alerts("fraud_rejection", subject("ines")) != 0 {
+		t.Error("an operator's erasure left the fraud record")
+	}
+}
+
+// BenchmarkErase shows that the size of the log does not count.
+func BenchmarkErase(b *testing.B) {
+	for _, people := range []int{200, 40_000} {
+		b.Run(fmt.Sprint(5*people, "_events"), func(b *testing.B) {
+			r := newRig(b, settings.Environment{})
+			var bodies []string
+			for i := range people {
+				if bodies = append(bodies, story(fmt.Sprint(i))...); len(bodies) == 1000 {
+					r.publish(bodies...)
+					bodies = nil
+				}
+			}
+			for i := 0; b.Loop(); i++ {
+				if report := r.erase(person.Target{Subject: fmt.Sprint(i)}); report.Events != 5 {
+					b.Fatalf("nobody is left to erase; use -benchtime %dx", people)
+				}
+			}
+		})
+	}
+}
