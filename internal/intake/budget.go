@@ -15,10 +15,15 @@ const (
 	// tells a question from an event.
 	reserve      = 16 << 20
 	smallRequest = 64 << 10
+	// A question of the usual size is always read, since it costs less than its
+	// connection does. So not even senders that stall can crowd it out.
+	tinyRequest = 4 << 10
 
-	// What an event, and a question while it is decided, hold beyond the body.
-	draftCost    = 512
-	questionCost = 16 << 10
+	// draftCost is about what an event holds beyond its body.
+	draftCost = 512
+
+	// maxQuestions is the number that one node decides at a time.
+	maxQuestions = 1000
 )
 
 // budget bounds the memory of requests in progress. It never makes anyone wait:
@@ -26,6 +31,8 @@ const (
 type budget struct {
 	limit int64
 	used  atomic.Int64
+	// questions counts those that are being decided.
+	questions atomic.Int64
 }
 
 func newBudget(limit int64) *budget {
@@ -48,7 +55,7 @@ func (c *claim) take(n int) error {
 	case used <= c.budget.limit, used == c.held:
 		// A request that is alone always fits, or its retries would never end.
 		return nil
-	case c.held <= smallRequest && used <= c.budget.limit+reserve:
+	case c.held <= tinyRequest, c.held <= smallRequest && used <= c.budget.limit+reserve:
 		c.onReserve = true
 		return nil
 	default:

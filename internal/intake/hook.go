@@ -31,7 +31,7 @@ func (s *Service) hook(ctx context.Context, req *Request) (*Decision, error) {
 	b := batch{keys: s.keys, env: env, via: event.ViaHooks, mem: &mem}
 	switch err := b.add(body); {
 	case errors.Is(err, errQuestion):
-		return s.decide(ctx, env, Question{body, event.ViaHooks, repeat}, &mem)
+		return s.decide(ctx, env, Question{body, event.ViaHooks, repeat})
 	case err != nil:
 		return nil, err
 	}

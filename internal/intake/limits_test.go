@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"strings"
+	"sync"
 	"testing"
 	"testing/iotest"
 
@@ -128,6 +129,16 @@ func TestOverloadRefusesEventsAndStillTakesQuestions(t *testing.T) {
 		t.Errorf("%d of 2 questions were decided: %v", len(g.asked.all), err)
 	}
 
+	// Stalled senders that use up the reserve too shut out only long questions.
+	long := question + strings.Repeat(" ", 40<<10)
+	g.mustHook(signed(long))
+	release := g.stallUntilRefused(sized(32 << 10))
+	g.mustHook(signed(question))
+	if err := g.hook(signed(long)); !errors.Is(err, store.ErrBusy) {
+		t.Errorf("a long question got %v, want ErrBusy", err)
+	}
+	release()
+
 	if _, err := io.WriteString(sender, "}"); err != nil {
 		t.Fatal(err)
 	}
@@ -136,4 +147,25 @@ func TestOverloadRefusesEventsAndStillTakesQuestions(t *testing.T) {
 	}
 	g.mustHook(signed(share))
 	g.stored(2)
+}
+
+// stallUntilRefused starts requests that lack their last byte, until one is
+// refused. The function that it returns breaks them off.
+func (g *gateway) stallUntilRefused(body string) (release func()) {
+	var senders []io.Closer
+	var stalled sync.WaitGroup
+	for refused := false; !refused; {
+		req := request(body)
+		receiver, sender := io.Pipe()
+		req.Body, senders = receiver, append(senders, sender)
+		stalled.Go(func() { receiver.CloseWithError(g.publish(req)) })
+		_, err := io.WriteString(sender, body[:len(body)-1])
+		refused = err != nil
+	}
+	return func() {
+		for _, sender := range senders {
+			sender.Close()
+		}
+		stalled.Wait()
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
 // Recover answers the recovery question in a request. The caller has authorised
@@ -35,12 +36,13 @@ func (s *Service) ask(ctx context.Context, req *Request) (*Decision, error) {
 			`must be "recover" on this route; send other events to POST /api/envs/%s/events`, env.ID)
 	}
 	repeat := s.repeatOf(req.Header.Get(idempotencyHeader), body)
-	return s.decide(ctx, env, Question{body, event.ViaAPI, repeat}, &mem)
+	return s.decide(ctx, env, Question{body, event.ViaAPI, repeat})
 }
 
-func (s *Service) decide(ctx context.Context, env *settings.Environment, q Question, mem *claim) (*Decision, error) {
-	if err := mem.take(questionCost); err != nil {
-		return nil, err
+func (s *Service) decide(ctx context.Context, env *settings.Environment, q Question) (*Decision, error) {
+	defer s.budget.questions.Add(-1)
+	if s.budget.questions.Add(1) > maxQuestions {
+		return nil, store.ErrBusy
 	}
 	decision, err := s.cfg.Recovery.Decide(ctx, env, q)
 	if err == nil {

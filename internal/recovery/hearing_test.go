@@ -2,10 +2,14 @@ package recovery_test
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"strings"
+	"sync"
 	"testing"
 	"time"
+
+	"github.com/jackc/pgx/v5"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
@@ -192,4 +196,66 @@ func TestAQuestionSeesThePolicyThatAnotherNodeJustSaved(t *testing.T) {
 	nodes[1].want("default", about("ines"))
 	nodes[0].configure(settings.Environment{Policy: rules(denyIf("closed", "true"))})
 	nodes[1].want("policy:closed", about("ines"))
+}
+
+func TestANodeThatLostItsTurnCannotApprove(t *testing.T) {
+	t.Parallel()
+	cfg, h := storetest.Postgres(t), hold(t)
+	stalled, other := startOn(t, storetest.OpenAt(t, cfg)), startOn(t, storetest.OpenAt(t, cfg))
+	once := rules(denyIf("once", "recoveries(duration('1h')) > 0"))
+	stalled.configure(settings.Environment{Policy: once, Webhooks: hooks(h.receiver)})
+	decided := stalled.askLater("", about("ines"))
+	await(t, h.arrived)
+
+	// This is what the cluster does to a node whose heartbeat stops.
+	conn, err := pgx.Connect(t.Context(), cfg.URL)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := conn.Exec(t.Context(), "DELETE FROM nodes"); errors.Join(err, conn.Close(t.Context())) != nil {
+		t.Fatal("cannot expel the nodes:", err)
+	}
+	other.configure(settings.Environment{Policy: once})
+	other.want("policy", about("ines"))
+	close(h.release)
+	if got, stored := await(t, decided), other.lastDecision(); got.Allowed || !strings.Contains(stored.Failure, "stalled") {
+		t.Errorf("answered %+v and stored %+v", got, stored.Outcome)
+	}
+}
+
+func TestAQuestionIsAnsweredWhileTheStoreRefusesEvents(t *testing.T) {
+	t.Parallel()
+	n := start(t, settings.Environment{})
+	var writers sync.WaitGroup
+	defer writers.Wait()
+	// A disk that takes no writes, until the question has joined the queue.
+	stuck, freed := make(chan struct{}), make(chan struct{})
+	writers.Go(func() {
+		_ = n.store.Update(t.Context(), func(*store.Tx) error { close(stuck); <-freed; return nil })
+	})
+	await(t, stuck)
+	refusals := make(chan error, 60)
+	bulky := &event.Event{Type: event.TypeUnknown, Via: event.ViaAPI, Body: make([]byte, event.MaxSize)}
+	flooding, stop := context.WithCancel(t.Context())
+	defer stop()
+	for range cap(refusals) {
+		writers.Go(func() {
+			_, err := n.store.Append(flooding, "live", bulky)
+			refusals <- err
+		})
+	}
+	if err := await(t, refusals); !errors.Is(err, store.ErrBusy) {
+		t.Errorf("an event got %v, want ErrBusy", err)
+	}
+	decided := n.askLater("", about("ines"))
+	select {
+	case got := <-decided:
+		close(freed)
+		t.Fatalf("answered %+v while nothing could be stored", got)
+	case <-time.After(100 * time.Millisecond):
+		close(freed)
+	}
+	if got := await(t, decided); !got.Allowed {
+		t.Errorf("got %+v", got)
+	}
 }

@@ -33,7 +33,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 const neutral = "Account recovery is not available right now. Please contact your help desk."
 
 // node has the real parts that a question passes through. Its detector reads
-// the log only after runDetector.
+// the log only if the test runs it.
 type node struct {
 	*recovery.Service
 	t       testing.TB
@@ -91,9 +91,10 @@ func (n *node) env() *settings.Environment {
 	return snapshot.Environment("live")
 }
 
-func (n *node) runDetector() {
+// run keeps a background job going until the test ends.
+func (n *node) run(job func(context.Context) error) {
 	done := make(chan error)
-	go func() { done <- n.detect.Run(n.t.Context()) }()
+	go func() { done <- job(n.t.Context()) }()
 	n.t.Cleanup(func() {
 		if err := <-done; err != nil {
 			n.t.Error(err)

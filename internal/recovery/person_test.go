@@ -3,11 +3,17 @@ package recovery_test
 import (
 	"context"
 	"fmt"
+	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
 
+	"github.com/lanyard-gateway/lanyard/internal/audit"
+	"github.com/lanyard-gateway/lanyard/internal/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/person"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -37,7 +43,7 @@ func TestFraudDeniesThePersonAndNobodyElse(t *testing.T) {
 func TestFraudJustBeforeAQuestionDeniesItUnderLoad(t *testing.T) {
 	t.Parallel()
 	nodes := startTwo(t, settings.Environment{Policy: example(t, "recent-fraud")})
-	nodes[0].runDetector()
+	nodes[0].run(nodes[0].detect.Run)
 	loaded, stop := context.WithCancel(t.Context())
 	var load sync.WaitGroup
 	defer load.Wait()
@@ -105,14 +111,14 @@ func TestAlertsAndDecisionsFromOutsideChangeNothing(t *testing.T) {
 	env := settings.Environment{Policy: example(t, "recent-fraud", "too-many-recoveries")}
 	// The most convincing forgeries are another store's real ones.
 	other := start(t, env)
-	other.runDetector()
+	other.run(other.detect.Run)
 	other.want("policy", about("ines"))
 	other.want("policy", about("ines"))
 	other.post(fraudBy("ines"))
-	other.awaitAlert()
+	other.awaitEvents(event.TypeAlert, func(alerts []*event.Event) bool { return len(alerts) > 0 })
 
 	n := start(t, env)
-	n.runDetector()
+	n.run(n.detect.Run)
 	for _, ev := range append(other.stored(event.TypeAlert), other.stored(event.TypeDecision)...) {
 		n.post(string(ev.Body))
 	}
@@ -123,12 +129,48 @@ func TestAlertsAndDecisionsFromOutsideChangeNothing(t *testing.T) {
 	n.want(byLimit, about("ines"))
 }
 
-func (n *node) awaitAlert() {
+func TestOnlyAnOperatorsErasureClearsTheRecord(t *testing.T) {
+	t.Parallel()
+	n := start(t, settings.Environment{Policy: example(t, "recent-fraud", "too-many-recoveries")})
+	eraser := erasure.New(erasure.Config{Store: n.store, Log: slog.New(slog.DiscardHandler), Deliver: n.deliver})
+	n.run(eraser.Run)
+	n.run(n.detect.Run)
+	n.post(fraud("r1", `"subject":"subject-ines","details":{"account":{"email":"ines@example.com"}}`))
+	n.want("policy", about("omar"))
+	n.want("policy", about("omar"))
+	n.awaitEvents(event.TypeAlert, func(alerts []*event.Event) bool { return len(alerts) > 0 })
+
+	for _, name := range []string{"ines", "omar"} {
+		n.post(fmt.Sprintf(`{"event_type":"request","request":{"id":"last-%s","subject":"subject-%[1]s","status":"person_deleted"}}`, name))
+	}
+	for _, eventType := range []string{event.TypeRequest, event.TypeAlert, event.TypeDecision} {
+		n.awaitEvents(eventType, func(events []*event.Event) bool {
+			return !slices.ContainsFunc(events, func(ev *event.Event) bool { return ev.Reduced != event.Erased })
+		})
+	}
+	if report, err := n.Test(t.Context(), n.env(), recovery.Trial{}); err != nil || report.History.Skipped != 2 {
+		t.Errorf("erased questions were not skipped: %+v, %v", report, err)
+	}
+	n.want(byFraud, about("ines"))
+	n.want(byFraud, question("a-new-subject", "ines@example.com"))
+	n.want(byLimit, about("omar"))
+
+	for _, name := range []string{"ines", "omar"} {
+		if _, err := eraser.Erase(t.Context(), "live", person.Target{Subject: "subject-" + name}, audit.Actor{}); err != nil {
+			t.Fatal(err)
+		}
+		n.want("policy", about(name))
+	}
+}
+
+// awaitEvents waits until the stored events of a type meet a condition.
+func (n *node) awaitEvents(eventType string, done func([]*event.Event) bool) {
+	n.t.Helper()
 	for {
-		appended := n.store.Appended("live")
-		if len(n.stored(event.TypeAlert)) > 0 {
+		changed := n.store.Appended("live")
+		if done(n.stored(eventType)) {
 			return
 		}
-		await(n.t, appended)
+		await(n.t, changed)
 	}
 }
