@@ -109,6 +109,9 @@ func (s *Service) identify(ctx context.Context, lookUp func(*settings.Snapshot) 
 
 // RecordSignIn records that a caller entered the console, and by which method.
 func (s *Service) RecordSignIn(ctx context.Context, c Caller, method string) error {
+	if err := c.NeedRole(settings.Limited); err != nil {
+		return err
+	}
 	return s.note(ctx, c, "", audit.SignIn, struct {
 		Method string `json:"method"`
 	}{method})
