@@ -61,7 +61,7 @@ func New(cfg Config) *Service {
 
 // Ready returns an error unless the node can reach its store.
 func (s *Service) Ready(ctx context.Context) error {
-	_, err := s.current(ctx)
+	_, err := s.store.Settings(ctx)
 	return err
 }
 

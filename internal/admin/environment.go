@@ -3,6 +3,7 @@ package admin
 import (
 	"cmp"
 	"context"
+	"net/http"
 	"slices"
 
 	"github.com/lanyard-gateway/lanyard/internal/audit"
@@ -50,6 +51,9 @@ func (s *Service) Environments(ctx context.Context, c Caller) ([]Environment, er
 			continue
 		}
 		shown, err := s.show(ctx, c, env)
+		if refusal, ok := Refusal(err); ok && refusal.Status == http.StatusNotFound {
+			continue // deleted meanwhile
+		}
 		if err != nil {
 			return nil, err
 		}

@@ -46,7 +46,7 @@ type EventPage struct {
 type EventQuery struct {
 	Types     []string         `query:"type" doc:"Only events of these types."`
 	Subject   string           `query:"subject" doc:"Only this person's events, with the stages of their requests that carry no subject yet."`
-	Account   string           `query:"account" doc:"The same, by an account's id, external id or email address."`
+	Account   string           `query:"account" doc:"The same, by an account's id, external id or email address. It needs the role admin, and is audited."`
 	Request   string           `query:"request" doc:"Only events that name this request."`
 	IP        string           `query:"ip" doc:"Only events from this IP address."`
 	Requester string           `query:"requester" doc:"Only this agent's request events."`
@@ -81,6 +81,12 @@ func (s *Service) Events(ctx context.Context, c Caller, env string, q EventQuery
 	count, err := q.Size(DefaultCount)
 	if err != nil {
 		return EventPage{}, err
+	}
+	if q.Account != "" {
+		// This links an email address to its token, and so counts as asking for it.
+		if _, err := s.Token(ctx, c, env, q.Account); err != nil {
+			return EventPage{}, relocate(err, map[string]string{"": "account", "value": "account"})
+		}
 	}
 	candidates, terms, err := s.search(ctx, env, q)
 	if err != nil {

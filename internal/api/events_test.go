@@ -141,6 +141,10 @@ func TestTokensAndErasure(t *testing.T) {
 	owner.publish(`{"event_type":"request","request":{"id":"r1","subject":"ada","details":{"account":{"email":"ada@example.com"}}}}`)
 	token := decode[admin.Token](owner.call("POST "+live+"/tokens", `{"value":" Ada@Example.com"}`).is(200)).Token
 	owner.get(live + "/events?account=ADA@example.com").has(token)
+	owner.as(settings.User, "live").call("GET "+live+"/events?account=ada@example.com", "").refuses(http.StatusForbidden, "role admin")
+	if n := len(owner.trail("kind=token_created&query=" + token)); n != 2 {
+		t.Errorf("%d of the two look-ups are recorded", n)
+	}
 
 	owner.call("POST "+live+"/erasures", `{"account":"ada@example.com"}`).is(200).has(`"sent_to":[]`)
 	owner.get(live + "/events?privacy=full").has(`"reduced":"erased"`).lacks("xample.com")

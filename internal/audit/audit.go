@@ -13,6 +13,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+	"github.com/oklog/ulid/v2"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
@@ -106,7 +107,7 @@ type envelope struct {
 // that has no environment, or that creates or deletes one, goes to those whose
 // org_audit is on.
 func Record(tx *store.Tx, keys *keyring.Keyring, e Entry) error {
-	id := event.NewID()
+	id := ulid.Make().String() // in order even within a millisecond, as Nametag's are
 	body, err := e.body(id, tx.Now())
 	if err != nil {
 		return fmt.Errorf("encode a record of kind %s: %w", e.Kind, err)
