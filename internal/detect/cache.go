@@ -87,6 +87,26 @@ func (c *cache) shrink() {
 	}
 }
 
+// distrust makes the windows read the log again for whatever an erasure may have
+// taken from it. It spares what says nothing about a person, which under heavy
+// traffic is also what costs most to read: an agent's requests, whose ids outlast
+// an erasure, and the times at which an address was crowded.
+func (c *cache) distrust() {
+	for s, w := range c.windows {
+		if s.rule == rule.AgentRequestRate {
+			continue
+		}
+		c.change(w, func() {
+			if len(w.sightings) > 0 {
+				w.sightings, w.aliases, w.known, w.from, w.to = nil, nil, farFuture, farPast, farFuture
+			}
+			if len(w.alerts) > 0 && s.rule != rule.SharedAddress {
+				w.alerts, w.alertsKnown = nil, farFuture
+			}
+		})
+	}
+}
+
 // filter is a Bloom filter of 4 MiB that sets four bits of one word for a key. At
 // its capacity it errs on one key in twenty, which only costs a look-up.
 type filter struct {

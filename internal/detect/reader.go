@@ -134,8 +134,8 @@ func (r *reader) readBatch(ctx context.Context) (busy bool, findings []finding, 
 	return true, findings, nil
 }
 
-// refresh takes up the current settings. It empties the cache after a change of
-// the rules, and after one of stored events, so that an erasure reaches it too.
+// refresh takes up the current settings, and brings the cache in line with a change
+// of the rules or of stored events.
 func (r *reader) refresh(ctx context.Context, rewrites int64) error {
 	snapshot, err := r.store.Settings(ctx)
 	if err != nil {
@@ -154,8 +154,10 @@ func (r *reader) refresh(ctx context.Context, rewrites int64) error {
 	switch {
 	case r.progress.cursor == 0:
 		r.engine.cache = newCache(r.budget, farPast)
-	case r.env == nil || rewrites != r.rewrites || !reflect.DeepEqual(env.Rules, r.env.Rules):
+	case r.env == nil || !reflect.DeepEqual(env.Rules, r.env.Rules):
 		r.engine.cache = newCache(r.budget, fromNow())
+	case rewrites != r.rewrites:
+		r.engine.cache.distrust()
 	}
 	r.env, r.rewrites = env, rewrites
 	r.progress.silence.tune(r.engine.rules.Rule(rule.SourceSilent), env.ID, time.Now())

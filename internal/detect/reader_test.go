@@ -126,11 +126,19 @@ func TestAnErasureReachesTheWindowsInMemory(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.run()
-	s.post(request{id: "r1", status: fraud, phone: address}.body())
+	person := func(i int) string {
+		return request{id: name("r", i), subject: name("s", i), phone: address, at: time.Minute}.body()
+	}
+	s.post(request{id: "erased", subject: "sam", status: fraud, phone: address, at: time.Minute}.body())
+	s.post(request{id: "before", subject: "kim", phone: address}.body())
 	s.settle()
-	s.erase(false, s.events(store.Query{Through: 1})...)
-	s.post(request{id: "r2", phone: address, at: time.Minute}.body())
-	expect(t, s.settle(), "fraud_rejection r1")
+	s.erase(false, s.events(store.Query{AnyOf: []keyring.Term{event.RequestTerm(s.store.Keys(), "erased")}})...)
+	s.post(times(3, person)...)
+	expect(t, s.settle(), "fraud_rejection erased")
+
+	// Other people still count, and the erased alert silences nothing.
+	s.post(person(3), request{id: "erased", status: fraud}.body())
+	expect(t, s.settle(), "fraud_rejection erased", "shared_address "+address, "fraud_rejection erased")
 }
 
 func TestAnAlertIsFoundByItsKeyAndItsEvidence(t *testing.T) {
