@@ -27,7 +27,7 @@ func newApply() *cobra.Command {
 without secrets. It changes everything or nothing, and nothing a second time.
 
 A webhook or a setting that the file leaves out is removed or reset. An
-environment that it leaves out is left alone. - is standard input.`,
+environment that it leaves out is left alone. A FILE of "-" is standard input.`,
 		Example: `  lanyard apply --dry-run examples/quickstart.yaml
   lanyard apply examples/quickstart.yaml`,
 		Args:              arguments("FILE"),

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -31,6 +32,8 @@ type client struct {
 	server *url.URL
 	key    string
 	http   *http.Client
+	// env is the id of the environment that the command works on, if any.
+	env string
 	// reached is set once the server has answered.
 	reached bool
 }
@@ -84,7 +87,7 @@ func (c *client) do(ctx context.Context, r request) (jsontext.Value, error) {
 	for wait := 50 * time.Millisecond; ; wait = min(2*wait, time.Second) {
 		reply, err := c.once(ctx, r)
 		if err == nil || time.Since(start) >= c.patience(r, err) {
-			return reply, c.explain(err)
+			return reply, c.explain(ctx, r, err)
 		}
 		pause := wait
 		if refused, ok := errors.AsType[*refusal](err); ok {
@@ -161,9 +164,14 @@ func (c *client) refusalOf(resp *http.Response, body []byte) *refusal {
 }
 
 // explain adds the next step, and drops the URL, whose query may be personal.
-func (c *client) explain(err error) error {
-	if refused, ok := errors.AsType[*refusal](err); ok && refused.Status == http.StatusUnauthorized {
+func (c *client) explain(ctx context.Context, r request, err error) error {
+	switch refused, ok := errors.AsType[*refusal](err); {
+	case ok && refused.Status == http.StatusUnauthorized:
 		return fmt.Errorf("%w\nThe key comes from --api-key-file, else LANYARD_API_KEY, else LANYARD_OWNER_KEY", err)
+	case ok && refused.Status == http.StatusNotFound && strings.HasPrefix(r.path, "/api/envs/"):
+		if ids, failed := c.environments(ctx); failed == nil && !slices.Contains(ids, c.env) {
+			return fmt.Errorf("there is no environment %q; choose with --env: %s", c.env, strings.Join(ids, ", "))
+		}
 	}
 	failed, ok := errors.AsType[*url.Error](err)
 	switch {

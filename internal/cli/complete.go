@@ -42,9 +42,6 @@ func (r *remote) completeWebhooks() cobra.CompletionFunc {
 		if err != nil {
 			return nil, err
 		}
-		reply, err := decode[struct {
-			Webhooks []named `json:"webhooks"`
-		}](c.get(ctx, env, nil))
-		return ids(reply.Webhooks), err
+		return c.webhooks(ctx, env)
 	})
 }

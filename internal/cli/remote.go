@@ -11,6 +11,8 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -127,6 +129,7 @@ func (r *remote) open(ctx context.Context) (*client, string, error) {
 		}
 		r.env = ids[0]
 	}
+	c.env = r.env
 	return c, "/api/envs/" + url.PathEscape(r.env), nil
 }
 
@@ -140,14 +143,22 @@ func ids(list []named) []string {
 	for i, item := range list {
 		ids[i] = item.ID
 	}
+	slices.Sort(ids)
 	return ids
 }
 
 func (c *client) environments(ctx context.Context) ([]string, error) {
 	reply, err := decode[struct {
 		Envs []named `json:"envs"`
-	}](c.get(ctx, "/api/envs", nil))
+	}](c.get(ctx, "/api/envs", url.Values{"count": {strconv.Itoa(maxPage)}}))
 	return ids(reply.Envs), err
+}
+
+func (c *client) webhooks(ctx context.Context, env string) ([]string, error) {
+	reply, err := decode[struct {
+		Webhooks []named `json:"webhooks"`
+	}](c.get(ctx, env, nil))
+	return ids(reply.Webhooks), err
 }
 
 // show prints a reply as it came under --json, and else through forPeople.

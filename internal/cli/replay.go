@@ -2,7 +2,10 @@ package cli
 
 import (
 	"cmp"
+	"fmt"
 	"net/url"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -28,6 +31,13 @@ the command has returned; follow it with 'lanyard deliveries'.
 			c, env, err := r.open(cmd.Context())
 			if err != nil {
 				return err
+			}
+			known, err := c.webhooks(cmd.Context(), env)
+			if err != nil {
+				return err
+			}
+			if !slices.Contains(known, args[0]) {
+				return fmt.Errorf("%s has no webhook %q; it has: %s", r.env, args[0], cmp.Or(strings.Join(known, ", "), "none"))
 			}
 			reply, err := c.post(cmd.Context(), env+"/webhooks/"+url.PathEscape(args[0])+"/replay", admin.Period{Start: start.Time, End: end.Time})
 			if err != nil {

@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/lanyard-gateway/lanyard/internal/format"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -40,8 +41,8 @@ type place struct {
 	fromFile bool
 }
 
-func (c *converter) refuse(node *yaml.Node, path, format string, args ...any) error {
-	return &Error{c.name, node.Line, problem.Invalid(path, format, args...)}
+func (c *converter) refuse(node *yaml.Node, path, message string, args ...any) error {
+	return &Error{c.name, node.Line, problem.Invalid(path, message, args...)}
 }
 
 // follow returns the node that an alias stands for.
@@ -138,7 +139,7 @@ func (c *converter) member(p pair, parent place) (string, place, error) {
 		return stem, place{path: path(stem), typ: parent.typ.Elem(), fromFile: fromFile}, nil
 	}
 	var names []string
-	for _, m := range settings.Members(parent.typ) {
+	for _, m := range Keys(parent.typ) {
 		if m.Name == p.name || hasFileForm(m) && m.Name == stem {
 			return m.Name, place{path(m.Name), m.Type, m.Enum, hasFileValues(m), m.Name != p.name}, nil
 		}
@@ -152,6 +153,17 @@ func (c *converter) member(p pair, parent place) (string, place, error) {
 	}
 	return "", place{}, c.refuse(p.key, path(shown), "unknown key; did you mean %q? The keys here are %s",
 		settings.Nearest(p.name, names), strings.Join(names, ", "))
+}
+
+// Keys lists the keys of a settings struct, with the formats that this build has.
+func Keys(t reflect.Type) []settings.Member {
+	keys := settings.Members(t)
+	for i, key := range keys {
+		if key.Name == "format" {
+			keys[i].Enum = format.Names()
+		}
+	}
+	return keys
 }
 
 func hasFileForm(m settings.Member) bool { return m.Secret && m.Type.Kind() == reflect.String }

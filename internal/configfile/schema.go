@@ -7,7 +7,6 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
 // schema is the part of JSON Schema, draft 7, that the settings need.
@@ -65,7 +64,7 @@ func schemaOf(t reflect.Type, enum []string) *schema {
 
 func objectSchema(t reflect.Type) *schema {
 	object := &schema{Type: "object", Properties: map[string]*schema{}, Additional: new(false)}
-	for _, m := range settings.Members(t) {
+	for _, m := range Keys(t) {
 		object.Properties[m.Name] = schemaOf(m.Type, m.Enum)
 		object.Properties[m.Name].Description = m.Doc
 		if hasFileForm(m) {
