@@ -12,9 +12,10 @@ import (
 
 const (
 	syslogTLSPort = "6514"
-	// settle is how long a new connection is watched before it is trusted. A
-	// TLS 1.3 server refuses a client's certificate, and a balancer without a
-	// backend hangs up, only after the client believes itself connected.
+	// settle is how long a new connection is watched before it is trusted, on
+	// top of the round trips that connecting took. A TLS 1.3 server refuses a
+	// client's certificate, and a balancer without a backend hangs up, only after
+	// the client believes itself connected.
 	settle = 50 * time.Millisecond
 )
 
@@ -84,6 +85,7 @@ func (s *Stream) write(ctx context.Context, data []byte) error {
 }
 
 func (s *Stream) connect(ctx context.Context) error {
+	start := time.Now()
 	conn, err := s.dial(ctx)
 	if err != nil {
 		return err
@@ -100,7 +102,7 @@ func (s *Stream) connect(ctx context.Context) error {
 		return l.err
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-time.After(settle):
+	case <-time.After(settle + min(time.Since(start), time.Second)):
 		return nil
 	}
 }
