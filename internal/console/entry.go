@@ -1,0 +1,196 @@
+package console
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/detect"
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
+)
+
+// entry is an event put into words. All of it comes from the body as the
+// visitor may see it, so it can reveal nothing more.
+type entry struct {
+	admin.Event
+	Fields event.Fields
+
+	Title, Note string
+	Tone, Icon  string
+
+	// Alert and Decision are set only for Lanyard's own: one that was posted from
+	// outside must not look like them.
+	Alert    *detect.Alert
+	Decision *recovery.Outcome
+}
+
+func newEntry(ev admin.Event) entry {
+	// Tokens can grow a body past the size limit; it then shows without fields.
+	fields, _ := event.Scan(ev.Body)
+	e := entry{Event: ev, Fields: fields, Title: cmp.Or(words(ev.Type), "Event"), Tone: "plain", Icon: "events"}
+	switch ev.Type {
+	case event.TypeRequest:
+		e.describeRequest()
+	case event.TypeShare:
+		e.Title, e.Tone, e.Icon = "Shared their data", "good", "check"
+	case event.TypeReject:
+		e.Title, e.Tone, e.Icon = "Revoked what they shared", "warn", "again"
+	case event.TypeRecover:
+		e.Title, e.Note, e.Tone, e.Icon = "Asked to recover an account", words(fields.Recovery.Action), "info", "keys"
+	case event.TypeAudit:
+		e.Title, e.Icon = cmp.Or(words(strings.Join(fields.Audit.Kinds, ", ")), "Audit record"), "audit"
+		if ev.Via == event.ViaLanyard {
+			e.Note = "In Lanyard"
+		}
+	case event.TypeAlert, event.TypeDecision:
+		e.describeVerdict()
+	}
+	return e
+}
+
+var stageTitles = map[string]string{"created": "Request created", "face_scanned": "Selfie taken"}
+
+func stageTitle(progress string) string {
+	return cmp.Or(stageTitles[progress], words(progress), "Request")
+}
+
+func (e *entry) describeRequest() {
+	switch request := e.Fields.Request; {
+	case request.Status == "rejected_fraud" || request.AppealCategory == "fraud":
+		e.Title, e.Tone, e.Icon = "Rejected as fraud", "bad", "cross"
+		e.Note = words(cmp.Or(request.AppealReason, request.RejectReason))
+	case strings.HasPrefix(request.Status, "rejected_"):
+		e.Title, e.Tone, e.Icon = strings.Replace(words(request.Status), " ", ": ", 1), "warn", "cross"
+		e.Note = words(cmp.Or(request.AppealReason, request.RejectReason))
+	case request.Status == "shared":
+		e.Title, e.Tone, e.Icon = "Verified", "good", "check"
+	case request.Status == "person_deleted":
+		e.Title = "Person deleted"
+	case request.Status == "", request.Status == "pending", request.Status == "in_progress":
+		e.Title = stageTitle(request.Progress)
+	default:
+		e.Title = "Request " + lowerWords(request.Status)
+	}
+}
+
+func (e *entry) describeVerdict() {
+	var (
+		raised  detect.Alert
+		outcome recovery.Outcome
+	)
+	lenient := json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	switch {
+	case e.Via != event.ViaLanyard:
+		e.Note = "Posted from outside; the policy ignores it"
+	case e.Type == event.TypeAlert && json.Unmarshal(e.Body, &raised, lenient) == nil:
+		e.Alert, e.Title, e.Note = &raised, words(raised.Rule), raised.Summary
+		e.Tone, e.Icon = tone(raised.Severity), "alerts"
+	case e.Type == event.TypeDecision && json.Unmarshal(e.Body, &outcome, lenient) == nil:
+		e.Decision, e.Note, e.Icon = &outcome, cmp.Or(sentence(outcome.Failure), decider(outcome.DecidedBy)), "decisions"
+		e.Title, e.Tone = "Recovery "+e.Outcome(), tone(e.Outcome())
+	}
+}
+
+// Outcome is a decision's result in one word.
+func (e entry) Outcome() string {
+	if e.Decision != nil && e.Decision.Allowed {
+		return "allowed"
+	}
+	return "denied"
+}
+
+// Time returns the event's own time, or else that of its arrival.
+func (e entry) Time() time.Time { return cmp.Or(e.Fields.Time, e.ReceivedAt) }
+
+// Address returns the IP address that says most about where an event came from.
+func (e entry) Address() string {
+	request := e.Fields.Request
+	return cmp.Or(request.Mobile.Address, request.Device.Address, request.Browser.Address, e.Fields.Audit.Address)
+}
+
+// decider puts a decision's decided_by into words.
+func decider(by string) string {
+	switch kind, name, _ := strings.Cut(by, ":"); {
+	case name != "" && kind == "policy":
+		return "Policy rule " + name
+	case name != "":
+		return "Webhook " + name
+	case kind == "default":
+		return "No rule or webhook to ask"
+	case kind == "policy":
+		return "No rule objected"
+	case kind == "webhooks":
+		return "No webhook objected"
+	default:
+		return words(kind)
+	}
+}
+
+// KeyLink returns the page about what an alert fired for, if there is one.
+func (e entry) KeyLink(env place) string {
+	a := e.Alert
+	_, path, _ := strings.Cut(a.KeyField, ":")
+	switch {
+	case a.Key == "" || strings.HasPrefix(a.Key, keyring.TokenPrefix):
+		return ""
+	case strings.HasSuffix(path, "_address"):
+		return env.Search("events", "ip", a.Key)
+	case path == "request.requester":
+		return env.Search("events", "requester", a.Key)
+	case path == "request.id":
+		return env.Search("people", "request", a.Key)
+	case path == "request.details.account.id":
+		return env.Search("people", "account", a.Key)
+	case strings.HasSuffix(path, "subject"):
+		return env.Search("people", "subject", a.Key)
+	}
+	return ""
+}
+
+// entryList is what the templates of event lists take.
+type entryList struct {
+	Env     place
+	Entries []entry
+	Cursor  string
+}
+
+// One sifting stops after this many events, and offers to go on from there.
+const (
+	siftStep  = 200
+	siftLimit = 20_000
+)
+
+// entries returns a page of the events that q selects and keep accepts. keep may
+// be nil. It sees what the visitor sees, so it cannot be used to probe the rest.
+func (c *Console) entries(v *visit, q admin.EventQuery, keep func(entry) bool) (entryList, error) {
+	list, want := entryList{Env: v.env}, cmp.Or(q.Count, admin.DefaultCount)
+	if keep != nil {
+		q.Count = siftStep
+	}
+	for examined := 0; ; examined += siftStep {
+		page, err := c.admin.Events(v.ctx, v.caller, v.env.ID, q)
+		if err != nil {
+			return entryList{Env: v.env}, err
+		}
+		for _, ev := range page.Events {
+			if e := newEntry(ev); keep == nil || keep(e) {
+				list.Entries = append(list.Entries, e)
+			}
+		}
+		q.Cursor, list.Cursor = page.Cursor, page.Cursor
+		if keep == nil || page.Cursor == "" || len(list.Entries) >= want || examined >= siftLimit {
+			return list, nil
+		}
+	}
+}
+
+// own selects the newest events of a type that Lanyard itself made.
+func own(eventType string, paging admin.Paging) admin.EventQuery {
+	return admin.EventQuery{Types: []string{eventType}, Via: event.ViaLanyard, Paging: paging}
+}

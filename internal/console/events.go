@@ -1,0 +1,119 @@
+package console
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// searchKeys are what events can be looked up by. Each is also a parameter of
+// its own, as in the API, which is what links use.
+var searchKeys = []option{
+	{Value: "subject", Label: "Subject"},
+	{Value: "account", Label: "Account or email"},
+	{Value: "request", Label: "Request ID"},
+	{Value: "ip", Label: "IP address"},
+	{Value: "requester", Label: "Agent ID"},
+}
+
+// searchForm turns a link's ip=X into the form's by=ip and q=X.
+func searchForm(query url.Values) *form {
+	f := newForm(query)
+	for _, key := range searchKeys {
+		if value := f.text(key.Value); value != "" {
+			f.values.Set("by", key.Value)
+			f.values.Set("q", value)
+		}
+	}
+	return f
+}
+
+// sought returns the form's search text if it searches by the given key.
+func (f *form) sought(key string) string {
+	if f.text("by") != key {
+		return ""
+	}
+	return f.text("q")
+}
+
+type eventsPage struct {
+	Form        *form
+	Keys, Types []option
+	Refinements []chip
+	Filtered    bool
+	List        entryList
+	Pager       pager
+}
+
+func (c *Console) showEvents(v *visit) error {
+	f := searchForm(v.r.URL.Query())
+	in := f.reader()
+	q := admin.EventQuery{
+		Types: in.ticked("type"), Paging: v.paging(),
+		Subject: f.sought("subject"), Account: f.sought("account"), Request: f.sought("request"),
+		IP: f.sought("ip"), Requester: f.sought("requester"),
+	}
+	q.Start, q.End = in.period()
+	chips, keep := v.refine(in, &q)
+	page := eventsPage{Form: f, Keys: searchKeys, Types: optionsOf(event.Types()...), Refinements: chips, Filtered: v.r.URL.RawQuery != ""}
+	err := in.err
+	if err == nil {
+		page.List, err = c.entries(v, q, keep)
+	}
+	if err != nil && !f.refuse(err) {
+		return err
+	}
+	page.Pager = v.pager(page.List.Cursor)
+	return c.render(v, "events", f.status(), page)
+}
+
+type eventPage struct {
+	entry
+	Full bool
+	// Toggle is the page's address with the other privacy profile.
+	Toggle     string
+	Evidence   entryList
+	Deliveries deliveryList
+}
+
+func (c *Console) showEvent(v *visit) error {
+	ev, err := c.admin.Event(v.ctx, v.caller, v.env.ID, v.r.PathValue("id"), v.privacy())
+	if err != nil {
+		return err
+	}
+	page := eventPage{entry: newEntry(ev), Full: ev.Privacy == settings.Full, Toggle: v.with("privacy", string(settings.Full))}
+	if page.Full {
+		page.Toggle = v.with("privacy", "")
+	}
+	if page.Alert != nil {
+		if page.Evidence, err = c.evidence(v, page.Alert.Evidence); err != nil {
+			return err
+		}
+	}
+	if page.Deliveries, err = c.deliveryList(v, admin.DeliveryQuery{Event: ev.ID}); err != nil {
+		return err
+	}
+	return c.render(v, "event", http.StatusOK, page)
+}
+
+// evidence returns the newest page of an alert's events, without those that
+// retention has removed.
+func (c *Console) evidence(v *visit, ids []string) (entryList, error) {
+	list := entryList{Env: v.env}
+	for _, id := range ids[max(0, len(ids)-admin.DefaultCount):] {
+		ev, err := c.admin.Event(v.ctx, v.caller, v.env.ID, id, settings.Pseudonymous)
+		if refusal, ok := problem.From(err); ok && refusal.Status == http.StatusNotFound {
+			continue
+		} else if err != nil {
+			return list, err
+		}
+		list.Entries = append(list.Entries, newEntry(ev))
+	}
+	slices.SortFunc(list.Entries, func(a, b entry) int { return b.ReceivedAt.Compare(a.ReceivedAt) })
+	return list, nil
+}

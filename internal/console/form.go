@@ -1,0 +1,137 @@
+package console
+
+import (
+	"maps"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+)
+
+// form holds what a page's inputs show, and why they were refused if they were.
+// Inputs are named by the paths of their settings, so that a refusal from any
+// depth finds the input to mark.
+type form struct {
+	values url.Values
+	fault  *problem.Error
+}
+
+func newForm(values url.Values) *form {
+	f := &form{values: url.Values{}}
+	maps.Copy(f.values, values)
+	return f
+}
+
+// fill gives the inputs that were not submitted their stored values.
+func (f *form) fill(stored url.Values) {
+	for name, values := range stored {
+		if !f.values.Has(name) {
+			f.values[name] = values
+		}
+	}
+}
+
+// refuse keeps a refusal for the page to show. It reports false for any other
+// error, which is the caller's to return.
+func (f *form) refuse(err error) bool {
+	refusal, ok := problem.From(err)
+	if ok {
+		f.fault = new(*refusal)
+	}
+	return ok
+}
+
+var listItem = regexp.MustCompile(`^\w+\[\d+\]\.`)
+
+// refuseItem is refuse for a form that edits one item of a list, and so knows
+// "webhooks[2].url" as "url".
+func (f *form) refuseItem(err error) bool {
+	if !f.refuse(err) {
+		return false
+	}
+	f.fault.Field = listItem.ReplaceAllString(f.fault.Field, "")
+	return true
+}
+
+func (f *form) status() int {
+	if f.fault == nil {
+		return http.StatusOK
+	}
+	return f.fault.Status
+}
+
+// blames reports whether the refusal is about an input or a part of it.
+func (f *form) blames(name string) bool {
+	if f.fault == nil {
+		return false
+	}
+	rest, ok := strings.CutPrefix(f.fault.Field, name)
+	return ok && (rest == "" || rest[0] == '.' || rest[0] == '[')
+}
+
+// Fault returns the refusal, unless an input shows it.
+func (f *form) Fault() string {
+	if f.fault == nil || slices.ContainsFunc(slices.Collect(maps.Keys(f.values)), f.blames) {
+		return ""
+	}
+	return sentence(f.fault.Error())
+}
+
+// Refused reports whether the form is shown again because of a refusal.
+func (f *form) Refused() bool { return f.fault != nil }
+
+// Field describes one input for the templates in fields.html.
+func (f *form) Field(name, label string) field {
+	input := field{Name: name, Label: label, Value: f.values.Get(name), Values: f.values[name], Kind: "text"}
+	if f.blames(name) {
+		input.Fault = sentence(f.fault.Message)
+	}
+	return input
+}
+
+type field struct {
+	Name, Label, Value  string
+	Values              []string
+	Hint, Example, Kind string
+	Mono                bool
+	Options             []option
+	Fault               string
+}
+
+type option struct{ Value, Label, Hint string }
+
+// A template adds to a field by piping it through these.
+
+func withHint(hint string, f field) field      { f.Hint = hint; return f }
+func withExample(text string, f field) field   { f.Example = text; return f }
+func ofKind(kind string, f field) field        { f.Kind = kind; return f }
+func inMono(f field) field                     { f.Mono = true; return f }
+func withOptions(more []option, f field) field { f.Options = slices.Concat(f.Options, more); return f }
+func withOption(value, label string, f field) field {
+	return withOptions([]option{{Value: value, Label: label}}, f)
+}
+
+func has(list []string, value string) bool { return slices.Contains(list, value) }
+
+// optionsOf offers values that are their own labels.
+func optionsOf[T ~string](values ...T) []option {
+	options := make([]option, len(values))
+	for i, value := range values {
+		options[i] = option{Value: string(value), Label: string(value)}
+	}
+	return options
+}
+
+// wordedOptions offers names such as apikey_created, labelled in words.
+func wordedOptions[T ~string](names ...T) []option {
+	var options []option
+	for _, name := range names {
+		if name != "" {
+			options = append(options, option{Value: string(name), Label: words(string(name))})
+		}
+	}
+	return options
+}

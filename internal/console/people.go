@@ -1,0 +1,87 @@
+package console
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/person"
+)
+
+// personKeys are those of searchKeys that name a person.
+var personKeys = searchKeys[:3]
+
+const timelineLength = 200
+
+func (f *form) target() person.Target {
+	return person.Target{Subject: f.sought("subject"), Account: f.sought("account"), Request: f.sought("request")}
+}
+
+type personPage struct {
+	Form *form
+	Keys []option
+	// By and Query are the search, which an erasure repeats.
+	By, Query string
+	Subject   string
+	// Timeline is oldest first.
+	Timeline []entry
+	Pager    pager
+	// Recent is offered until there is a search.
+	Recent entryList
+}
+
+func (c *Console) showPerson(v *visit) error {
+	f := searchForm(v.r.URL.Query())
+	page := personPage{Form: f, Keys: personKeys, By: f.text("by"), Query: f.text("q")}
+	who := f.target()
+	if who == (person.Target{}) {
+		var err error
+		if page.Recent, err = c.entries(v, admin.EventQuery{Types: []string{event.TypeShare}, Paging: admin.Paging{Count: glance}}, nil); err != nil {
+			return err
+		}
+		page.Query = ""
+		return c.render(v, "people", http.StatusOK, page)
+	}
+	list, err := c.timeline(v, who)
+	if err != nil {
+		return err
+	}
+	page.Subject, page.Timeline, page.Pager = subjectOf(list.Entries), list.Entries, v.pager(list.Cursor)
+	slices.Reverse(page.Timeline)
+	return c.render(v, "people", http.StatusOK, page)
+}
+
+// timeline returns a person's events. A request stands for its person once it
+// has a subject, and until then for itself.
+func (c *Console) timeline(v *visit, who person.Target) (entryList, error) {
+	if who.Request != "" {
+		stages, err := c.entries(v, admin.EventQuery{Request: who.Request}, nil)
+		if err != nil {
+			return stages, err
+		}
+		if subject := subjectOf(stages.Entries); subject != "" {
+			who = person.Target{Subject: subject}
+		}
+	}
+	paging := admin.Paging{Count: timelineLength, Cursor: v.query("cursor")}
+	return c.entries(v, admin.EventQuery{Subject: who.Subject, Account: who.Account, Request: who.Request, Paging: paging}, nil)
+}
+
+func subjectOf(entries []entry) string {
+	for _, e := range entries {
+		if e.Fields.Subject != "" {
+			return e.Fields.Subject
+		}
+	}
+	return ""
+}
+
+// erasePerson answers with the report, which the audit trail keeps too.
+func (c *Console) erasePerson(v *visit) error {
+	report, err := c.admin.Erase(v.ctx, v.caller, v.env.ID, newForm(v.r.PostForm).target())
+	if err != nil {
+		return err
+	}
+	return c.render(v, "erased", http.StatusOK, report)
+}

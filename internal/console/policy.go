@@ -1,0 +1,102 @@
+package console
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+type policyPage struct {
+	Form  *form
+	Draft draft
+	// Base is the fingerprint of the saved policy that the draft began as.
+	Base    string
+	Unsaved bool
+	History *recovery.History
+	// Denials are the newest of the history's.
+	Denials []recovery.Denial
+}
+
+func (c *Console) showPolicy(v *visit) error {
+	policy, err := c.admin.Policy(v.ctx, v.caller, v.env.ID)
+	if err != nil {
+		return err
+	}
+	return c.renderPolicy(v, policyPage{Form: newForm(nil), Draft: draftOf(policy), Base: fingerprint(policy)})
+}
+
+func (c *Console) renderPolicy(v *visit, page policyPage) error {
+	page.Form.values = page.Draft.values()
+	return c.render(v, "policy", page.Form.status(), page)
+}
+
+// editPolicy answers every button of the editor. The draft travels in the form,
+// so nothing changes until it is saved.
+func (c *Console) editPolicy(v *visit) error {
+	if err := v.caller.NeedRole(settings.Admin); err != nil {
+		return err
+	}
+	f := newForm(v.r.PostForm)
+	page := policyPage{Form: f, Draft: readDraft(f), Base: f.text("base"), Unsaved: true}
+	var err error
+	switch button := f.text("do"); button {
+	case "save":
+		if err = c.savePolicy(v, &page); err == nil {
+			return v.redirect(v.env.Path("policy"), "The policy is saved. It decides the next recovery.")
+		}
+	case "test":
+		err = c.testPolicy(v, &page)
+	default:
+		page.Draft.rearrange(button)
+	}
+	if f.refuse(err) {
+		f.fault.Field = strings.TrimPrefix(f.fault.Field, "policy.")
+	} else if err != nil {
+		return err
+	}
+	return c.renderPolicy(v, page)
+}
+
+// savePolicy refuses, once, to replace a policy that changed meanwhile: that
+// could silently undo a colleague's denial.
+func (c *Console) savePolicy(v *visit, page *policyPage) error {
+	policy, err := page.Draft.policy()
+	if err != nil {
+		return err
+	}
+	base := page.Base
+	return c.admin.EditEnvironment(v.ctx, v.caller, v.env.ID, func(env *settings.Environment) error {
+		if page.Base = fingerprint(env.Policy); page.Base != base {
+			return problem.Conflict("the policy was changed while you edited it; look at it in another tab, then save again to replace it with yours")
+		}
+		env.Policy = policy
+		return nil
+	})
+}
+
+func (c *Console) testPolicy(v *visit, page *policyPage) error {
+	policy, err := page.Draft.policy()
+	if err != nil {
+		return err
+	}
+	report, err := c.admin.TestPolicy(v.ctx, v.caller, v.env.ID, recovery.Trial{Policy: &policy})
+	if err != nil {
+		return err
+	}
+	const shown = 20
+	page.History, page.Denials = report.History, report.History.Denials[:min(shown, len(report.History.Denials))]
+	return nil
+}
+
+func fingerprint(policy settings.Policy) string {
+	sum := sha256.New()
+	// A policy that was stored as JSON always encodes.
+	_ = json.MarshalWrite(sum, policy, json.Deterministic(true))
+	return hex.EncodeToString(sum.Sum(nil))
+}

@@ -1,0 +1,127 @@
+package console
+
+import (
+	"bytes"
+	"fmt"
+	"html/template"
+	"io/fs"
+	"net/http"
+	"path"
+	"strings"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// parsePages joins each page's template with the layout and the shared parts.
+func parsePages(static assets) (map[string]*template.Template, error) {
+	shared, err := template.New("layout.html").Funcs(templateFuncs(static)).ParseFS(files, "templates/*.html")
+	if err != nil {
+		return nil, err
+	}
+	names, err := fs.Glob(files, "templates/pages/*.html")
+	if err != nil {
+		return nil, err
+	}
+	pages := map[string]*template.Template{}
+	for _, name := range names {
+		page, err := shared.Clone()
+		if err != nil {
+			return nil, err
+		}
+		if pages[strings.TrimSuffix(path.Base(name), ".html")], err = page.ParseFS(files, name); err != nil {
+			return nil, err
+		}
+	}
+	return pages, nil
+}
+
+func templateFuncs(static assets) template.FuncMap {
+	return template.FuncMap{
+		"asset": static.path, "highlight": highlight, "join": strings.Join, "has": has,
+		"number": number, "count": count, "amount": amount, "ago": ago, "stamp": stamp, "short": short,
+		"sentence": sentence, "words": words, "tone": tone, "decider": decider, "ordinal": func(i int) int { return i + 1 },
+		"hint": withHint, "example": withExample, "mono": inMono, "kind": ofKind,
+		"options": withOptions, "option": withOption,
+		"empty": newEmptyState, "action": withAction, "confirm": newConfirmation, "carry": carry,
+	}
+}
+
+// view is what every template is given: the frame, and the page's own data.
+type view struct {
+	Page any
+
+	Name, CSRF   string
+	Role         settings.Role
+	Admin, Owner bool
+	Env          place
+	Envs         []place
+	Nav          []navGroup
+	Notice       string
+	// Self is the page's address, from which its live regions are refreshed.
+	Self string
+}
+
+// render sends a whole page or, if its template fails, nothing.
+func (c *Console) render(v *visit, name string, status int, page any) error {
+	var html bytes.Buffer
+	err := c.pages[name].Execute(&html, view{
+		Page: page, Name: v.name, CSRF: v.csrf, Role: v.caller.Role,
+		Admin: v.caller.Role.AtLeast(settings.Admin), Owner: v.caller.Role.AtLeast(settings.Owner),
+		Env: v.env, Envs: v.envs, Nav: v.navigation(), Notice: v.takeNotice(), Self: v.r.URL.RequestURI(),
+	})
+	if err != nil {
+		return fmt.Errorf("render %s: %w", name, err)
+	}
+	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	v.w.WriteHeader(status)
+	v.w.Write(html.Bytes())
+	return nil
+}
+
+// fail shows a refusal as it is. Any other error is logged, and not shown.
+func (c *Console) fail(v *visit, err error) {
+	refusal, ok := admin.Refusal(err)
+	if !ok {
+		if v.ctx.Err() != nil {
+			return // the browser has left
+		}
+		c.log.Error("console request failed", "route", v.r.Pattern, "error", err)
+		refusal = &problem.Error{Status: http.StatusInternalServerError, Message: "something went wrong, and Lanyard's log says what; try again"}
+	}
+	page := struct{ Title, Message string }{sentenceCase(http.StatusText(refusal.Status)), refusal.Error()}
+	if err := c.render(v, "error", refusal.Status, page); err != nil {
+		http.Error(v.w, refusal.Error(), refusal.Status)
+	}
+}
+
+// emptyState fills a list that has nothing in it, and names the next step.
+type emptyState struct{ Icon, Title, Text, Action, Link string }
+
+func newEmptyState(icon, title, text string) emptyState {
+	return emptyState{Icon: icon, Title: title, Text: text}
+}
+
+func withAction(allowed bool, action, link string, e emptyState) emptyState {
+	if allowed {
+		e.Action, e.Link = action, link
+	}
+	return e
+}
+
+// confirmation is the dialog that stands before an action which cannot be undone.
+type confirmation struct {
+	ID, Target, Title, Text, Action string
+	// Values are posted with it.
+	Values map[string]string
+}
+
+func newConfirmation(frame view, id, target, action, title, text string) confirmation {
+	return confirmation{ID: id, Target: target, Title: title, Text: text, Action: action, Values: map[string]string{"csrf": frame.CSRF}}
+}
+
+func carry(name, value string, c confirmation) confirmation {
+	c.Values[name] = value
+	return c
+}

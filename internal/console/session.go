@@ -1,0 +1,136 @@
+package console
+
+import (
+	"context"
+	"crypto/rand"
+	"net/http"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/audit"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+const (
+	sessionLifetime = 12 * time.Hour
+	sessionCookie   = "lanyard_session"
+)
+
+// session says who signed in, never what they may do: that is looked up at each
+// request, so a disabled key or a changed group mapping counts at once.
+type session struct {
+	KeyID   string    `json:"key_id,omitzero"`
+	Member  string    `json:"member,omitzero"`
+	Groups  []string  `json:"groups,omitempty"`
+	CSRF    string    `json:"csrf"`
+	Expires time.Time `json:"expires"`
+}
+
+// sessions are in the store, so that every node knows them, and are filed under
+// the hash of the cookie, so that the store holds nothing that signs in.
+var sessions = store.Table[session]{Kind: "console_session"}
+
+var errSignedOut = problem.Unauthorized("your session has ended; sign in again")
+
+// startSession signs the browser in, and records how.
+func (c *Console) startSession(v *visit, s session, method string) error {
+	caller, err := c.callerOf(v, s)
+	if err != nil {
+		return err
+	}
+	if err := c.admin.RecordSignIn(v.ctx, caller, method); err != nil {
+		return err
+	}
+	token := rand.Text()
+	s.CSRF, s.Expires = rand.Text(), c.now().Add(sessionLifetime)
+	err = c.store.Update(v.ctx, func(tx *store.Tx) error {
+		return sessions.Put(tx, store.Trail, settings.HashKey(token), s, s.Expires)
+	})
+	if err == nil {
+		v.setCookie(sessionCookie, token, sessionLifetime)
+	}
+	return err
+}
+
+// resumeSession fills in who is visiting, or returns errSignedOut.
+func (c *Console) resumeSession(v *visit) error {
+	token := v.cookie(sessionCookie)
+	if token == "" {
+		return errSignedOut
+	}
+	s, found, err := sessions.Get(v.ctx, c.store, store.Trail, settings.HashKey(token))
+	if err != nil {
+		return err
+	}
+	if !found || !c.now().Before(s.Expires) {
+		return errSignedOut
+	}
+	caller, err := c.callerOf(v, s)
+	if _, refused := problem.From(err); refused {
+		if err := c.endSession(v); err != nil {
+			return err
+		}
+		return errSignedOut
+	}
+	if err == nil {
+		v.caller, v.csrf = caller, s.CSRF
+	}
+	return err
+}
+
+func (c *Console) endSession(v *visit) error {
+	v.dropCookie(sessionCookie)
+	// A browser that leaves mid-request must not keep its session alive.
+	return c.store.Update(context.WithoutCancel(v.ctx), func(tx *store.Tx) error {
+		return sessions.Delete(tx, store.Trail, settings.HashKey(v.cookie(sessionCookie)))
+	})
+}
+
+// callerOf returns what a session may do now.
+func (c *Console) callerOf(v *visit, s session) (admin.Caller, error) {
+	var caller admin.Caller
+	if s.KeyID != "" {
+		var err error
+		if caller, err = c.admin.CallerOfKey(v.ctx, s.KeyID); err != nil {
+			return admin.Caller{}, err
+		}
+		if !caller.Role.AtLeast(settings.User) {
+			return admin.Caller{}, problem.Forbidden("this key can only publish events; sign in with a key whose role is user, admin or owner")
+		}
+	} else {
+		role, envs := c.sso.grants.of(s.Groups)
+		if role == "" {
+			return admin.Caller{}, problem.Forbidden("none of your groups has a role in Lanyard; ask its operator to map one with --oidc-role")
+		}
+		caller = admin.Caller{Actor: audit.Actor{Role: role, Member: s.Member}, Envs: envs}
+	}
+	caller.Address, caller.UserAgent = v.address().String(), v.r.UserAgent()
+	return caller, nil
+}
+
+// cookieName binds a cookie to this very host wherever the browser allows it.
+func (v *visit) cookieName(name string) string {
+	if v.base.Scheme == "https" {
+		return "__Host-" + name
+	}
+	return name
+}
+
+func (v *visit) cookie(name string) string {
+	cookie, err := v.r.Cookie(v.cookieName(name))
+	if err != nil {
+		return ""
+	}
+	return cookie.Value
+}
+
+func (v *visit) setCookie(name, value string, lifetime time.Duration) {
+	http.SetCookie(v.w, &http.Cookie{
+		Name: v.cookieName(name), Value: value, Path: "/", MaxAge: int(lifetime.Seconds()),
+		HttpOnly: true, Secure: v.base.Scheme == "https", SameSite: http.SameSiteLaxMode,
+	})
+}
+
+func (v *visit) dropCookie(name string) { v.setCookie(name, "", -time.Second) }

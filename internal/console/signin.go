@@ -1,0 +1,148 @@
+package console
+
+import (
+	"crypto/rand"
+	"crypto/subtle"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/oauth2"
+
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+)
+
+const (
+	flowCookie   = "lanyard_oidc"
+	flowLifetime = 10 * time.Minute
+)
+
+type signInPage struct {
+	Form *form
+	Next string
+	SSO  bool
+}
+
+func (c *Console) showSignIn(v *visit) error {
+	if c.resumeSession(v) == nil {
+		return v.redirect(v.next(), "")
+	}
+	return c.renderSignIn(v, newForm(nil))
+}
+
+func (c *Console) renderSignIn(v *visit, f *form) error {
+	return c.render(v, "signin", f.status(), signInPage{Form: f, Next: v.next(), SSO: c.sso.enabled()})
+}
+
+// signIn starts a session for whoever identify finds, and leads on to next.
+func (c *Console) signIn(v *visit, method, next string, identify func() (session, error)) error {
+	err := c.throttle.try(v.address(), c.now(), func() error {
+		s, err := identify()
+		if err != nil {
+			return err
+		}
+		return c.startSession(v, s, method)
+	})
+	if err != nil {
+		return c.refuseSignIn(v, err)
+	}
+	return v.redirect(next, "")
+}
+
+// refuseSignIn shows the sign-in page with the reason. It never echoes a key.
+func (c *Console) refuseSignIn(v *visit, err error) error {
+	f := newForm(url.Values{"key": nil})
+	if !f.refuse(err) {
+		return err
+	}
+	if f.fault.Status == http.StatusTooManyRequests {
+		v.w.Header().Set("Retry-After", strconv.Itoa(int(failureInterval.Seconds())))
+	} else if v.r.Method == http.MethodPost {
+		f.fault.Field = "key"
+	}
+	return c.renderSignIn(v, f)
+}
+
+func (c *Console) signInByKey(v *visit) error {
+	return c.signIn(v, "key", v.next(), func() (session, error) {
+		caller, err := c.admin.Authenticate(v.ctx, strings.TrimSpace(v.r.PostFormValue("key")))
+		if _, refused := problem.From(err); refused {
+			err = problem.Unauthorized("this key is unknown, disabled or expired; check it, or ask an owner for a new one")
+		}
+		return session{KeyID: caller.KeyID}, err
+	})
+}
+
+func (c *Console) signInByLink(v *visit) error {
+	if v.r.Method == http.MethodHead {
+		return nil // a link checker must not use the link up
+	}
+	return c.signIn(v, "link", "/", func() (session, error) {
+		keyID, err := c.redeemLink(v.ctx, v.query("token"))
+		return session{KeyID: keyID}, err
+	})
+}
+
+// beginSSO keeps the flow in a cookie, so that any node can finish it and a
+// stranger can write nothing to the store.
+func (c *Console) beginSSO(v *visit) error {
+	f := flow{state: rand.Text(), nonce: rand.Text(), verifier: oauth2.GenerateVerifier(), callback: v.callbackURL()}
+	login, err := c.sso.loginURL(v.ctx, f)
+	if err != nil {
+		return c.refuseSignIn(v, c.providerFailed(err))
+	}
+	kept := url.Values{"state": {f.state}, "nonce": {f.nonce}, "verifier": {f.verifier}, "next": {v.next()}}
+	v.setCookie(flowCookie, kept.Encode(), flowLifetime)
+	return v.redirect(login, "")
+}
+
+func (c *Console) finishSSO(v *visit) error {
+	kept, _ := url.ParseQuery(v.cookie(flowCookie))
+	v.dropCookie(flowCookie)
+	f := flow{state: kept.Get("state"), nonce: kept.Get("nonce"), verifier: kept.Get("verifier"), callback: v.callbackURL()}
+	return c.signIn(v, "oidc", localPath(kept.Get("next")), func() (session, error) {
+		if !sameToken(f.state, v.query("state")) {
+			return session{}, problem.Unauthorized("this sign-in was begun in another browser, or took too long; start again")
+		}
+		if v.query("error") != "" {
+			return session{}, problem.Unauthorized("the identity provider did not sign you in; try again, or ask whether you are assigned to Lanyard")
+		}
+		s, err := c.sso.identify(v.ctx, f, v.query("code"))
+		if err != nil {
+			return session{}, c.providerFailed(err)
+		}
+		return s, nil
+	})
+}
+
+func (c *Console) providerFailed(err error) error {
+	c.log.Warn("single sign-on failed", "error", err)
+	return problem.New(http.StatusBadGateway, "single sign-on failed, and Lanyard's log says why; try again, or sign in with an API key")
+}
+
+func (c *Console) signOut(v *visit) error {
+	if err := c.endSession(v); err != nil {
+		return err
+	}
+	return v.redirect("/signin", "You are signed out.")
+}
+
+func (v *visit) callbackURL() string { return v.base.String() + "/signin/oidc/callback" }
+
+// next returns the page that the visitor wanted before signing in.
+func (v *visit) next() string { return localPath(v.r.FormValue("next")) }
+
+// localPath returns path if it stays on this site, else the home page. Browsers
+// read a backslash as a slash, and skip tabs and line breaks, which Parse refuses.
+func localPath(path string) string {
+	if _, err := url.Parse(path); err != nil || !strings.HasPrefix(path, "/") || strings.HasPrefix(path, "//") || strings.Contains(path, `\`) {
+		return "/"
+	}
+	return path
+}
+
+func sameToken(want, got string) bool {
+	return want != "" && subtle.ConstantTimeCompare([]byte(want), []byte(got)) == 1
+}

@@ -1,0 +1,194 @@
+package console
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// glance is the length of a list that only hints at a longer one.
+const glance = 8
+
+// webhookRow is a webhook as pages show it.
+type webhookRow struct {
+	settings.Webhook
+	Health deliver.Health
+	// Protocol is the format with "auto" resolved, in words.
+	Protocol string
+}
+
+func (c *Console) webhookRows(v *visit) ([]webhookRow, error) {
+	env, err := c.admin.Environment(v.ctx, v.caller, v.env.ID)
+	rows := make([]webhookRow, len(env.Webhooks))
+	for i, hook := range env.Webhooks {
+		rows[i] = webhookRow{Webhook: hook.Webhook, Health: deliver.Health{State: deliver.Healthy}, Protocol: formatLabel(resolveFormat(hook.Format, hook.URL))}
+		if hook.Health != nil {
+			rows[i].Health = *hook.Health
+		}
+	}
+	return rows, err
+}
+
+// askedWebhook returns the webhook that the address names.
+func (c *Console) askedWebhook(v *visit) (webhookRow, error) {
+	rows, err := c.webhookRows(v)
+	if err != nil {
+		return webhookRow{}, err
+	}
+	i := slices.IndexFunc(rows, func(row webhookRow) bool { return row.ID == v.r.PathValue("id") })
+	if i < 0 {
+		return webhookRow{}, problem.NotFound("this webhook does not exist; it may have been removed")
+	}
+	return rows[i], nil
+}
+
+type webhooksPage struct {
+	Webhooks   []webhookRow
+	Deliveries deliveryList
+	Secret     string
+}
+
+func (c *Console) showWebhooks(v *visit) error { return c.renderWebhooks(v, "") }
+
+func (c *Console) renderWebhooks(v *visit, secret string) error {
+	hooks, err := c.webhookRows(v)
+	if err != nil {
+		return err
+	}
+	deliveries, err := c.deliveryList(v, admin.DeliveryQuery{Paging: admin.Paging{Count: glance}})
+	if err != nil {
+		return err
+	}
+	return c.render(v, "webhooks", http.StatusOK, webhooksPage{Webhooks: hooks, Deliveries: deliveries, Secret: secret})
+}
+
+func (c *Console) revealSecret(v *visit) error {
+	secret, err := c.admin.Secret(v.ctx, v.caller, v.env.ID)
+	if err != nil {
+		return err
+	}
+	return c.renderWebhooks(v, secret)
+}
+
+// refreshSecret redirects, since a reload must not refresh again: that would
+// retire the secret that receivers still hold.
+func (c *Console) refreshSecret(v *visit) error {
+	if _, err := c.admin.RefreshSecret(v.ctx, v.caller, v.env.ID); err != nil {
+		return err
+	}
+	return v.redirect(v.env.Path("webhooks"), "The Shared Secret is refreshed. The old one signs alongside it for 24 hours: give your receivers the new one by then.")
+}
+
+type webhookPage struct {
+	Hook       webhookRow
+	Panel      webhookPanel
+	Form       *form
+	Deliveries deliveryList
+}
+
+func (c *Console) showWebhook(v *visit) error { return c.renderWebhook(v, newForm(nil)) }
+
+// renderWebhook shows a webhook's settings, and over them whatever f holds.
+func (c *Console) renderWebhook(v *visit, f *form) error {
+	hook, err := c.askedWebhook(v)
+	if err != nil {
+		return err
+	}
+	deliveries, err := c.deliveryList(v, admin.DeliveryQuery{Webhook: hook.ID, Paging: admin.Paging{Count: glance}})
+	if err != nil {
+		return err
+	}
+	f.fill(webhookValues(hook.Webhook))
+	return c.render(v, "webhook", f.status(), webhookPage{Hook: hook, Panel: newWebhookPanel(f), Form: f, Deliveries: deliveries})
+}
+
+func (c *Console) showNewWebhook(v *visit) error {
+	if err := v.caller.NeedRole(settings.Admin); err != nil {
+		return err
+	}
+	return c.renderNewWebhook(v, newForm(nil))
+}
+
+func (c *Console) renderNewWebhook(v *visit, f *form) error {
+	f.fill(webhookValues(settings.Webhook{Privacy: settings.Pseudonymous}))
+	panel := newWebhookPanel(f)
+	panel.New = true
+	return c.render(v, "webhook_new", f.status(), panel)
+}
+
+func (c *Console) addWebhook(v *visit) error {
+	f := newForm(v.r.PostForm)
+	hook, err := readWebhook(f, f.text("id"))
+	if err == nil {
+		hook.ID, err = c.admin.AddWebhook(v.ctx, v.caller, v.env.ID, hook)
+	}
+	switch {
+	case f.refuse(err):
+		return c.renderNewWebhook(v, f)
+	case err != nil:
+		return err
+	case hook.Enabled:
+		return v.redirect(v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is added. It gets the events that arrive from now on.", hook.ID))
+	}
+	return v.redirect(v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is added, and is off. Enable it when you are ready to send events.", hook.ID))
+}
+
+func (c *Console) saveWebhook(v *visit) error {
+	f, id := newForm(v.r.PostForm), v.r.PathValue("id")
+	err := c.admin.EditWebhook(v.ctx, v.caller, v.env.ID, id, func(hook *settings.Webhook) (err error) {
+		*hook, err = readWebhook(f, id)
+		return err
+	})
+	if f.refuse(err) {
+		return c.renderWebhook(v, f)
+	}
+	return v.conclude(err, v.env.Path("webhooks", id), "The webhook is saved.")
+}
+
+func (c *Console) switchWebhook(v *visit) error {
+	id, on := v.r.PathValue("id"), v.posted("enabled") != ""
+	err := c.admin.EditWebhook(v.ctx, v.caller, v.env.ID, id, func(hook *settings.Webhook) error {
+		hook.Enabled = on
+		return nil
+	})
+	if f := newForm(nil); f.refuse(err) {
+		return c.renderWebhook(v, f)
+	}
+	if on {
+		return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is enabled. It gets the events that arrive from now on.", id))
+	}
+	return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is off. What arrives meanwhile can be replayed.", id))
+}
+
+func (c *Console) testWebhook(v *visit) error {
+	delivery, err := c.admin.TestWebhook(v.ctx, v.caller, v.env.ID, v.r.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	return c.render(v, "delivery", http.StatusOK, deliveryPage{Delivery: delivery, Test: true, Full: true})
+}
+
+func (c *Console) replayWebhook(v *visit) error {
+	f, id := newForm(v.r.PostForm), v.r.PathValue("id")
+	in := f.reader()
+	start, end := in.period()
+	err := in.err
+	if err == nil {
+		err = c.admin.Replay(v.ctx, v.caller, v.env.ID, id, admin.Period{Start: start, End: end})
+	}
+	if f.refuse(err) {
+		return c.renderWebhook(v, f)
+	}
+	return v.conclude(err, v.env.Search("deliveries", "webhook", id), "The replay has begun.")
+}
+
+func (c *Console) removeWebhook(v *visit) error {
+	id := v.r.PathValue("id")
+	err := c.admin.RemoveWebhook(v.ctx, v.caller, v.env.ID, id)
+	return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is removed.", id))
+}
