@@ -55,6 +55,13 @@ with --database.`,
 	flags.StringVar(&s.node.TLSKey, "tls-key", "", "the `FILE` of the certificate's key")
 	flags.StringVar(&s.node.PublicURL, "public-url", "", "the `URL` at which users and Nametag reach this server")
 	flags.StringVar(&s.proxy, "proxy", "", "the `URL` of an outbound proxy; destinations are still checked")
+	sso := &s.node.OIDC
+	flags.StringVar(&sso.Issuer, "oidc-issuer", "", "the `URL` of an OpenID Connect provider, for signing in to the console")
+	flags.StringVar(&sso.ClientID, "oidc-client-id", "", "Lanyard's client `ID` at the provider")
+	flags.StringVar(&sso.ClientSecret, "oidc-client-secret", "", "the client's `SECRET`; prefer the variable, which ps does not show")
+	flags.StringArrayVar(&sso.Roles, "oidc-role", nil, "give a group a role, as `GROUP=ROLE[:ENV]`; repeatable")
+	flags.StringVar(&sso.GroupsClaim, "oidc-groups-claim", "groups", "the ID token's `CLAIM` that lists groups")
+	flags.StringSliceVar(&sso.Scopes, "oidc-scope", nil, "a `SCOPE` to ask for beside openid, email and profile; repeatable")
 	choiceFlag(cmd, &s.logFormat, "log-format", "the `FORMAT` of log lines", "text", "json")
 	choiceFlag(cmd, &s.logLevel, "log-level", "the lowest `LEVEL` that is logged", "debug", "info", "warn", "error")
 	bindEnv(cmd)

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/console"
 	"github.com/lanyard-gateway/lanyard/internal/durable"
 	"github.com/lanyard-gateway/lanyard/internal/node"
 )
@@ -15,8 +16,10 @@ import (
 // welcome hands over the first owner key and a link that signs in. Output that is
 // no terminal usually ends up in a log, so there they go to a file.
 func (p *place) welcome(ctx context.Context, out io.Writer, n *node.Node, start admin.Start) error {
-	link := n.URL
-	_ = ctx
+	link, err := console.SignInLink(ctx, n.Store, n.URL, start.KeyID)
+	if err != nil {
+		link = n.URL + "/signin" // The key must be handed over regardless, and signs in there.
+	}
 	secrets, what := "Sign in, once, at: "+link+"\n", "A link that signs in is"
 	if start.OwnerKey != "" {
 		secrets, what = "Owner key: "+start.OwnerKey+"\n"+secrets, "The owner key and a link that signs in are"

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/console"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -26,7 +27,7 @@ type Config struct {
 	TLSCert, TLSKey string
 	// PublicURL is where users and Nametag reach the node, if not at Listen.
 	PublicURL string
-	//OIDC console.OIDC
+	OIDC      console.OIDC
 
 	AllowNetworks []netip.Prefix
 	Proxy         *url.URL

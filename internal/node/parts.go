@@ -6,6 +6,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/api"
+	"github.com/lanyard-gateway/lanyard/internal/console"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/detect"
 	"github.com/lanyard-gateway/lanyard/internal/drift"
@@ -43,10 +44,25 @@ func assemble(cfg Config, st *store.Store) (*parts, error) {
 	})
 
 	routes := api.New(api.Config{Admin: actions, Intake: taker, Metrics: m, Log: log, Version: cfg.Version})
+	pages, err := console.New(console.Config{Admin: actions, Store: st, Log: log, PublicURL: cfg.PublicURL, OIDC: cfg.OIDC})
+	if err != nil {
+		return nil, err
+	}
 	return &parts{
 		admin:   actions,
 		client:  client,
-		handler: routes,
+		handler: dispatch(routes, pages),
 		jobs:    []func(context.Context) error{sender.Run, detector.Run, eraser.Run, poller.Run, paths.Run, actions.Run},
 	}, nil
+}
+
+// dispatch gives the console every path that is not the API's.
+func dispatch(routes, pages http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if api.Serves(r.URL.Path) {
+			routes.ServeHTTP(w, r)
+		} else {
+			pages.ServeHTTP(w, r)
+		}
+	}
 }
