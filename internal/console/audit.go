@@ -35,7 +35,7 @@ type auditRow struct {
 		KeyID  string `json:"api_key"`
 	} `json:"principal"`
 	// Rest holds, among other things, the one object that is named after the kind.
-	Rest map[string]jsontext.Value `json:",inline"`
+	Rest map[string]jsontext.Value `json:",embed"`
 
 	Kind, Detail string `json:"-"`
 }
