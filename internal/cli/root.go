@@ -44,7 +44,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`,
 	}
 	root.SetVersionTemplate("lanyard {{.Version}}\n")
 
-	addGroup(root, "Run the gateway:", newServe())
+	addGroup(root, "Run the gateway:", newServe(), newDemo())
 
 	addGroup(root, "Work with a running gateway:",
 		newApply(), newSend(), newListen(), newEvents(), newDeliveries(), newReplay(), newPolicy(), newErase(), newToken())
