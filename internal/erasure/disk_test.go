@@ -37,13 +37,14 @@ func (r *rig) ciphertext() (pieces [][]byte) {
 }
 
 // onDisk counts the pieces that are in the database file or its write-ahead log.
-// Another process reads them: closing a file here would release SQLite's locks.
 func (r *rig) onDisk(pieces [][]byte) (found int) {
 	path := filepath.Join(r.place.Dir, store.FileName)
-	disk, err := exec.CommandContext(r.Context(), "cat", path, path+"-wal").Output()
+	database, err := os.ReadFile(path)
+	r.must(err)
+	log, err := os.ReadFile(path + "-wal")
 	r.must(err)
 	for _, piece := range pieces {
-		if bytes.Contains(disk, piece) {
+		if bytes.Contains(database, piece) || bytes.Contains(log, piece) {
 			found++
 		}
 	}
