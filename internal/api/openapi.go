@@ -12,6 +12,9 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/format"
 )
 
 const keyScheme = "apiKey"
@@ -19,6 +22,10 @@ const keyScheme = "apiKey"
 func newDocument(version string) *huma.OpenAPI {
 	schemas := huma.NewMapRegistry("#/components/schemas/", schemaName)
 	schemas.RegisterTypeAlias(reflect.TypeFor[jsontext.Value](), reflect.TypeFor[map[string]any]())
+	formats := schemas.Schema(reflect.TypeFor[admin.Webhook](), false, "").Properties["format"]
+	for _, name := range format.Names() {
+		formats.Enum = append(formats.Enum, name)
+	}
 	return &huma.OpenAPI{
 		OpenAPI: "3.1.0",
 		Info: &huma.Info{

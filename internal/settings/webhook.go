@@ -19,7 +19,7 @@ type Webhook struct {
 	AuthorizationHeader string            `json:"authorization_header,omitzero" secret:"true" doc:"Sent as the Authorization header."`
 	Headers             map[string]string `json:"headers,omitempty" doc:"Further request headers. Their values are read back masked."`
 
-	Format  string  `json:"format" enum:"auto,json,splunk,crowdstrike,slack,elasticsearch,sentinel,datadog,otlp,syslog" doc:"The destination's protocol. Default: auto, which goes by the URL."`
+	Format  string  `json:"format" doc:"The destination's protocol. Default: auto, which goes by the URL."`
 	Options Options `json:"options,omitzero" doc:"Settings that only some formats read."`
 	Schema  string  `json:"schema" enum:"nametag,ocsf" doc:"The shape of each event. Default: nametag."`
 
