@@ -53,7 +53,7 @@ func newRetry() *cobra.Command {
 		Use:               "retry ID...",
 		Short:             "Send deliveries again",
 		Long:              "Retry sends deliveries again, whatever their state, with a fresh retry schedule.",
-		Example:           `  lanyard deliveries retry "$(lanyard deliveries --count 1 | awk 'NR == 2 {print $2}')"`,
+		Example:           `  lanyard deliveries --state failed --all --json | jq -r '.deliveries[].id' | xargs -r lanyard deliveries retry`,
 		Args:              arguments("ID..."),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, ids []string) error {
