@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"os/signal"
 	"strconv"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -55,6 +57,8 @@ func (o *detectOptions) run(cmd *cobra.Command, paths []string) (err error) {
 	}
 	out, policy := newLines(cmd.OutOrStdout()), privacy.ForProfile(keys, env.ID, settings.Profile(o.privacy))
 	events, alerts := 0, 0
+	// Dying of a closed pipe, as before head, would leave the engine's files behind.
+	signal.Ignore(syscall.SIGPIPE)
 	engine, err := detect.OpenOffline(ctx, env, func(alert []byte) error {
 		alerts++
 		shown, _ := policy.Apply(alert)
@@ -74,7 +78,10 @@ func (o *detectOptions) run(cmd *cobra.Command, paths []string) (err error) {
 		}
 		return engine.Add(ctx, detect.Input{ID: id, Body: e.Body})
 	}, flush)
-	if err = cmp.Or(err, flush()); err == nil && out.terminal {
+	if err = cmp.Or(err, flush()); errors.Is(err, syscall.EPIPE) {
+		return nil
+	}
+	if err == nil && out.terminal {
 		fmt.Fprintf(cmd.ErrOrStderr(), "%s from %s.\n", counted(alerts, "alert", "alerts"), counted(events, "event", "events"))
 	}
 	return err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"sync/atomic"
 	"time"
 
@@ -44,6 +45,7 @@ type inputs struct {
 
 // openInputs makes sure that all files exist before work starts on the first.
 func openInputs(cmd *cobra.Command, paths []string) (*inputs, error) {
+	paths = expandPatterns(paths)
 	in := &inputs{paths: paths, stdin: cmd.InOrStdin(), notes: cmd.ErrOrStderr()}
 	for _, path := range paths {
 		if path == stdinPath {
@@ -62,6 +64,19 @@ func openInputs(cmd *cobra.Command, paths []string) (*inputs, error) {
 		in.size = 0
 	}
 	return in, nil
+}
+
+// expandPatterns does for *.json what the shells of Windows leave undone.
+func expandPatterns(args []string) []string {
+	var paths []string
+	for _, arg := range args {
+		matches, _ := filepath.Glob(arg) // What is no pattern is a name.
+		if _, err := os.Stat(arg); err == nil || len(matches) == 0 {
+			matches = []string{arg}
+		}
+		paths = append(paths, matches...)
+	}
+	return paths
 }
 
 // each calls take for every event in order, and flush, if there is one, every
