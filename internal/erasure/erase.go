@@ -41,15 +41,8 @@ func (s *Service) lock(ctx context.Context, env string) (*store.Lease, error) {
 
 // finish does a stored job, from its start.
 func (s *Service) finish(ctx context.Context, lease *store.Lease, env, id string, j *job) (Report, error) {
-	for seqs := range slices.Chunk(j.Seqs, batchSize) {
-		if err := s.rewrite(ctx, lease, env, j, seqs); err != nil {
-			return Report{}, err
-		}
-	}
-	if j.Changed > 0 {
-		if err := s.store.Purge(ctx); err != nil {
-			return Report{}, err
-		}
+	if err := s.carryOut(ctx, lease, env, j); err != nil {
+		return Report{}, err
 	}
 	// Last, so that it covers what was on its way when the erasure began.
 	sentTo, err := s.recipients(ctx, env, j.Seqs)
@@ -64,6 +57,28 @@ func (s *Service) finish(ctx context.Context, lease *store.Lease, env, id string
 		return audit.Record(tx, s.store.Keys(), audit.Entry{Env: env, By: j.By, Kind: audit.PersonErased, Detail: detail{j.Cause, j.Target, report}})
 	})
 	return report, err
+}
+
+func (s *Service) carryOut(ctx context.Context, lease *store.Lease, env string, j *job) error {
+	rewriteAll := func(seqs []int64) error {
+		for batch := range slices.Chunk(seqs, batchSize) {
+			if err := s.rewrite(ctx, lease, env, j, batch); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	planned := len(j.Seqs)
+	if err := rewriteAll(j.Seqs); err != nil {
+		return err
+	}
+	if err := s.planLateAlerts(ctx, env, j); err != nil {
+		return err
+	}
+	if err := rewriteAll(j.Seqs[planned:]); err != nil || j.Changed == 0 {
+		return err
+	}
+	return s.store.Purge(ctx)
 }
 
 // detail is that of an erasure's audit record.
@@ -84,6 +99,7 @@ func (s *Service) rewrite(ctx context.Context, lease *store.Lease, envID string,
 	}
 	var changed []*event.Event
 	for _, ev := range events {
+		j.note(ev)
 		if after := j.erased(s.store.Keys(), ev, ev.ReceivedAt.Add(env.Retention.Personal.Std())); after != nil {
 			changed = append(changed, after)
 		}

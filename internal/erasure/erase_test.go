@@ -126,6 +126,26 @@ func TestAnOperatorsErasureClearsOnlyThatPersonsRecord(t *testing.T) {
 	}
 }
 
+func TestAnAlertRaisedDuringAnErasureIsErasedToo(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, settings.Environment{Rules: []settings.Rule{
+		{Name: "by_label", When: "true", Key: "event.request.label", Threshold: 1, Window: settings.Duration(time.Hour), Severity: "low", Summary: "A label."},
+	}})
+	r.publish(stage("ines", "shared", subject("ines")))
+	var j job
+	r.must(r.plan(t.Context(), "live", &j, person.Target{Subject: "ines"}, func(*event.Event) bool { return true }))
+	r.run(r.detect.Run)
+	r.await(`"key":"private-ines"`, 1)
+
+	lease, err := r.lock(t.Context(), "live")
+	r.must(err)
+	defer lease.Release()
+	if report, err := r.finish(t.Context(), lease, "live", "job", &j); err != nil || report.Events != 2 {
+		t.Errorf("got %+v, %v", report, err)
+	}
+	r.holds("private-ines", 0)
+}
+
 func TestAnAutomaticErasureKeepsTheFraudRecordForATime(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, settings.Environment{})

@@ -31,8 +31,13 @@ type job struct {
 	Terms   []keyring.Term `json:"terms"`
 	// Shared are the alerts among them that are about other people too.
 	Shared []int64 `json:"shared"`
+	// Planned is the end of the log when they were found.
+	Planned int64 `json:"planned"`
 	// HashesUntil is when an automatic erasure's keyed hashes go too.
 	HashesUntil time.Time `json:"hashes_until,omitzero"`
+
+	// ids are those of the person's events that this process has read.
+	ids map[string]bool
 }
 
 var jobs = store.Table[job]{Kind: "erasure"}
@@ -47,17 +52,12 @@ func (s *Service) plan(ctx context.Context, env string, j *job, who person.Targe
 		return err
 	}
 	j.Terms, j.Target = p.Terms(), person.Target{Subject: who.Subject, Request: who.Request}
-	own := map[string]bool{}
-	for ev, err := range p.Events(ctx, store.Query{Oldest: true}) {
+	j.Planned = s.store.Head(env).Last
+	for ev, err := range p.Events(ctx, store.Query{Through: j.Planned, Oldest: true}) {
 		if err != nil {
 			return err
 		}
-		if own[ev.ID] = true; slices.ContainsFunc(evidenceOf(ev), func(id string) bool { return !own[id] }) {
-			j.Shared = append(j.Shared, ev.Seq)
-		}
-		// Lanyard's own records hold no more of a person than would be left, and
-		// the address in one is that of whoever acted.
-		if covers(ev) && (ev.Type != event.TypeAudit || ev.Via != event.ViaLanyard) {
+		if covers(ev) && !isOwnRecord(ev) {
 			j.add(s.store.Keys(), ev)
 		}
 	}
@@ -73,8 +73,37 @@ func evidenceOf(ev *event.Event) []string {
 	return alert.Evidence
 }
 
+// planLateAlerts adds the alerts that were raised on the person's events while
+// those were being erased. No more can follow, since the detector looks at an
+// event again when it commits.
+func (s *Service) planLateAlerts(ctx context.Context, env string, j *job) error {
+	if len(j.Terms) == 0 {
+		return nil
+	}
+	for ev, err := range s.store.Events(ctx, env, store.Query{AnyOf: j.Terms, Types: []string{event.TypeAlert}, After: j.Planned, Oldest: true}) {
+		if err != nil {
+			return err
+		}
+		if slices.ContainsFunc(evidenceOf(ev), func(id string) bool { return j.ids[id] }) {
+			j.add(s.store.Keys(), ev)
+		}
+	}
+	return nil
+}
+
+func (j *job) note(ev *event.Event) {
+	if j.ids == nil {
+		j.ids = map[string]bool{}
+	}
+	j.ids[ev.ID] = true
+}
+
 func (j *job) add(keys *keyring.Keyring, ev *event.Event) {
+	j.note(ev)
 	j.Seqs = append(j.Seqs, ev.Seq)
+	if slices.ContainsFunc(evidenceOf(ev), func(id string) bool { return !j.ids[id] }) {
+		j.Shared = append(j.Shared, ev.Seq)
+	}
 	if j.erased(keys, ev, time.Time{}) != nil {
 		j.Changed++
 	}

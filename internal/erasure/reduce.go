@@ -29,3 +29,10 @@ func forgotten(keys *keyring.Keyring, ev *event.Event, why event.Reduction) *eve
 	c.Facts, c.Terms = nil, slices.DeleteFunc(fields.Terms(keys), func(t keyring.Term) bool { return !ev.HasTerm(t) })
 	return c
 }
+
+// isOwnRecord reports whether an event is one of Lanyard's audit records. One
+// that names a person holds no more of them than would be left, and its address
+// is that of whoever acted.
+func isOwnRecord(ev *event.Event) bool {
+	return ev.Type == event.TypeAudit && ev.Via == event.ViaLanyard
+}

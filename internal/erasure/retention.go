@@ -108,9 +108,11 @@ func (s *sweep) expire(ctx context.Context) error {
 			return nil
 		}
 		position = events[len(events)-1].Seq
-		// An erased event's hashes have a time of their own.
+		// One that is reduced already has a Due for its hashes, if it has any.
 		events = slices.DeleteFunc(events, func(ev *event.Event) bool { return ev.Reduced != event.Whole })
-		err = s.forget(ctx, events, func(tx *store.Tx) error { return tx.SetCursor(s.env.ID, expiryCursor, position) })
+		if err = s.change(ctx, events, s.expired); err == nil {
+			err = s.update(ctx, s.lease, func(tx *store.Tx) error { return tx.SetCursor(s.env.ID, expiryCursor, position) })
+		}
 	}
 	return err
 }
@@ -127,14 +129,14 @@ func (s *sweep) attendDue(ctx context.Context) error {
 		if err := s.expireRequestsOf(ctx, due); err != nil {
 			return err
 		}
-		if err := s.forget(ctx, due, nil); err != nil {
+		if err := s.change(ctx, due, s.afterDue); err != nil {
 			return err
 		}
 	}
 }
 
 // expireRequestsOf reduces the other events of marked requests: earlier stages,
-// which bear no mark, and the shares and audit records that name them.
+// which bear no mark, and the shares, alerts and audit records that name them.
 func (s *sweep) expireRequestsOf(ctx context.Context, due []*event.Event) error {
 	requests := []keyring.Term{}
 	for _, ev := range due {
@@ -148,31 +150,43 @@ func (s *sweep) expireRequestsOf(ctx context.Context, due []*event.Event) error 
 			return err
 		}
 		isDue := slices.ContainsFunc(due, func(d *event.Event) bool { return d.Seq == ev.Seq })
-		if ev.Reduced != event.Whole || isDue || ev.Via == event.ViaLanyard {
+		if ev.Reduced != event.Whole || isDue || isOwnRecord(ev) {
 			continue
 		}
 		if others = append(others, ev); len(others) == batchSize {
-			if err := s.forget(ctx, others, nil); err != nil {
+			if err := s.change(ctx, others, s.afterDue); err != nil {
 				return err
 			}
 			others = nil
 		}
 	}
-	return s.forget(ctx, others, nil)
+	return s.change(ctx, others, s.afterDue)
 }
 
-// forget reduces events for good. If also is set, it runs in the same transaction.
-func (s *sweep) forget(ctx context.Context, events []*event.Event, also func(*store.Tx) error) error {
+// afterDue returns an event whose Due has come as the sweep leaves it. A mark for
+// deletion takes the body, but as an automatic erasure does, it leaves the keyed
+// hashes their usual time.
+func (s *sweep) afterDue(ev *event.Event) *event.Event {
+	if ev.Reduced == event.Whole {
+		return reduced(s.store.Keys(), ev, event.Expired, ev.ReceivedAt.Add(s.env.Retention.Personal.Std()))
+	}
+	return s.expired(ev)
+}
+
+func (s *sweep) expired(ev *event.Event) *event.Event {
+	return forgotten(s.store.Keys(), ev, event.Expired)
+}
+
+// change stores what becomes of each event.
+func (s *sweep) change(ctx context.Context, events []*event.Event, become func(*event.Event) *event.Event) error {
+	if len(events) == 0 {
+		return nil
+	}
 	changed := make([]*event.Event, len(events))
 	for i, ev := range events {
-		changed[i] = forgotten(s.store.Keys(), ev, event.Expired)
+		changed[i] = become(ev)
 	}
-	err := s.update(ctx, s.lease, func(tx *store.Tx) error {
-		if err := tx.Rewrite(s.env.ID, changed...); err != nil || also == nil {
-			return err
-		}
-		return also(tx)
-	})
+	err := s.update(ctx, s.lease, func(tx *store.Tx) error { return tx.Rewrite(s.env.ID, changed...) })
 	if err == nil {
 		s.reduced += int64(len(events))
 	}

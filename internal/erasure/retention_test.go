@@ -52,12 +52,18 @@ func TestAMarkForDeletionCoversTheWholeRequest(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, settings.Environment{})
 	mark := fmt.Sprintf(`,"marked_for_deletion_after":%q`, time.Now().Add(48*time.Hour).Format(time.RFC3339))
-	r.publish(slices.Concat(story("ines"), story("omar"), []string{stage("ines", "revoked", mark)})...)
+	r.publish(slices.Concat(story("ines"), story("omar"), []string{stage("ines", "rejected_fraud", mark)})...)
 	r.sweepIn(47 * time.Hour)
 	r.holds("private-ines", 4)
 	r.sweepIn(49 * time.Hour)
 	r.holds("private-ines", 0)
 	r.holds("private-omar", 3)
+	if r.alerts("fraud_rejection", subject("ines")) != 1 {
+		t.Error("the mark wiped the fraud record")
+	}
+	if r.sweepIn(31 * settings.Day); r.alerts("fraud_rejection", subject("ines")) != 0 {
+		t.Error("the fraud record outlives retention.personal")
+	}
 	r.verify()
 }
 
