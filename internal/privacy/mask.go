@@ -15,7 +15,7 @@ import (
 // byte stays, and a body without credentials is returned itself.
 func MaskCredentials(body []byte) []byte {
 	eventType := event.TypeOf(body)
-	if eventType != event.TypeAudit && !mayHoldCredential(body) {
+	if eventType != event.TypeAudit && !isBareRecord(body, eventType) && !mayHoldCredential(body) {
 		return body
 	}
 	return maskByScan(body, eventType)
@@ -23,12 +23,28 @@ func MaskCredentials(body []byte) []byte {
 
 func maskByScan(body []byte, eventType string) []byte {
 	m := masker{inAudit: eventType == event.TypeAudit}
+	root := spot{field: table.member([]byte(eventType))}
+	if isBareRecord(body, eventType) {
+		m.inAudit, root = true, spot{field: table.at("audit.events"), inList: true}
+	}
 	m.reset(body)
-	m.value(spot{field: table.member([]byte(eventType))})
+	m.value(root)
 	if m.out == nil {
 		return body
 	}
 	return append(m.out, body[m.copied:]...)
+}
+
+// isBareRecord recognises an audit record that is not within "events", as
+// Nametag's CLI prints it. It is stored as an unknown type, but has the same
+// credentials.
+func isBareRecord(body []byte, eventType string) (found bool) {
+	if eventType == event.TypeUnknown {
+		var r reader
+		r.reset(body)
+		r.find([][]string{{"principal"}}, func([]byte) { found = true })
+	}
+	return found
 }
 
 // masker splices replacements into a body.

@@ -30,6 +30,7 @@ func TestMaskingChangesOnlyCredentials(t *testing.T) {
 		record(`"principal":{"api_key":"an id"},"cli_signin":{"s\u0065ssion" : "SECRET", "session":"SECRET"}`),
 		`{"event_type":"request","request":{"label":{"password":"SECRET"},"photo":"https://store.example/a?sv=1&sig=SECRET"}}`,
 		`{"event_type":"new",  "n":1.50, "ACCESS_TOKEN":"SECRET", "private key":"SECRET", "code":"429", "key":"a"}`,
+		`{"id":"a","principal":{"api_key":"an id"},"apikey_created":{"response":{"id":"b","key":"SECRET"}}}`,
 		`{"event_type":"new","\u0074oken":"SECRET"}`,
 	} {
 		got := string(MaskCredentials([]byte(body)))
