@@ -188,10 +188,13 @@ func printHistory(out io.Writer, report recovery.Report) error {
 		}
 		rules.row(r.Rule, string(mode), strconv.Itoa(r.Denied))
 	}
+	if err := rules.flush(); err != nil {
+		return err
+	}
 	denials := newTable(out, "\nRECEIVED", "EVENT", "SUBJECT", "WAS", "WOULD BE", "REMARKS")
 	for _, d := range h.Denials {
 		denials.row(timeCell(d.ReceivedAt), d.EventID, d.Subject, outcome(d.WasAllowed),
 			outcome(d.Allowed)+" by "+d.DecidedBy, strings.Join(remarks(d.Outcome), "; "))
 	}
-	return cmp.Or(rules.flush(), denials.flush())
+	return denials.flush()
 }

@@ -139,6 +139,7 @@ func TestAMistakeNamesItsLineAndNoSecret(t *testing.T) {
 		"authorization_header: \"s3cret":    "not valid YAML",
 		"- s3cret":                          "not valid YAML",
 		"\tenabled: true":                   "indented with a tab",
+		"enabled:\u00a0true":                "no-break space",
 		"enabled: s3cret":                   "must be true or false",
 		"events: share":                     "must be a list",
 		"events: [*]":                       `write "*", in quotes`,

@@ -32,6 +32,9 @@ func parse(name string, text []byte) (*yaml.Node, error) {
 	switch {
 	case err != nil:
 		line := faultyLine(lines, err)
+		if line > 1 && bytes.Contains(lines[line-2], []byte(":"+noBreakSpace)) {
+			line-- // The key that it spoils is taken for the start of a longer one.
+		}
 		return nil, &Error{name, line, explain(err, string(lines[line-1]))}
 	case len(roots) == 0:
 		return nil, &Error{name, 1, errors.New("the file is empty")}
@@ -98,6 +101,8 @@ func faultyLine(lines [][]byte, fault error) int {
 	})
 }
 
+const noBreakSpace = "\u00a0"
+
 var parserPrefix = regexp.MustCompile(`^yaml: (line \d+: )?`)
 
 // explain adds the likely remedy to the parser's message.
@@ -108,7 +113,7 @@ func explain(err error, line string) error {
 	switch {
 	case strings.Contains(indent, "\t"):
 		cause, remedy = "the line is indented with a tab", "use spaces"
-	case strings.Contains(line, "\u00a0"):
+	case strings.Contains(line, noBreakSpace):
 		cause, remedy = "the line holds a no-break space, as text copied from a web page may", "type a plain one"
 	case strings.Contains(line, ": !"):
 		return errTag
