@@ -59,7 +59,7 @@ func (s *Service) nth(repeat keyring.Term, i int) keyring.Term {
 	if i == 0 || repeat.IsZero() {
 		return repeat
 	}
-	return s.keys.TermOf("part", strconv.Itoa(i), repeat[:])
+	return s.keys.Term("part", string(repeat[:])+strconv.Itoa(i))
 }
 
 // authenticate returns the request's environment and its inflated body, once

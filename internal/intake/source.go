@@ -26,7 +26,13 @@ type source struct {
 	// authorization is hashed, so that comparing takes the same time whatever
 	// the length of a guess.
 	authorization digest
-	macs          sync.Pool // of hash.Hash, keyed with the secret
+	macs          sync.Pool // of *mac
+}
+
+// mac is an HMAC keyed with the secret, and room for its sum.
+type mac struct {
+	hash.Hash
+	sum digest
 }
 
 func newSource(env *settings.Environment) *source {
@@ -34,7 +40,7 @@ func newSource(env *settings.Environment) *source {
 		env:           env,
 		header:        http.CanonicalHeaderKey(env.Source.SignatureHeader),
 		authorization: sha256.Sum256([]byte(env.Source.Authorization)),
-		macs:          sync.Pool{New: func() any { return hmac.New(sha256.New, []byte(env.Source.Secret)) }},
+		macs:          sync.Pool{New: func() any { return &mac{Hash: hmac.New(sha256.New, []byte(env.Source.Secret))} }},
 	}
 }
 
@@ -75,11 +81,11 @@ func (s *source) signed(h http.Header, body []byte) bool {
 		return true
 	}
 	given, ok := parseSignature(h.Get(s.header))
-	mac := s.macs.Get().(hash.Hash)
-	defer s.macs.Put(mac)
-	mac.Reset()
-	mac.Write(body)
-	return ok && hmac.Equal(given[:], mac.Sum(nil))
+	m := s.macs.Get().(*mac)
+	defer s.macs.Put(m)
+	m.Reset()
+	m.Write(body)
+	return ok && hmac.Equal(given[:], m.Sum(m.sum[:0]))
 }
 
 var errWrongSignature = unauthorized(ReasonSignature,
