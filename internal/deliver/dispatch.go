@@ -81,20 +81,10 @@ func (l *line) opens(now time.Time) time.Time {
 // nextQueue returns the queue to send from, or nil, and the position that the
 // batch must stay before.
 func (w *worker) nextQueue() (q *queue, gate int64) {
-	fresh, retry := w.fresh.first(), w.retries.first()
 	if w.line.route.hook.Ordered {
-		if len(w.orders.Replays) > 0 {
-			fresh = noGate // older events are still to come
-		}
-		q, gate = &w.fresh, min(w.gate, retry)
-		if retry < fresh {
-			q, gate = &w.retries, min(w.gate, fresh)
-		}
-		if min(fresh, retry) >= gate {
-			return nil, 0
-		}
-		return q, gate
+		return w.nextInOrder()
 	}
+	fresh, retry := w.fresh.first(), w.retries.first()
 	switch {
 	case fresh == noGate && retry == noGate:
 		return nil, 0
@@ -107,15 +97,32 @@ func (w *worker) nextQueue() (q *queue, gate int64) {
 	}
 }
 
+func (w *worker) nextInOrder() (q *queue, gate int64) {
+	fresh, retry, freshGate := w.fresh.first(), w.retries.first(), w.gate
+	if replays := w.orders.Replays; len(replays) > 0 {
+		freshGate = min(freshGate, replays[0].After+1) // from there, older events are still to come
+	}
+	if fresh >= freshGate {
+		fresh = noGate
+	}
+	switch {
+	case fresh < retry:
+		return &w.fresh, min(freshGate, retry)
+	case retry < w.gate:
+		return &w.retries, min(w.gate, fresh)
+	default:
+		return nil, 0
+	}
+}
+
 func (w *worker) start(j *job) {
 	w.flying++
 	j.line.flying++
 	if w.hired < w.flying {
 		w.hired++
 		w.senders.Go(func() {
-			s := sender{Service: w.Service}
 			for j := range w.jobs {
-				s.run(j)
+				w.send(j)
 				w.results <- j
 			}
 		})

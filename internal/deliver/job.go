@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"slices"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -32,14 +33,16 @@ type job struct {
 	err      error // of the store
 }
 
-// sender runs jobs one after another, and keeps its buffers between them.
-type sender struct {
-	*Service
+// encoded holds the parts of one request.
+type encoded struct {
 	buffer []byte
 	parts  [][]byte
 }
 
-func (s *sender) run(j *job) {
+var encodedPool = sync.Pool{New: func() any { return new(encoded) }}
+
+// send does a job. It runs beside the worker, so it touches nothing but the job.
+func (s *Service) send(j *job) {
 	ctx, r := j.line.ctx, j.line.route
 	if j.err = s.prepare(ctx, j); j.err != nil {
 		j.items, j.unsent = nil, j.items
@@ -47,19 +50,21 @@ func (s *sender) run(j *job) {
 	if len(j.items) == 0 {
 		return
 	}
-	storable := s.render(j)
+	e := encodedPool.Get().(*encoded)
+	defer encodedPool.Put(e)
+	storable := e.render(j)
 	id := j.items[0].event.ID
 	if len(j.items) > 1 {
 		id = event.NewID()
 	}
-	j.exchange = r.transmit(ctx, id, s.parts)
+	j.exchange = r.transmit(ctx, id, e.parts)
 	if j.exchange.judgement.Action != format.Split || j.exchange.judgement.Each != nil {
 		j.attempt = r.attempt(j.exchange, func(i int) int64 { return j.items[i].seq }, storable)
 	}
 }
 
 // prepare brings the events up to date and enriches them.
-func (s *sender) prepare(ctx context.Context, j *job) error {
+func (s *Service) prepare(ctx context.Context, j *job) error {
 	r := j.line.route
 	if err := s.reread(ctx, j); err != nil || !r.hook.Enrich {
 		return err
@@ -86,7 +91,7 @@ func (s *Service) enrich(ctx context.Context, env *settings.Environment, ev *eve
 }
 
 // reread replaces events that an erasure may have reached while they waited.
-func (s *sender) reread(ctx context.Context, j *job) error {
+func (s *Service) reread(ctx context.Context, j *job) error {
 	env := j.line.route.env.ID
 	rewrites := s.store.Head(env).Rewrites
 	if !slices.ContainsFunc(j.items, func(it *item) bool { return it.rewrites != rewrites }) {
@@ -121,23 +126,23 @@ func (s *Service) eventsAt(ctx context.Context, env string, seqs []int64) (map[i
 
 // render encodes as many of the job's events as fit one request. It reports
 // whether all of that is something the environment lets Lanyard store.
-func (s *sender) render(j *job) (storable bool) {
+func (e *encoded) render(j *job) (storable bool) {
 	r, v := j.line.route, j.line.route.revision
-	s.buffer, s.parts, storable = s.buffer[:0], s.parts[:0], true
+	e.buffer, e.parts, storable = e.buffer[:0], e.parts[:0], true
 	for i, it := range j.items {
 		body, enriched := it.event.Body, it.enriched != nil && it.event.Reduced == event.Whole
 		if enriched {
 			body = it.enriched
 		}
 		body, profile := v.redact(it.event, body)
-		start := len(s.buffer)
-		if s.buffer = v.encode(s.buffer, it.event, body); i > 0 && len(s.buffer) > v.spec.MaxBytes {
+		start := len(e.buffer)
+		if e.buffer = v.encode(e.buffer, it.event, body); i > 0 && len(e.buffer) > v.spec.MaxBytes {
 			j.items, j.unsent = j.items[:i], j.items[i:]
 			break
 		}
 		// If the buffer grows, earlier parts keep the array that they are in.
-		part := s.buffer[start:]
-		s.parts = append(s.parts, part)
+		part := e.buffer[start:]
+		e.parts = append(e.parts, part)
 		it.note, it.profile, it.kept = v.note(part), profile, nil
 		if enriched {
 			kept, _ := r.storage.Apply(body)

@@ -11,6 +11,8 @@ import (
 const (
 	// gatherFor is how long outcomes may gather while more are on their way.
 	gatherFor = 20 * time.Millisecond
+	// trickle is up to how many outcomes are a sign that no more are.
+	trickle = 8
 	// maxUncommitted stops the senders when the store falls behind. It is also
 	// about the most deliveries that a crash can repeat.
 	maxUncommitted = 4096
@@ -69,7 +71,8 @@ func (w *worker) commit(ctx context.Context, now time.Time) time.Time {
 	switch {
 	case l.writing != nil:
 		return time.Time{}
-	case l.next.pending, l.next.hastens, l.full(), l.status != w.breaker.status, outcomes && w.flying == 0:
+	case l.next.pending, l.next.hastens, l.full(), l.status != w.breaker.status:
+	case outcomes && w.flying == 0 && len(l.next.items) <= trickle:
 	case outcomes:
 		due = l.last.Add(gatherFor)
 	case w.cursor() > l.cursor:
@@ -102,7 +105,11 @@ func (w *worker) write(ctx context.Context, now time.Time) {
 	moved, changed := cursor > l.cursor, state != l.status
 	l.next, l.writing, l.cursor, l.status, l.last = entry{}, &e, cursor, state, now
 
+	created := w.line.route.env.CreatedAt
 	apply := func(tx *store.Tx) error {
+		if env := tx.Settings().Environment(w.env); env == nil || !env.CreatedAt.Equal(created) {
+			return store.ErrNoEnvironment // a new one may have taken its id
+		}
 		err := tx.Fence(w.lease)
 		if err == nil {
 			err = e.apply(tx, w.env, w.destination)

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -61,6 +62,43 @@ func TestAnOrderedReplayGoesBeforeNewEvents(t *testing.T) {
 
 	g.drain("w")
 	equal(t, "sent", numbersIn(sink.texts()...), upTo(len(bodies)))
+}
+
+func TestAnOrderedReplayOfAPauseWaitsForTheBacklogBeforeIt(t *testing.T) {
+	t.Parallel()
+	sink := newMock(t, accept)
+	hook := webhook("w", sink.URL+"/services/collector")
+	hook.Ordered = true
+	g := newGateway(t, hook)
+	g.stop()
+	bodies := numbered(3700)
+	g.publish(bodies[:2500]...) // more than the worker holds
+	g.edit("w", func(w *settings.Webhook) { w.Enabled = false })
+	missed := g.publish(bodies[2500:]...) // more than one step of a replay
+	g.edit("w", func(w *settings.Webhook) { w.Enabled = true })
+	g.replay("w", g.event(missed[0]).ReceivedAt, time.Time{})
+	g.start()
+
+	g.drain("w")
+	equal(t, "sent", numbersIn(sink.texts()...), upTo(len(bodies)))
+}
+
+func TestAnOrderedBatchThatOverflowsAndFailsKeepsItsOrder(t *testing.T) {
+	t.Parallel()
+	sink := newMock(t, func(w http.ResponseWriter, r received) {
+		if r.Index == 0 {
+			broken(w, r)
+		}
+	})
+	g := newGateway(t)
+	g.publish(numbered(300)...)
+	hook := webhook("w", sink.URL+"/services/collector")
+	hook.Ordered, hook.Options.Source = true, strings.Repeat("s", 4000) // fewer fit than their size suggests
+	g.editEnv(func(env *settings.Environment) { env.Webhooks = append(env.Webhooks, hook) })
+	g.replay("w", time.Time{}, time.Time{})
+
+	g.drain("w")
+	equal(t, "sent", numbersIn(sink.texts()[1:]...), upTo(300))
 }
 
 var numberMember = regexp.MustCompile(`"n":(\d+)`)

@@ -58,7 +58,7 @@ func (q *queue) push(it *item) {
 // putBack returns items to the front.
 func (q *queue) putBack(items []*item) {
 	for _, it := range items {
-		it.stage = waiting
+		it.stage, it.enriched = waiting, nil
 		q.bytes += len(it.event.Body)
 	}
 	q.items = slices.Insert(q.items, 0, items...)

@@ -165,7 +165,8 @@ func (w *worker) replay(ctx context.Context) error {
 			}
 			o.Replays[0].After = through
 			o.Replays = slices.DeleteFunc(o.Replays, span.empty)
-			return tx.Reopen(w.destination, seqs)
+			kept, _ := slices.BinarySearch(seqs, tx.Head(w.env).First) // retention may have come between
+			return tx.Reopen(w.destination, seqs[kept:])
 		})
 		return err
 	})

@@ -129,7 +129,6 @@ func (w *worker) rowAfter(j *job, it *item, action format.Action, stretch float6
 // closeGate keeps an ordered webhook's later events behind one that failed.
 func (w *worker) closeGate(seq int64) {
 	if w.line.route.hook.Ordered {
-		w.retries.remove(w.release)
 		w.gate, w.rowsDue = min(w.gate, seq), time.Now()
 	}
 }

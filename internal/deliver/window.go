@@ -69,7 +69,7 @@ func (w *worker) wantsRows() bool {
 	}
 	if w.line.route.hook.Ordered {
 		// The rows must tell the whole truth, or a failed event would be overtaken.
-		return len(w.retries.items) == 0 && !w.ledger.leavesPending()
+		return w.retries.first() >= w.gate && !w.ledger.leavesPending()
 	}
 	return w.hasRoom(&w.retries)
 }
@@ -160,7 +160,11 @@ func (w *window) hold(q *queue, it *item) {
 
 // readRows queues the pending rows that are due: retries and replays.
 func (w *worker) readRows(ctx context.Context) error {
-	ordered, limit := w.line.route.hook.Ordered, len(w.held)+readAhead*w.lowMark()
+	ordered := w.line.route.hook.Ordered
+	if ordered {
+		w.forgetRows() // those behind the gate come again in their turn
+	}
+	limit := len(w.held) + readAhead*w.lowMark()
 	rows, err := w.pendingRows(ctx, ordered, limit)
 	if err != nil {
 		return err
