@@ -98,20 +98,14 @@ func (w *worker) nextQueue() (q *queue, gate int64) {
 }
 
 func (w *worker) nextInOrder() (q *queue, gate int64) {
-	fresh, retry, freshGate := w.fresh.first(), w.retries.first(), w.gate
-	if replays := w.orders.Replays; len(replays) > 0 {
-		freshGate = min(freshGate, replays[0].After+1) // from there, older events are still to come
-	}
-	if fresh >= freshGate {
-		fresh = noGate
-	}
+	fresh, retry, gate := w.fresh.first(), w.retries.first(), min(w.gate, w.replayGate())
 	switch {
-	case fresh < retry:
-		return &w.fresh, min(freshGate, retry)
-	case retry < w.gate:
-		return &w.retries, min(w.gate, fresh)
-	default:
+	case min(fresh, retry) >= gate:
 		return nil, 0
+	case fresh < retry:
+		return &w.fresh, min(gate, retry)
+	default:
+		return &w.retries, min(gate, fresh)
 	}
 }
 

@@ -133,7 +133,15 @@ func (w *worker) wantsReplay(now time.Time) bool {
 	if len(w.orders.Replays) == 0 || !w.wantsRows() || passed(w.rowsDue, now) {
 		return false
 	}
-	return !w.line.route.hook.Ordered || w.gate > w.orders.Replays[0].After
+	return !w.line.route.hook.Ordered || w.gate >= w.replayGate()
+}
+
+// replayGate is the first position that a replay has yet to reach, or noGate.
+func (w *worker) replayGate() int64 {
+	if len(w.orders.Replays) == 0 {
+		return noGate
+	}
+	return w.orders.Replays[0].After + 1
 }
 
 // replay makes the next events of the oldest replay pending. From there they

@@ -69,7 +69,7 @@ func (w *worker) wantsRows() bool {
 	}
 	if w.line.route.hook.Ordered {
 		// The rows must tell the whole truth, or a failed event would be overtaken.
-		return w.retries.first() >= w.gate && !w.ledger.leavesPending()
+		return w.retries.first() >= min(w.gate, w.replayGate()) && !w.ledger.leavesPending()
 	}
 	return w.hasRoom(&w.retries)
 }
@@ -181,7 +181,7 @@ func (w *worker) readRows(ctx context.Context) error {
 			it.catchUp(row)
 			continue
 		}
-		if ordered && row.Seq > w.read {
+		if ordered && (row.Seq > w.read || row.Seq >= w.replayGate()) { // earlier events are still to come
 			rowsDue, gate = time.Time{}, row.Seq
 			break
 		}
