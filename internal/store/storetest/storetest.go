@@ -1,5 +1,6 @@
 // Package storetest gives tests a real store of their own: on PostgreSQL if
-// LANYARD_TEST_DATABASE names a server, else on SQLite.
+// LANYARD_TEST_DATABASE names a server, else on SQLite. With
+// LANYARD_TEST_STORE=sqlite, only the tests that need that server use it.
 package storetest
 
 import (
@@ -29,7 +30,7 @@ func Open(t testing.TB) *store.Store {
 // Config returns the place and the key of a store that does not exist yet.
 func Config(t testing.TB) store.Config {
 	t.Helper()
-	if os.Getenv(DatabaseVariable) != "" {
+	if os.Getenv(DatabaseVariable) != "" && os.Getenv("LANYARD_TEST_STORE") != "sqlite" {
 		return Postgres(t)
 	}
 	return SQLite(t)

@@ -1,0 +1,55 @@
+//go:build unix
+
+// Package e2e tests the built binary from outside, as real processes.
+package e2e
+
+import (
+	"context"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/e2e/rig"
+)
+
+// patience bounds every wait.
+const patience = 2 * time.Minute
+
+// binary is the path of the lanyard that the tests run.
+var binary string
+
+func TestMain(m *testing.M) {
+	dir := must(os.MkdirTemp("", "lanyard-e2e-"))
+	defer func() { must(0, os.RemoveAll(dir)) }()
+	binary = must(rig.Build(context.Background(), dir))
+	m.Run()
+}
+
+// must fails the tests with a stack trace.
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func equal[T comparable](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+// eventually waits for another process, which has no way to signal.
+func eventually(t *testing.T, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); !done(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatal("gave up waiting for " + what)
+		}
+	}
+}
+
+func example(name string) []byte {
+	return must(os.ReadFile("../examples/" + name))
+}
