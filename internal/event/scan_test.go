@@ -27,7 +27,7 @@ func TestScanExtractsFields(t *testing.T) {
 		`{"event_type":"revoke"}`: {Type: "reject"},
 		`{"event\u005ftype":"share","subject":"s\u0031","request":"r1"}`: {Type: "share", Subject: "s1", RequestID: "r1"},
 		`{"event_type":"request","request":{"id":"r1","status":["shared"],"updated_at":"2026-03-02T12:00:00Z",
-			"details":{"account":{"id":"a1","external_ids":["x",1,"y"]}}}}`: {
+			"external_ids":["x",1,"y"],"details":{"account":{"id":"a1"}}}}`: {
 			Type: "request", RequestID: "r1", Time: noon, Request: event.Request{AccountID: "a1", ExternalIDs: []string{"x", "y"}},
 		},
 		`{"event_type":"decision","recover":{"subject":"s1","external_id":"x","date":"2026-03-02T12:00:00Z"}}`: {
@@ -107,7 +107,7 @@ func TestAnAddressHasOneTermHoweverItIsSpelt(t *testing.T) {
 func FuzzScan(f *testing.F) {
 	for _, seed := range []string{
 		`{"event_type":"share","subject":"s","request":"r"}`, `{"a":"\ud800","a":1e999}`, `[{},{}]`, nested(65),
-		`{"event_type":"request","request":{"id":"r","mobile":{"remote_address":"::1"},"details":{"account":{"external_ids":["x"]}}}}`,
+		`{"event_type":"request","request":{"id":"r","mobile":{"remote_address":"::1"},"external_ids":["x"]}}`,
 		`{"events":[{"id":"1","principal":{"api_key":"k"},"request_created":{"subject":"s"}},{}]}`,
 	} {
 		f.Add([]byte(seed))
