@@ -39,6 +39,7 @@ func (s *Set) Observe(keys *keyring.Keyring, in Input) (facts []byte, terms []ke
 		o.markPerson(RecoveryBurst, f.Recovery.ExternalID)
 	case event.TypeDecision:
 		o.identifyRecovery()
+		o.terms = DecisionTerms(keys, append([]keyring.Term{o.Subject, o.Account}, o.Aliases...))
 	case event.TypeAudit:
 		o.audit(in.Received)
 	}
@@ -157,6 +158,17 @@ func (o *observer) markPerson(id ID, account string) {
 // FraudAddressTerm finds the fraud rejections among the events of an address.
 func FraudAddressTerm(keys *keyring.Keyring, address keyring.Term) keyring.Term {
 	return keys.TermOf("fraud-address", "", address[:])
+}
+
+// DecisionTerms finds Lanyard's decisions among the events of a person's names,
+// so that counting them reads none of the person's requests.
+func DecisionTerms(keys *keyring.Keyring, names []keyring.Term) (terms []keyring.Term) {
+	for _, name := range names {
+		if !name.IsZero() {
+			terms = append(terms, keys.TermOf("decision", "", name[:]))
+		}
+	}
+	return terms
 }
 
 // IsFraud reports whether a request was rejected as fraud, at once or on appeal.
