@@ -72,12 +72,9 @@ func (d *decoder) mentions(a *Audit, parent, name string) {
 	}
 }
 
-// AuditKind returns the kind of the record in an audit event, or "" if it has
-// no details.
-func AuditKind(body []byte) string {
-	f, err := Scan(body)
-	if err != nil || len(f.Audit.Kinds) == 0 {
-		return ""
-	}
-	return f.Audit.Kinds[0]
+// AuditKinds returns the kinds of the record in an audit event: usually one, and
+// none if it has no details or cannot be read.
+func AuditKinds(body []byte) []string {
+	f, _ := Scan(body)
+	return f.Audit.Kinds
 }

@@ -1,6 +1,8 @@
 package format
 
 import (
+	"cmp"
+
 	"github.com/tidwall/gjson"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -30,11 +32,11 @@ func levelOf(r Record) level {
 	return level{"info", 6, 9}
 }
 
-// kindOf returns an audit record's kind, and "" for any other event. In the
+// kindOf returns an audit record's first kind, and "" for any other event. In the
 // record it is the name of a member, which query languages cannot group by.
 func kindOf(r Record) string {
 	if r.Type != event.TypeAudit {
 		return ""
 	}
-	return event.AuditKind(r.Body)
+	return cmp.Or(event.AuditKinds(r.Body)...)
 }

@@ -90,6 +90,14 @@ func TestSlackMarksAnAlertThatLanyardDidNotRaise(t *testing.T) {
 	}
 }
 
+func TestSlackNamesEveryKindOfAnAuditRecord(t *testing.T) {
+	t.Parallel()
+	message := request(named(t, "slack"), record(`{"events":[{"env_updated":{},"apikey_created":{}}]}`))
+	if got, want := gjson.Get(message, "text").Str, "Administrative change: env_updated\nAlso: apikey_created"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
 func TestSlackMessagesStayWithinTheLimits(t *testing.T) {
 	t.Parallel()
 	long := strings.Repeat("&", 5000)

@@ -41,7 +41,7 @@ func tell(r Record) story {
 		s.addRequest(body.Get("request"))
 		told = append(told, "event")
 	case event.TypeAudit:
-		s.addAudit(body.Get("events.0"), kindOf(r))
+		s.addAudit(body.Get("events.0"), event.AuditKinds(r.Body))
 	case event.TypeAlert:
 		s.addAlert(body)
 		told = append(told, "rule", "severity", "summary", "key", "evidence", "key_field", "time", "count", "window", "storage_regions")
@@ -79,7 +79,10 @@ func place(device gjson.Result) string {
 	return joinPresent(", ", first(device, "remote_address"), first(location, "city"), first(location, "country"))
 }
 
-func (s *story) addAudit(record gjson.Result, kind string) {
+func (s *story) addAudit(record gjson.Result, kinds []string) {
+	if len(kinds) > 1 {
+		s.add("Also", strings.Join(kinds[1:], ", "))
+	}
 	s.add("By", first(record, "principal.org_member", "principal.api_key", "principal.subject"))
 	s.add("Role", first(record, "principal.role"))
 	s.add("Impersonated by", first(record, "principal.impersonator"))
@@ -87,7 +90,7 @@ func (s *story) addAudit(record gjson.Result, kind string) {
 	s.add("Made in", first(record, "origin"))
 	s.add("At", first(record, "time"))
 	s.add("Record", first(record, "id"))
-	detail := record.Get(gjson.Escape(kind))
+	detail := record.Get(gjson.Escape(cmp.Or(kinds...)))
 	s.addRest(detail)
 	// The settings' names say what changed; their values can be long.
 	var names []string

@@ -69,7 +69,7 @@ func classify(r Record, body gjson.Result) occurrence {
 	case event.TypePicture:
 		return fromPicture(body)
 	case event.TypeAudit:
-		return fromAudit(body.Get("events.0"), cmp.Or(event.AuditKind(r.Body), "unknown"))
+		return fromAudit(body.Get("events.0"), cmp.Or(append(event.AuditKinds(r.Body), "unknown")...))
 	case event.TypeDirectoryError:
 		return fromDirectoryError(body)
 	case event.TypeAlert:
