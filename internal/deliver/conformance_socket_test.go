@@ -60,8 +60,8 @@ func listen(t *testing.T, serve func(net.Conn)) (address string) {
 				return
 			}
 			serving.Go(func() {
-				defer conn.Close()
 				serve(conn)
+				_ = conn.Close()
 			})
 		}
 	})
