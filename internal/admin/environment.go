@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/audit"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
@@ -16,7 +17,8 @@ import (
 // Environment is an environment as it is read, with its credentials masked.
 type Environment struct {
 	settings.Environment
-	Webhooks []Webhook `json:"webhooks" doc:"The destinations of the environment's events."`
+	CreatedAt time.Time `json:"created_at" readOnly:"true"`
+	Webhooks  []Webhook `json:"webhooks" doc:"The destinations of the environment's events."`
 
 	Templates                []struct{} `json:"templates" doc:"Always empty; kept for Nametag's clients."`
 	OIDCDelegates            []struct{} `json:"oidc_delegates" doc:"Always empty; kept for Nametag's clients."`
@@ -73,7 +75,7 @@ func (s *Service) Environment(ctx context.Context, c Caller, id string) (Environ
 
 func (s *Service) show(ctx context.Context, c Caller, env *settings.Environment) (Environment, error) {
 	if !c.Role.AtLeast(settings.User) {
-		return Environment{Environment: settings.Environment{ID: env.ID, Name: env.Name, PublicName: env.PublicName, CreatedAt: env.CreatedAt}}, nil
+		return Environment{Environment: settings.Environment{ID: env.ID, Name: env.Name, PublicName: env.PublicName}, CreatedAt: env.CreatedAt}, nil
 	}
 	shown := editable(env)
 	shown.CreatedAt = env.CreatedAt

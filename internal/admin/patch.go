@@ -5,7 +5,6 @@ import (
 	"context"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -17,8 +16,7 @@ import (
 // stays as it is, and an Environment that was read is a Patch that changes nothing.
 type Patch struct {
 	Environment
-	CreatedAt time.Time `json:"created_at,omitzero" readOnly:"true"`
-	Secret    string    `json:"webhook_shared_secret,omitzero" writeOnly:"true" doc:"Sets the Shared Secret, in the form whsec_…."`
+	Secret string `json:"webhook_shared_secret,omitzero" writeOnly:"true" doc:"Sets the Shared Secret, in the form whsec_…."`
 
 	RemoveWebhooks []string       `json:"remove_webhooks,omitempty" doc:"The ids of webhooks to remove."`
 	AddWebhooks    []Webhook      `json:"add_webhooks,omitempty" doc:"Webhooks to add. One without an id is given one."`

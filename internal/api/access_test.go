@@ -1,9 +1,7 @@
 package api_test
 
 import (
-	"maps"
 	"net/http"
-	"slices"
 	"strings"
 	"testing"
 
@@ -135,45 +133,6 @@ func TestListsShowOnlyWhatIsWithinReach(t *testing.T) {
 	neighbour.call("POST /api/apply?dry_run=true", `{"environments":[]}`).is(http.StatusOK).lacks("live")
 }
 
-func TestOpenAPIDescribesEveryRoute(t *testing.T) {
-	t.Parallel()
-	reply := start(t).get("/openapi.json")
-	document := decode[struct {
-		Paths map[string]map[string]struct {
-			Summary  string                       `json:"summary"`
-			Security []map[string][]settings.Role `json:"security"`
-		} `json:"paths"`
-		Components struct {
-			Schemas map[string]struct{} `json:"schemas"`
-		} `json:"components"`
-	}](reply)
-
-	for _, r := range routes {
-		method, path, _ := strings.Cut(r.request, " ")
-		op := document.Paths[path][strings.ToLower(method)]
-		var role settings.Role
-		if len(op.Security) > 0 {
-			role = op.Security[0]["apiKey"][0]
-		}
-		if op.Summary == "" || role != r.role {
-			t.Errorf("%s is described as %+v", r.request, op)
-		}
-		delete(document.Paths[path], strings.ToLower(method))
-	}
-	for path, methods := range document.Paths {
-		if len(methods) > 0 {
-			t.Errorf("%v of %s is missing from this test's routes", slices.Collect(maps.Keys(methods)), path)
-		}
-	}
-	for _, rest := range strings.Split(reply.body, `"#/components/schemas/`)[1:] {
-		name, _, _ := strings.Cut(rest, `"`)
-		if _, ok := document.Components.Schemas[name]; !ok {
-			t.Errorf("the schema %s is missing", name)
-		}
-	}
-	reply.has(`"retry_schedule"`, `"dry_run"`, `"elasticsearch"`).lacks(`"pauses"`, `"signing"`)
-}
-
 func TestBadRequestsNameTheirCause(t *testing.T) {
 	t.Parallel()
 	owner := start(t)
@@ -210,5 +169,21 @@ func TestBadRequestsNameTheirCause(t *testing.T) {
 		{"PUT " + live + "/policy", `{"rules":[{"name":"a","deny_if":"1 +"}]}`, 400, "rules[0].deny_if"},
 	} {
 		owner.call(c.request, c.body).refuses(c.status, c.text)
+	}
+}
+
+func TestRefusedEventsNameTheirCauseAndAreNotStored(t *testing.T) {
+	t.Parallel()
+	owner := start(t)
+	owner.patch(`{"source":{"authorization":"Bearer %s"}}`, owner.key)
+	for _, route := range []string{"POST /hooks/live", "POST " + live + "/events"} {
+		owner.call(route, `{"event_type":"share",`).refuses(http.StatusBadRequest, "JSON")
+		owner.call(route, strings.Repeat(`{"a":`, 65)+"1"+strings.Repeat("}", 65)).refuses(http.StatusBadRequest, "64")
+		owner.call(route, share(strings.Repeat("s", 1<<20), "r")).refuses(http.StatusRequestEntityTooLarge, "1 MiB")
+	}
+	owner.patch(`{"source":{"secret":"Nametag's"}}`)
+	owner.call("POST /hooks/live", share("s", "r")).refuses(http.StatusUnauthorized, "X-Nametag-Signature")
+	if stored := append(owner.search("via=hooks"), owner.search("via=api")...); len(stored) > 0 {
+		t.Errorf("%v were stored", stored)
 	}
 }

@@ -59,7 +59,7 @@ func (s *server) followAudit(w http.ResponseWriter, r *http.Request, c call[admi
 	}
 	conn, err := websocket.Accept(w, r, nil)
 	if err != nil {
-		return nil //nolint:nilerr // Accept has answered.
+		return nil // Accept has answered.
 	}
 	// CloseRead drops the connection when its context ends, with no close frame.
 	open := conn.CloseRead(context.WithoutCancel(r.Context()))

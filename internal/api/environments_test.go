@@ -77,8 +77,8 @@ func TestARefusedPatchChangesNothing(t *testing.T) {
 	before, records := owner.get(live).body, len(owner.trail(""))
 	const good = `{"id":"good","url":"https://b.example","events":["share"]}`
 	for change, text := range map[string]string{
-		`"retention":{"personel":"1d"}`: `retention.personel: unknown key; did you mean "personal"`,
-		`"id":"other"`:                  "id: cannot be changed",
+		`"retention":{"persnal":"1d"}`: `retention.persnal: unknown key; did you mean "personal"`,
+		`"id":"other"`:                 "id: cannot be changed",
 		`"add_webhooks":[` + good + `,{"url":"https://a.example","events":["recover","share"]}]`:             "add_webhooks[1].events: recover cannot be mixed",
 		`"add_webhooks":[` + good + `,{"url":"https://a.example","events":["recover"],"format":"splunk"}]`:   "add_webhooks[1].format",
 		`"add_webhooks":[` + good + `,{"url":"https://a.example","events":["share"],"filter":"event.a =="}]`: "add_webhooks[1].filter",

@@ -15,17 +15,13 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/format"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
 const keyScheme = "apiKey"
 
 func newDocument(version string) *huma.OpenAPI {
-	schemas := huma.NewMapRegistry("#/components/schemas/", schemaName)
-	schemas.RegisterTypeAlias(reflect.TypeFor[jsontext.Value](), reflect.TypeFor[map[string]any]())
-	formats := schemas.Schema(reflect.TypeFor[admin.Webhook](), false, "").Properties["format"]
-	for _, name := range format.Names() {
-		formats.Enum = append(formats.Enum, name)
-	}
 	return &huma.OpenAPI{
 		OpenAPI: "3.1.0",
 		Info: &huma.Info{
@@ -35,10 +31,29 @@ func newDocument(version string) *huma.OpenAPI {
 			License:     &huma.License{Name: "Apache 2.0", Identifier: "Apache-2.0"},
 		},
 		Components: &huma.Components{
-			Schemas:         schemas,
+			Schemas:         newSchemas(),
 			SecuritySchemes: map[string]*huma.SecurityScheme{keyScheme: {Type: "http", Scheme: "bearer"}},
 		},
 	}
+}
+
+// newSchemas returns a registry that knows what the types cannot say themselves.
+func newSchemas() huma.Registry {
+	schemas := huma.NewMapRegistry("#/components/schemas/", schemaName)
+	anyObject, webhook := reflect.TypeFor[map[string]any](), reflect.TypeFor[admin.Webhook]()
+	schemas.RegisterTypeAlias(reflect.TypeFor[jsontext.Value](), anyObject)
+	schemas.RegisterTypeAlias(reflect.TypeFor[struct{}](), anyObject)
+	schemas.RegisterTypeAlias(reflect.TypeFor[settings.Webhook](), webhook)
+
+	formats := schemas.Schema(webhook, false, "").Properties["format"]
+	for _, name := range format.Names() {
+		formats.Enum = append(formats.Enum, name)
+	}
+	update := schemas.Schema(reflect.TypeFor[admin.Patch](), false, "").Properties["update_webhook"]
+	*update = huma.Schema{Ref: schemas.Schema(webhook, true, "").Ref, Description: update.Description}
+	// A report has either an outcome's members or a history.
+	schemas.Schema(reflect.TypeFor[recovery.Report](), false, "").Required = nil
+	return schemas
 }
 
 // schemaName keeps apart the types of one name, such as each package's Report.

@@ -30,7 +30,7 @@ func TestDecodeRefuses(t *testing.T) {
 		{"{\n\"name\": hunter2}", "", "line 2, column 9"},
 		{`{} {}`, "", "not valid JSON"},
 		{`{"name":"a","name":"b"}`, "", `"name" appears twice`},
-		{`{"nmae":"a"}`, "nmae", `did you mean "name"`},
+		{`{"namr":"a"}`, "namr", `did you mean "name"`},
 		{`{"Name":"a"}`, "Name", `did you mean "name"`},
 		{`{"signing":{"secret":"hunter2"}}`, "signing", "unknown key"},
 		{`{"webhooks":[{},{"privcay":"full"}]}`, "webhooks[1].privcay", `did you mean "privacy"`},

@@ -31,18 +31,18 @@ type Environment struct {
 	CallbackURLs      []string `json:"callback_urls" doc:"Kept for Nametag's clients."`
 
 	OrgAudit bool      `json:"org_audit" doc:"Also receive the audit records that belong to no environment."`
-	Source   Source    `json:"source" doc:"How Nametag authenticates on /hooks, and how to reach its API."`
+	Source   Source    `json:"source,omitzero" doc:"How Nametag authenticates on /hooks, and how to reach its API."`
 	Webhooks []Webhook `json:"webhooks" doc:"The destinations of the environment's events."`
 
 	DefaultRegion  string    `json:"default_region,omitzero" doc:"The region of events that name none."`
-	StoragePrivacy Profile   `json:"storage_privacy" enum:"full,pseudonymous,minimal" doc:"How much of an event is stored. Default: full."`
+	StoragePrivacy Profile   `json:"storage_privacy,omitzero" enum:"full,pseudonymous,minimal" doc:"How much of an event is stored. Default: full."`
 	StorageRegions []string  `json:"storage_regions,omitempty" doc:"The regions whose personal data may be stored. Default: all."`
-	Retention      Retention `json:"retention" doc:"How long personal data and events are kept."`
+	Retention      Retention `json:"retention,omitzero" doc:"How long personal data and events are kept."`
 	EraseOn        []string  `json:"erase_on" enum:"person_deleted,reject" doc:"What erases a person automatically. Default: person_deleted."`
 
 	Rules           []Rule   `json:"rules,omitempty" doc:"Tunings of the built-in detection rules, and custom rules."`
 	Policy          Policy   `json:"policy,omitzero" doc:"The built-in recovery policy."`
-	RecoverDeadline Duration `json:"recover_deadline" positive:"true" doc:"The time within which a recovery is decided. Default: 5s."`
+	RecoverDeadline Duration `json:"recover_deadline,omitzero" positive:"true" doc:"The time within which a recovery is decided. Default: 5s."`
 
 	CreatedAt time.Time `json:"created_at,omitzero" hidden:"true"`
 	Signing   Signing   `json:"signing,omitzero" hidden:"true"`
