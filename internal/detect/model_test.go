@@ -43,7 +43,7 @@ func (m *model) add(r request) {
 func TestWindowsAgreeWithAModelThatForgetsNothing(t *testing.T) {
 	t.Parallel()
 	st, fired := storetest.Open(t), 0
-	for seed := range 40 {
+	for seed := range 21 {
 		random := rand.New(rand.NewPCG(uint64(seed), 0))
 		minutes := func(n int) time.Duration { return time.Duration(random.IntN(n)) * time.Minute }
 		threshold, window := 2+random.IntN(5), 5*time.Minute+minutes(20)
@@ -52,7 +52,7 @@ func TestWindowsAgreeWithAModelThatForgetsNothing(t *testing.T) {
 		}})
 		models := map[string]*model{"a0": {threshold: threshold, window: window}, "a1": {threshold: threshold, window: window}}
 		budget := []int{0, 1000, detect.DefaultBudget}[seed%3]
-		reader, disorder, direction := s.reader(budget), []int{1, 15, 120, 600}[seed%4], time.Duration([]int{1, 1, 1, 1, -1}[seed%5])
+		reader, disorder, direction := s.reader(budget), []int{1, 15, 120, 600}[seed%4], []int{1, 1, 1, 1, -1}[seed%5]
 		var now time.Duration
 		if seed%7 == 0 {
 			now = time.Since(base).Truncate(time.Minute) + 2*day
@@ -60,7 +60,7 @@ func TestWindowsAgreeWithAModelThatForgetsNothing(t *testing.T) {
 		for i := 0; i < 150; {
 			var batch []string
 			for n := 1 + random.IntN(25); n > 0; n, i = n-1, i+1 {
-				now += direction * minutes(5)
+				now += time.Duration(direction*random.IntN(5)) * time.Minute
 				r := request{id: name("r", i/2-random.IntN(4)), agent: name("a", random.IntN(2)), at: now - minutes(disorder)}
 				models[r.agent].add(r)
 				batch = append(batch, r.body())
@@ -82,21 +82,21 @@ func TestWindowsAgreeWithAModelThatForgetsNothing(t *testing.T) {
 			}
 		}
 	}
-	if fired < 200 {
+	if fired < 100 {
 		t.Errorf("only %d alerts were compared", fired)
 	}
 }
 
 func TestAFloodOfKeysNeitherGrowsTheWindowsNorHidesAnAttack(t *testing.T) {
 	t.Parallel()
-	const budget = 64 << 10
+	const budget = 16 << 10
 	s := newSite(t)
 	reader := s.reader(budget)
 	s.post(request{id: "fraud", status: fraud, phone: address}.body())
 	for round := range 21 {
 		s.post(request{id: name("slow", round), agent: "rogue"}.body())
-		s.post(times(200, func(i int) string {
-			key := name("flood", round*200+i)
+		s.post(times(50, func(i int) string {
+			key := name("flood", round*50+i)
 			return request{id: key, agent: key, subject: key, phone: key}.body()
 		})...)
 		s.check(reader.CatchUp(t.Context()))

@@ -128,28 +128,34 @@ func TestARuleCanBeSwitchedOffOrToldToIgnoreAKey(t *testing.T) {
 	}
 }
 
-func TestScenarios(t *testing.T) {
+type scenario struct {
+	name   string
+	rule   settings.Rule
+	events []string
+	want   []string
+}
+
+func play(t *testing.T, scenarios []scenario) {
+	st := storetest.Open(t)
+	for i, c := range scenarios {
+		t.Run(c.name, func(t *testing.T) {
+			env := &settings.Environment{ID: name("env", i)}
+			if c.rule.Name != "" {
+				env.Rules = []settings.Rule{c.rule}
+			}
+			s := siteOn(t, st, env)
+			s.post(c.events...)
+			expect(t, s.detect(), c.want...)
+		})
+	}
+}
+
+func TestHowBuiltInRulesCount(t *testing.T) {
 	t.Parallel()
 	rejected := func(id, subject, account string, at time.Duration) request {
 		return request{id: id, status: unusable, subject: subject, account: account, at: at}
 	}
-	perRegion := settings.Rule{
-		Name: "busy", When: `event.request.status == "in_progress"`, Key: "event.request.details.privacy.storage_region",
-		Threshold: 2, Window: settings.Duration(time.Hour),
-	}
-	agentsPerRegion := perRegion
-	agentsPerRegion.Distinct = "event.request.requester"
-	revocations := settings.Rule{Name: "revoked", When: `event.event_type == "reject"`, Key: "event.subject", Threshold: 2, Window: perRegion.Window}
-	everything := settings.Rule{Name: "all", When: "true", Key: "event.event_type", Threshold: 1, Window: perRegion.Window}
-	const revocation = `{"event_type":"reject","subject":"sam"}`
-
-	st := storetest.Open(t)
-	for i, c := range []struct {
-		name   string
-		rule   settings.Rule
-		events []string
-		want   []string
-	}{
+	play(t, []scenario{
 		{
 			name:   "events exactly a window apart are not in one",
 			events: bodies(rejected("1", "sam", "", 0), rejected("2", "sam", "", time.Hour), rejected("3", "sam", "", day)),
@@ -203,6 +209,30 @@ func TestScenarios(t *testing.T) {
 			want: []string{"fraud_rejection 2"},
 		},
 		{
+			name: "times at the ends of the calendar",
+			events: []string{
+				`{"event_type":"request","request":{"id":"1","status":"rejected_fraud","updated_at":"0000-01-01T00:00:00+23:00"}}`,
+				`{"event_type":"request","request":{"id":"2","status":"rejected_fraud","updated_at":"9999-12-31T23:59:59-23:00"}}`,
+			},
+			want: []string{"fraud_rejection 1", "fraud_rejection 2"},
+		},
+	})
+}
+
+func TestHowCustomRulesCount(t *testing.T) {
+	t.Parallel()
+	perRegion := settings.Rule{
+		Name: "busy", When: `event.request.status == "in_progress"`, Key: "event.request.details.privacy.storage_region",
+		Threshold: 2, Window: settings.Duration(time.Hour),
+	}
+	agentsPerRegion := perRegion
+	agentsPerRegion.Distinct = "event.request.requester"
+	revocations := settings.Rule{Name: "revoked", When: `event.event_type == "reject"`, Key: "event.subject", Threshold: 2, Window: perRegion.Window}
+	everything := settings.Rule{Name: "all", When: "true", Key: "event.event_type", Threshold: 1, Window: perRegion.Window}
+	const revocation = `{"event_type":"reject","subject":"sam"}`
+
+	play(t, []scenario{
+		{
 			name: "a custom rule counts requests, not their stages", rule: perRegion,
 			events: bodies(request{id: "1", region: "eu"}, request{id: "1", region: "eu"}, request{id: "2", region: "us"}, request{id: "3", region: "us"}),
 			want:   []string{"busy us"},
@@ -225,25 +255,7 @@ func TestScenarios(t *testing.T) {
 			events: []string{revocation, `{"event_type":"alert","rule":"all"}`},
 			want:   []string{"all reject"},
 		},
-		{
-			name: "times at the ends of the calendar",
-			events: []string{
-				`{"event_type":"request","request":{"id":"1","status":"rejected_fraud","updated_at":"0000-01-01T00:00:00+23:00"}}`,
-				`{"event_type":"request","request":{"id":"2","status":"rejected_fraud","updated_at":"9999-12-31T23:59:59-23:00"}}`,
-			},
-			want: []string{"fraud_rejection 1", "fraud_rejection 2"},
-		},
-	} {
-		t.Run(c.name, func(t *testing.T) {
-			env := &settings.Environment{ID: name("env", i)}
-			if c.rule.Name != "" {
-				env.Rules = []settings.Rule{c.rule}
-			}
-			s := siteOn(t, st, env)
-			s.post(c.events...)
-			expect(t, s.detect(), c.want...)
-		})
-	}
+	})
 }
 
 func TestEveryOrderOfArrivalRaisesTheSameAlert(t *testing.T) {
