@@ -31,6 +31,18 @@ func (s *Store) Settings(ctx context.Context) (*settings.Snapshot, error) {
 	return s.view.Load().settings, nil
 }
 
+// Environment returns one environment's current settings, or ErrNoEnvironment.
+func (s *Store) Environment(ctx context.Context, id string) (*settings.Environment, error) {
+	snapshot, err := s.Settings(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if env := snapshot.Environment(id); env != nil {
+		return env, nil
+	}
+	return nil, ErrNoEnvironment
+}
+
 // SettingsChanged returns a channel that is closed at the next change. Take it
 // before reading, so that no change is missed.
 func (s *Store) SettingsChanged() <-chan struct{} { return s.settingsChanged.wait() }
