@@ -57,7 +57,7 @@ func (s *Service) readOn(ctx context.Context, envID string, position int64) (int
 	if err != nil {
 		return position, err
 	}
-	env, err := s.environment(ctx, envID)
+	env, err := s.store.Environment(ctx, envID)
 	if err != nil {
 		return position, err
 	}

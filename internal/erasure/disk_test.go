@@ -124,7 +124,7 @@ func TestAnErasureCutShortBySIGKILLFinishes(t *testing.T) {
 		t.Fatalf("the kill left %d of %d events, so it missed the erasure", left, events)
 	}
 	r.run(r.Run)
-	r.await(`"person_erased":{"subject":"ines","events":2000,`, 1)
+	r.await(`"person_erased":{"subject":"ines","events":2000,`)
 	r.holds(`"api_key":"key-1"`, 1)
 	r.holds("private-ines", 0)
 	r.holds("private-omar", 3)
@@ -142,13 +142,14 @@ func dieInMidErasure(t *testing.T, encoded string) {
 	go func() {
 		// On the store's writer, the erasure cannot get ahead of the kill. By the
 		// second batch, the first is committed.
-		for r.store.Update(t.Context(), func(tx *store.Tx) error {
-			if tx.Head("live").Rewrites >= 2 {
-				_ = self.Kill()
-				select {}
-			}
-			return nil
-		}) == nil {
+		for t.Context().Err() == nil {
+			_ = r.store.Update(t.Context(), func(tx *store.Tx) error {
+				if tx.Head("live").Rewrites >= 2 {
+					_ = self.Kill()
+					select {}
+				}
+				return nil
+			})
 		}
 	}()
 	r.erase(person.Target{Subject: "ines"})

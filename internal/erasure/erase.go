@@ -89,7 +89,7 @@ type detail struct {
 }
 
 func (s *Service) rewrite(ctx context.Context, lease *store.Lease, envID string, j *job, seqs []int64) error {
-	env, err := s.environment(ctx, envID)
+	env, err := s.store.Environment(ctx, envID)
 	if err != nil {
 		return err
 	}

@@ -103,8 +103,8 @@ func TestAnOperatorsErasureClearsOnlyThatPersonsRecord(t *testing.T) {
 		r.publish(stage(who, "shared", subject(who)))
 	}
 	r.publish(stage("ines", "rejected_fraud", subject("ines")))
-	r.await(`"shared_address"`, 1)
-	r.await(`"fraud_rejection"`, 1)
+	r.await(`"shared_address"`)
+	r.await(`"fraud_rejection"`)
 	if r.alerts("fraud_rejection", subject("ines")) != 1 || r.alerts("shared_address", subject("ines")) != 1 {
 		t.Fatal("the alerts do not count before the erasure")
 	}
@@ -135,7 +135,7 @@ func TestAnAlertRaisedDuringAnErasureIsErasedToo(t *testing.T) {
 	var j job
 	r.must(r.plan(t.Context(), "live", &j, person.Target{Subject: "ines"}, func(*event.Event) bool { return true }))
 	r.run(r.detect.Run)
-	r.await(`"key":"private-ines"`, 1)
+	r.await(`"key":"private-ines"`)
 
 	lease, err := r.lock(t.Context(), "live")
 	r.must(err)
@@ -151,10 +151,10 @@ func TestAnAutomaticErasureKeepsTheFraudRecordForATime(t *testing.T) {
 	r := newRig(t, settings.Environment{})
 	r.run(r.detect.Run)
 	r.publish(append(story("ines"), stage("ines", "rejected_fraud", ""), `{"event_type":"reject","subject":"ines"}`)...)
-	r.await(`"fraud_rejection"`, 1)
+	r.await(`"fraud_rejection"`)
 	r.publish(stage("ines", "person_deleted", ""), `{"event_type":"request","request":{"id":"later","label":"a new start","subject":"ines"}}`)
 	stop := r.run(r.Run)
-	r.await(`"cause":"person_deleted"`, 1)
+	r.await(`"cause":"person_deleted"`)
 	stop()
 	r.holds("person_erased", 1) // and none for the reject event
 	r.holds("private-ines", 0)
@@ -178,7 +178,7 @@ func TestEraseOnRejectHappensOnceAcrossRestarts(t *testing.T) {
 	for i, who := range []string{"ines", "omar"} {
 		stop := r.run(r.Run)
 		r.publish(append(story(who), stage(who, "rejected_fraud", ""), stage("other", "person_deleted", ""), `{"event_type":"reject"`+subject(who)+`}`)...)
-		r.await(`"cause":"reject","subject":"`+who, 1)
+		r.await(`"cause":"reject","subject":"` + who)
 		stop()
 		r.holds("person_erased", i+1)
 		r.holds("private-"+who, 0)

@@ -59,17 +59,6 @@ func (s *Service) Run(ctx context.Context) error {
 	return nil
 }
 
-func (s *Service) environment(ctx context.Context, id string) (*settings.Environment, error) {
-	snapshot, err := s.store.Settings(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if env := snapshot.Environment(id); env != nil {
-		return env, nil
-	}
-	return nil, store.ErrNoEnvironment
-}
-
 // update is Store.Update for work that is done under a lease.
 func (s *Service) update(ctx context.Context, lease *store.Lease, change func(*store.Tx) error) error {
 	return s.store.Update(ctx, func(tx *store.Tx) error {

@@ -21,7 +21,7 @@ const (
 func (s *Service) retain(ctx context.Context, lease *store.Lease, envID string) error {
 	for swept := (time.Time{}); ; {
 		changed := s.store.SettingsChanged()
-		env, err := s.environment(ctx, envID)
+		env, err := s.store.Environment(ctx, envID)
 		if err != nil {
 			return err
 		}

@@ -164,9 +164,9 @@ func (r *rig) until(what string, holds func() bool) {
 	}
 }
 
-func (r *rig) await(text string, count int) {
+func (r *rig) await(text string) {
 	r.Helper()
-	r.until(fmt.Sprint(count, " events with ", text), func() bool { return len(r.events(text)) >= count })
+	r.until("an event with "+text, func() bool { return len(r.events(text)) > 0 })
 }
 
 // alerts is what the recovery policy's alerts() gives for a question's members.

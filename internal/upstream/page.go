@@ -62,7 +62,7 @@ func (p *poll) round(ctx context.Context, source settings.Source) error {
 		return err
 	}
 	for empty := 0; empty < maxEmptyPages; {
-		env, err := p.environment(ctx)
+		env, err := p.Store.Environment(ctx, p.envID)
 		if err != nil || env.Source != source {
 			return err
 		}

@@ -55,7 +55,7 @@ func (p *poll) run(ctx context.Context) error {
 	var next time.Time
 	for {
 		changed := p.Store.SettingsChanged()
-		env, err := p.environment(ctx)
+		env, err := p.Store.Environment(ctx, p.envID)
 		if err != nil {
 			return err
 		}
@@ -78,17 +78,6 @@ func (p *poll) run(ctx context.Context) error {
 			next = time.Now().Add(max(pause, source.PollAudit.Std()))
 		}
 	}
-}
-
-func (p *poll) environment(ctx context.Context) (*settings.Environment, error) {
-	snapshot, err := p.Store.Settings(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if env := snapshot.Environment(p.envID); env != nil {
-		return env, nil
-	}
-	return nil, store.ErrNoEnvironment
 }
 
 // report logs when the API starts and stops failing, and returns the pause that
