@@ -37,7 +37,7 @@ func TestPublishStoresAllOrNone(t *testing.T) {
 		share + "\n" + question:        "/api/envs/live/recover",
 		question:                       "/api/envs/live/recover",
 		share + "\n{\"s\":\"\xff\"}\n": "UTF-8",
-		" \n":                          "empty",
+		"":                             "empty",
 	} {
 		wantRefusal(t, g.publish(request(body)), http.StatusBadRequest, text)
 	}

@@ -110,7 +110,8 @@ func parseSignature(text string) (sum digest, ok bool) {
 	}
 	// The decoder ignores the last character's two spare bits; a signature
 	// that differs there is not the one that was made.
-	if len(text) != encoding.EncodedLen(len(sum)) || !strings.Contains("AEIMQUYcgkosw048", text[len(text)-1:]) {
+	const spareBitsZero = "AEIMQUYcgkosw048"
+	if len(text) != encoding.EncodedLen(len(sum)) || strings.IndexByte(spareBitsZero, text[len(text)-1]) < 0 {
 		return sum, false
 	}
 	n, err := encoding.Decode(sum[:], []byte(text))

@@ -3,7 +3,9 @@ package recovery_test
 import (
 	"flag"
 	"fmt"
+	"runtime"
 	"testing"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
@@ -20,6 +22,7 @@ func BenchmarkDecide(b *testing.B) {
 		b.Run(fmt.Sprint("stored=", size), func(b *testing.B) {
 			n := start(b, settings.Environment{Policy: example(b, "recent-fraud", "too-many-recoveries")})
 			n.fill(size)
+			awaitQuiet()
 			b.ReportAllocs()
 			// Nobody is asked about twice. In both stores the first 200 people
 			// have a request, and are spread over the whole log.
@@ -60,5 +63,17 @@ func (n *node) fill(size int) {
 			n.t.Fatal(err)
 		}
 		drafts = nil
+	}
+}
+
+// awaitQuiet lets the store finish indexing what fill wrote. That work gives no
+// signal, but it allocates.
+func awaitQuiet() {
+	var before, after runtime.MemStats
+	for busy := true; busy; busy = after.Mallocs-before.Mallocs > 10_000 {
+		runtime.GC()
+		runtime.ReadMemStats(&before)
+		time.Sleep(2 * time.Second)
+		runtime.ReadMemStats(&after)
 	}
 }

@@ -117,7 +117,7 @@ func TestShadowRulesOnlyRecord(t *testing.T) {
 	t.Parallel()
 	n := start(t, settings.Environment{Policy: rules(
 		shadow("would", "true"), denyIf("real", "event.subject == 'subject-omar'"),
-		shadow("would not", "false"), shadow("broken", "event.missing"),
+		shadow("would not", "false"), shadow("broken", "event.missing"), shadow("slow", endless),
 	)})
 	for name, by := range map[string]string{"ines": "policy", "omar": "policy:real"} {
 		n.want(by, about(name))
@@ -125,7 +125,10 @@ func TestShadowRulesOnlyRecord(t *testing.T) {
 		for _, r := range n.lastDecision().Shadow {
 			got = append(got, fmt.Sprintf("%s: denies %t, failed %t", r.Rule, r.WouldDeny, r.Failure != ""))
 		}
-		want := []string{"would: denies true, failed false", "would not: denies false, failed false", "broken: denies true, failed true"}
+		want := []string{
+			"would: denies true, failed false", "would not: denies false, failed false",
+			"broken: denies true, failed true", "slow: denies true, failed true",
+		}
 		if diff := cmp.Diff(want, got); diff != "" {
 			t.Error(diff)
 		}
