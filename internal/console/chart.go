@@ -46,8 +46,13 @@ type plot struct {
 	Title   string
 	Series  []series
 	Columns []column
-	Scale   [3]int   // from the top
-	Axis    []string // evenly spaced, from edge to edge
+	Scale   [3]int // from the top
+	Ticks   []tick
+}
+
+type tick struct {
+	X     percent
+	Label string
 }
 
 type column struct {
@@ -63,7 +68,7 @@ type box struct {
 }
 
 const (
-	axisSteps = 4
+	maxTicks = 5
 	// columnGap is the part of a slot left free on each side of its column.
 	columnGap = 0.12
 )
@@ -80,7 +85,7 @@ func newPlot(title string, all []series, start time.Time, step time.Duration, li
 		return nil
 	}
 	top, width := roundUp(peak), share(1, len(totals))
-	p := &plot{Title: title, Series: all, Scale: [3]int{top, top / 2, 0}, Axis: timeAxis(start, step*time.Duration(len(totals)))}
+	p := &plot{Title: title, Series: all, Scale: [3]int{top, top / 2, 0}, Ticks: timeTicks(start, step*time.Duration(len(totals)))}
 	for i, total := range totals {
 		if total == 0 {
 			continue
@@ -127,14 +132,23 @@ func roundUp(n int) int {
 	return 10 * unit
 }
 
-func timeAxis(start time.Time, span time.Duration) []string {
-	layout := "15:04"
-	if span > 48*time.Hour {
-		layout = "Jan 2"
+// timeTicks marks round times, few enough to fit on a phone.
+func timeTicks(start time.Time, span time.Duration) []tick {
+	const day = 24 * time.Hour
+	every := (span/maxTicks + day).Truncate(day)
+	for _, round := range []time.Duration{time.Minute, 5 * time.Minute, 15 * time.Minute, time.Hour, 3 * time.Hour, 6 * time.Hour, 12 * time.Hour} {
+		if span <= maxTicks*round {
+			every = round
+			break
+		}
 	}
-	labels := make([]string, axisSteps+1)
-	for i := range labels {
-		labels[i] = start.Add(span / axisSteps * time.Duration(i)).UTC().Format(layout)
+	var ticks []tick
+	for at := start.Truncate(every).Add(every).UTC(); at.Before(start.Add(span)); at = at.Add(every) {
+		layout := "15:04"
+		if at.Equal(at.Truncate(day)) {
+			layout = "Jan 2"
+		}
+		ticks = append(ticks, tick{X: percent(100 * at.Sub(start).Seconds() / span.Seconds()), Label: at.Format(layout)})
 	}
-	return labels
+	return ticks
 }

@@ -2,10 +2,17 @@ package console
 
 import (
 	"net/http"
+	"slices"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+const (
+	retryLooks = 20
+	retryPause = 100 * time.Millisecond
 )
 
 // deliveryList is what the template "deliveries" takes.
@@ -71,8 +78,18 @@ func (c *Console) showDelivery(v *visit) error {
 	return c.render(v, "delivery", http.StatusOK, deliveryPage{Delivery: delivery, Full: profile == settings.Full})
 }
 
+// retryDelivery waits a moment for the new attempt, so that the page shows it.
 func (c *Console) retryDelivery(v *visit) error {
-	id := v.r.PathValue("id")
-	err := c.admin.Retry(v.ctx, v.caller, v.env.ID, id)
-	return v.conclude(err, v.env.Path("deliveries", id), "The delivery is queued again. Reload this page to see the new attempt.")
+	id, asked := v.r.PathValue("id"), time.Now()
+	if err := c.admin.Retry(v.ctx, v.caller, v.env.ID, id); err != nil {
+		return err
+	}
+	for range retryLooks {
+		time.Sleep(retryPause)
+		delivery, err := c.admin.Delivery(v.ctx, v.caller, v.env.ID, id, settings.Minimal)
+		if err != nil || slices.ContainsFunc(delivery.Attempts, func(a deliver.Attempt) bool { return a.StartTime.After(asked) }) {
+			return v.conclude(err, v.env.Path("deliveries", id), "The event was sent again.")
+		}
+	}
+	return v.redirect(v.env.Path("deliveries", id), "The event is queued to be sent again. Reload this page to see the attempt.")
 }

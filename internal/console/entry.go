@@ -90,7 +90,7 @@ func (e *entry) describeVerdict() {
 		e.Note = "Posted from outside; the policy ignores it"
 	case e.Type == event.TypeAlert && json.Unmarshal(e.Body, &raised, lenient) == nil:
 		e.Alert, e.Title, e.Note = &raised, words(raised.Rule), raised.Summary
-		e.Tone, e.Icon = tone(raised.Severity), "alerts"
+		e.Tone, e.Icon, e.Fields.Time = tone(raised.Severity), "alerts", raised.Time
 	case e.Type == event.TypeDecision && json.Unmarshal(e.Body, &outcome, lenient) == nil:
 		e.Decision, e.Note, e.Icon = &outcome, cmp.Or(sentence(outcome.Failure), decider(outcome.DecidedBy)), "decisions"
 		e.Title, e.Tone = "Recovery "+e.Outcome(), tone(e.Outcome())
@@ -107,6 +107,18 @@ func (e entry) Outcome() string {
 
 // Time returns the event's own time, or else that of its arrival.
 func (e entry) Time() time.Time { return cmp.Or(e.Fields.Time, e.ReceivedAt) }
+
+// Section names the part of the console that the event's page belongs to.
+func (e entry) Section() string {
+	switch {
+	case e.Alert != nil:
+		return "alerts"
+	case e.Decision != nil:
+		return "decisions"
+	default:
+		return "events"
+	}
+}
 
 // Address returns the IP address that says most about where an event came from.
 func (e entry) Address() string {
@@ -133,8 +145,8 @@ func decider(by string) string {
 }
 
 // KeyLink returns the page about what an alert fired for, if there is one.
-func (e entry) KeyLink(env place) string {
-	a := e.Alert
+func (e entry) KeyLink(frame view) string {
+	a, env := e.Alert, frame.Env
 	_, path, _ := strings.Cut(a.KeyField, ":")
 	switch {
 	case a.Key == "" || strings.HasPrefix(a.Key, keyring.TokenPrefix):
@@ -145,7 +157,7 @@ func (e entry) KeyLink(env place) string {
 		return env.Search("events", "requester", a.Key)
 	case path == "request.id":
 		return env.Search("people", "request", a.Key)
-	case path == "request.details.account.id":
+	case path == "request.details.account.id" && frame.Admin:
 		return env.Search("people", "account", a.Key)
 	case strings.HasSuffix(path, "subject"):
 		return env.Search("people", "subject", a.Key)

@@ -11,14 +11,18 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-// searchKeys are what events can be looked up by. Each is also a parameter of
-// its own, as in the API, which is what links use.
-var searchKeys = []option{
-	{Value: "subject", Label: "Subject"},
-	{Value: "account", Label: "Account or email"},
-	{Value: "request", Label: "Request ID"},
-	{Value: "ip", Label: "IP address"},
-	{Value: "requester", Label: "Agent ID"},
+// What events can be looked up by. Each key is also a parameter of its own, as
+// in the API, which is what links use.
+var (
+	personKeys = []option{{Value: "subject", Label: "Subject"}, {Value: "request", Label: "Request ID"}, {Value: "account", Label: "Account or email"}}
+	searchKeys = slices.Concat(personKeys, []option{{Value: "ip", Label: "IP address"}, {Value: "requester", Label: "Agent ID"}})
+)
+
+// usable leaves out, for a user, the search that ties an email address to events.
+func (v *visit) usable(keys []option) []option {
+	return slices.DeleteFunc(slices.Clone(keys), func(key option) bool {
+		return key.Value == "account" && !v.caller.Role.AtLeast(settings.Admin)
+	})
 }
 
 // searchForm turns a link's ip=X into the form's by=ip and q=X.
@@ -42,12 +46,12 @@ func (f *form) sought(key string) string {
 }
 
 type eventsPage struct {
-	Form        *form
-	Keys, Types []option
-	Refinements []chip
-	Filtered    bool
-	List        entryList
-	Pager       pager
+	Form           *form
+	Keys, Types    []option
+	Refinements    []chip
+	Filtered, Live bool
+	List           entryList
+	Pager          pager
 }
 
 func (c *Console) showEvents(v *visit) error {
@@ -60,7 +64,7 @@ func (c *Console) showEvents(v *visit) error {
 	}
 	q.Start, q.End = in.period()
 	chips, keep := v.refine(in, &q)
-	page := eventsPage{Form: f, Keys: searchKeys, Types: optionsOf(event.Types()...), Refinements: chips, Filtered: v.r.URL.RawQuery != ""}
+	page := eventsPage{Form: f, Keys: v.usable(searchKeys), Types: optionsOf(event.Types()...), Refinements: chips, Filtered: v.r.URL.RawQuery != ""}
 	err := in.err
 	if err == nil {
 		page.List, err = c.entries(v, q, keep)
@@ -69,6 +73,8 @@ func (c *Console) showEvents(v *visit) error {
 		return err
 	}
 	page.Pager = v.pager(page.List.Cursor)
+	// Sifting is costly, and each search by account is audited.
+	page.Live = err == nil && keep == nil && q.Account == "" && q.Cursor == ""
 	return c.render(v, "events", f.status(), page)
 }
 

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -111,19 +110,20 @@ func (c charts) addresses() []bar {
 
 func (c charts) agents() []bar {
 	var bars []bar
-	for i, agent := range firstRows(c.Agents.Rows) {
-		bars = append(bars, bar{
-			Label: short(agent.Requester), Value: agent.Requests, Series: strconv.Itoa(min(i, namedAgents)),
-			Link: c.events(event.TypeRequest, "requester", agent.Requester),
-		})
+	for _, agent := range firstRows(c.Agents.Rows) {
+		bars = append(bars, bar{Label: short(agent.Requester), Value: agent.Requests, Link: c.events(event.TypeRequest, "requester", agent.Requester)})
 	}
 	return scaleBars(bars)
 }
 
+// byAgent names the agents with the highest peaks rather than the highest totals:
+// a stolen account shows as one burst.
 func (c charts) byAgent() *plot {
+	agents := slices.Clone(c.Agents.Rows)
+	slices.SortStableFunc(agents, func(a, b insight.Agent) int { return slices.Max(b.Series) - slices.Max(a.Series) })
 	var all []series
 	rest := slices.Clone(c.Agents.Series)
-	for _, agent := range c.Agents.Rows[:min(len(c.Agents.Rows), namedAgents)] {
+	for _, agent := range agents[:min(len(agents), namedAgents)] {
 		all = append(all, series{Label: short(agent.Requester), Link: c.events(event.TypeRequest, "requester", agent.Requester), Counts: agent.Series})
 		for i, n := range agent.Series {
 			rest[i] -= n

@@ -15,7 +15,7 @@ import (
 
 const (
 	// chartPatience is how long the overview waits for its chart.
-	chartPatience = 4 * time.Second
+	chartPatience = time.Second
 	// tallyLimit is where the overview stops counting alerts and denials.
 	tallyLimit  = 100
 	digestItems = 4
@@ -84,22 +84,26 @@ func (c *Console) showOverview(v *visit) error {
 	if page.Deliveries, err = c.deliveryList(v, admin.DeliveryQuery{Paging: admin.Paging{Count: glance}}); err != nil {
 		return err
 	}
-	// The report reads a whole day of events, so live updates go without it.
-	if !v.refreshing() {
-		if err := c.chartDay(v, &page); err != nil {
-			return err
-		}
+	if err := c.chartDay(v, &page); err != nil {
+		return err
 	}
 	return c.render(v, "overview", http.StatusOK, page)
 }
 
+// chartDay reads a whole day of events. So live updates go without it, and a
+// page that it would hold up is sent without it and asks again with ?chart.
 func (c *Console) chartDay(v *visit, page *overviewPage) error {
-	inTime, cancel := context.WithTimeout(v.ctx, chartPatience)
+	ctx, cancel := context.WithTimeout(v.ctx, chartPatience)
 	defer cancel()
-	report, err := c.admin.Insights(inTime, v.caller, v.env.ID, settings.Day)
+	if v.r.URL.Query().Has("chart") {
+		ctx = v.ctx
+	} else if v.refreshing() {
+		return nil
+	}
+	report, err := c.admin.Insights(ctx, v.caller, v.env.ID, settings.Day)
 	if err == nil {
 		page.Report, page.Plot = report, charts{report, v.env}.overTime(series{Label: "Requests", Counts: report.Agents.Series})
-	} else if inTime.Err() == nil {
+	} else if ctx.Err() == nil {
 		return err
 	}
 	return nil

@@ -9,9 +9,6 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/person"
 )
 
-// personKeys are those of searchKeys that name a person.
-var personKeys = searchKeys[:3]
-
 const timelineLength = 200
 
 func (f *form) target() person.Target {
@@ -33,7 +30,7 @@ type personPage struct {
 
 func (c *Console) showPerson(v *visit) error {
 	f := searchForm(v.r.URL.Query())
-	page := personPage{Form: f, Keys: personKeys, By: f.text("by"), Query: f.text("q")}
+	page := personPage{Form: f, Keys: v.usable(personKeys), By: f.text("by"), Query: f.text("q")}
 	who := f.target()
 	if who == (person.Target{}) {
 		var err error
@@ -49,6 +46,7 @@ func (c *Console) showPerson(v *visit) error {
 	}
 	page.Subject, page.Timeline, page.Pager = subjectOf(list.Entries), list.Entries, v.pager(list.Cursor)
 	slices.Reverse(page.Timeline)
+	slices.SortStableFunc(page.Timeline, func(a, b entry) int { return a.Time().Compare(b.Time()) })
 	return c.render(v, "people", http.StatusOK, page)
 }
 

@@ -19,7 +19,7 @@ type policyPage struct {
 	Base    string
 	Unsaved bool
 	History *recovery.History
-	// Denials are the newest of the history's.
+	// Denials are a few of the history's, those by enforced rules first.
 	Denials []recovery.Denial
 }
 
@@ -89,8 +89,15 @@ func (c *Console) testPolicy(v *visit, page *policyPage) error {
 	if err != nil {
 		return err
 	}
-	const shown = 20
-	page.History, page.Denials = report.History, report.History.Denials[:min(shown, len(report.History.Denials))]
+	var enforced, shadowed []recovery.Denial
+	for _, denial := range report.History.Denials {
+		if denial.Allowed {
+			shadowed = append(shadowed, denial)
+		} else {
+			enforced = append(enforced, denial)
+		}
+	}
+	page.History, page.Denials = report.History, firstRows(append(enforced, shadowed...))
 	return nil
 }
 

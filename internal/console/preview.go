@@ -3,6 +3,7 @@ package console
 import (
 	"cmp"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
@@ -14,6 +15,9 @@ import (
 
 // fates names what a profile does with a value, as the page says it.
 var fates = map[settings.FieldAction]string{settings.Keep: "kept", settings.Token: "tokenised", settings.Drop: "dropped"}
+
+// fateOrder puts what changes before what stays.
+var fateOrder = []settings.FieldAction{settings.Token, settings.Drop, settings.Keep}
 
 type previewRow struct {
 	privacy.Change
@@ -67,6 +71,9 @@ func (c *Console) showPreview(v *visit) error {
 		page.Rows = append(page.Rows, previewRow{change, fates[change.Action]})
 		page.Counts[fates[change.Action]]++
 	}
+	slices.SortStableFunc(page.Rows, func(a, b previewRow) int {
+		return slices.Index(fateOrder, a.Action) - slices.Index(fateOrder, b.Action)
+	})
 	return c.render(v, "preview", page.Form.status(), page)
 }
 

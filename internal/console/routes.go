@@ -60,6 +60,7 @@ func (c *Console) route() {
 
 		"GET /envs/{env}/insights":             c.showInsights,
 		"GET /envs/{env}/alerts":               c.showAlerts,
+		"GET /envs/{env}/alerts/{id}":          c.showEvent,
 		"GET /envs/{env}/rules":                c.showRules,
 		"GET /envs/{env}/add-rule":             c.showRule,
 		"POST /envs/{env}/add-rule":            c.saveRule,
@@ -67,9 +68,10 @@ func (c *Console) route() {
 		"POST /envs/{env}/rules/{name}":        c.saveRule,
 		"POST /envs/{env}/rules/{name}/remove": c.removeRule,
 
-		"GET /envs/{env}/decisions": c.showDecisions,
-		"GET /envs/{env}/policy":    c.showPolicy,
-		"POST /envs/{env}/policy":   c.editPolicy,
+		"GET /envs/{env}/decisions":      c.showDecisions,
+		"GET /envs/{env}/decisions/{id}": c.showEvent,
+		"GET /envs/{env}/policy":         c.showPolicy,
+		"POST /envs/{env}/policy":        c.editPolicy,
 
 		"GET /envs/{env}/settings":         c.showSettings,
 		"POST /envs/{env}/settings":        c.saveSettings,
@@ -117,10 +119,7 @@ func (c *Console) signedIn(h handler) handler {
 	return func(v *visit) error {
 		switch err := c.resumeSession(v); {
 		case errors.Is(err, errSignedOut):
-			if v.r.Method != http.MethodGet || v.r.URL.Path == "/" {
-				return v.redirect("/signin", "")
-			}
-			return v.redirect("/signin?next="+url.QueryEscape(v.r.URL.RequestURI()), "")
+			return v.redirect(signInPath(v.r), "")
 		case err != nil:
 			return err
 		}
@@ -131,6 +130,17 @@ func (c *Console) signedIn(h handler) handler {
 			return errCrossSite
 		}
 		return h(v)
+	}
+}
+
+func signInPath(r *http.Request) string {
+	switch {
+	case r.Method == http.MethodPost:
+		return "/signin?ended"
+	case r.URL.Path == "/":
+		return "/signin"
+	default:
+		return "/signin?next=" + url.QueryEscape(r.URL.RequestURI())
 	}
 }
 

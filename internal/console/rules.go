@@ -101,6 +101,9 @@ func (c *Console) saveRule(v *visit) error {
 			case i < 0:
 				env.Rules = append(env.Rules, r)
 			default:
+				if !f.values.Has("summary") { // a built-in rule's form has none
+					r.Summary = env.Rules[i].Summary
+				}
 				env.Rules[i] = r
 			}
 			return nil

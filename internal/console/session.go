@@ -32,7 +32,7 @@ type session struct {
 // the hash of the cookie, so that the store holds nothing that signs in.
 var sessions = store.Table[session]{Kind: "console_session"}
 
-var errSignedOut = problem.Unauthorized("your session has ended; sign in again")
+var errSignedOut = problem.Unauthorized("your session had ended, so nothing was changed; sign in again")
 
 // startSession signs the browser in, and records how.
 func (c *Console) startSession(v *visit, s session, method string) error {

@@ -29,6 +29,9 @@ func (c *Console) showSignIn(v *visit) error {
 	if c.resumeSession(v) == nil {
 		return v.redirect(v.next(), "")
 	}
+	if v.r.URL.Query().Has("ended") {
+		return c.refuseSignIn(v, errSignedOut)
+	}
 	return c.renderSignIn(v, newForm(nil))
 }
 

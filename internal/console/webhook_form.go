@@ -22,7 +22,7 @@ var eventOptions = []option{
 	{event.TypeDirectoryError, "A directory reports an error", "directory_provider_err"},
 	{event.TypeAlert, "Lanyard raises an alert", "alert"},
 	{event.TypeDecision, "Lanyard decides a recovery", "decision"},
-	{settings.AllEvents, "All of these, and future types", "*"},
+	{settings.AllEvents, "All of these", "Also types that do not exist yet"},
 }
 
 var privacyOptions = []option{

@@ -3,7 +3,9 @@ package console
 import (
 	"fmt"
 	"net/http"
+	"net/url"
 	"slices"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
@@ -104,6 +106,8 @@ func (c *Console) renderWebhook(v *visit, f *form) error {
 		return err
 	}
 	f.fill(webhookValues(hook.Webhook))
+	// An empty period would replay everything at one click.
+	f.fill(url.Values{"start": {c.now().UTC().Add(-time.Hour).Format(inputTime)}})
 	return c.render(v, "webhook", f.status(), webhookPage{Hook: hook, Panel: newWebhookPanel(f), Form: f, Deliveries: deliveries})
 }
 
@@ -162,7 +166,7 @@ func (c *Console) switchWebhook(v *visit) error {
 	if on {
 		return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is enabled. It gets the events that arrive from now on.", id))
 	}
-	return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is off. What arrives meanwhile can be replayed.", id))
+	return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is off.", id))
 }
 
 func (c *Console) testWebhook(v *visit) error {

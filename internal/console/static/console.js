@@ -4,6 +4,24 @@
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 const REFRESH_MS = 2000;
 
+async function fetchPage(address) {
+  const reply = await fetch(address, { headers: { "Lanyard-Refresh": "1" } });
+  if (reply.redirected) location.assign(address); // the session has ended
+  if (reply.redirected || !reply.ok) throw new Error(reply.statusText);
+  return new DOMParser().parseFromString(await reply.text(), "text/html");
+}
+
+// The regions marked data-late were too slow for the page; the link leads to them.
+async function fetchLate(link) {
+  link.hidden = true;
+  try {
+    const fresh = await fetchPage(link.href);
+    for (const region of all("[data-late]")) region.replaceChildren(...fresh.getElementById(region.id).childNodes);
+  } catch {
+    link.hidden = false;
+  }
+}
+
 // Live regions: fetch the page again and swap the elements marked data-live.
 function watch(toggle) {
   let paused = false;
@@ -15,10 +33,7 @@ function watch(toggle) {
   });
 
   async function refresh() {
-    const reply = await fetch(toggle.dataset.source, { headers: { "Lanyard-Refresh": "1" } });
-    if (reply.redirected) return location.assign(toggle.dataset.source); // the session has ended
-    if (!reply.ok) throw new Error(reply.statusText);
-    const fresh = new DOMParser().parseFromString(await reply.text(), "text/html");
+    const fresh = await fetchPage(toggle.dataset.source);
     if (paused) return;
     for (const region of all("[data-live]")) swap(region, fresh.getElementById(region.id));
     show("live", "Live");
@@ -41,7 +56,7 @@ function watch(toggle) {
 function swap(region, fresh) {
   const selection = getSelection();
   const selected = !selection.isCollapsed && region.contains(selection.anchorNode);
-  if (!fresh || selected || region.querySelector("a:hover, :focus-visible")) return;
+  if (!fresh || selected || region.querySelector(":is(a, button):hover, :focus-visible, :popover-open")) return;
   const known = new Set(all("[data-row]", region).map((row) => row.dataset.row));
   for (const row of all("[data-row]", fresh)) row.classList.toggle("arrived", !known.has(row.dataset.row));
   if (!region.isEqualNode(fresh)) region.replaceChildren(...fresh.childNodes);
@@ -105,6 +120,7 @@ function offerFill(button) {
 }
 
 all(".live").forEach(watch);
+all("[data-fetch]").forEach(fetchLate);
 all("[data-copy]").forEach(offerCopy);
 all("[data-format-hint]").forEach(hintFormat);
 all("[data-apart]").forEach(keepApart);
