@@ -38,10 +38,15 @@ func (f *form) fill(stored url.Values) {
 // error, which is the caller's to return.
 func (f *form) refuse(err error) bool {
 	refusal, ok := problem.From(err)
-	if ok {
-		f.fault = new(*refusal)
+	if !ok {
+		return false
 	}
-	return ok
+	f.fault = new(*refusal)
+	// The refusal of a group may open with the member at fault: "options: ca_cert holds…".
+	if member, _, _ := strings.Cut(refusal.Message, " "); f.values.Has(refusal.Field + "." + member) {
+		f.fault.Field += "." + member
+	}
+	return true
 }
 
 var listItem = regexp.MustCompile(`^\w+\[\d+\]\.`)

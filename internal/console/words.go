@@ -60,10 +60,14 @@ func short(id string) string {
 
 // sentence dresses an error's text for the page.
 func sentence(text string) string {
-	if text == "" || strings.Contains(text, "\n") || strings.ContainsAny(text[len(text)-1:], ".?!") {
-		return capital(text)
+	// A setting's name, such as rate_limit, keeps its spelling.
+	if first, _, _ := strings.Cut(text, " "); !strings.ContainsAny(first, "_.[") {
+		text = capital(text)
 	}
-	return capital(text) + "."
+	if text == "" || strings.Contains(text, "\n") || strings.ContainsAny(text[len(text)-1:], ".?!") {
+		return text
+	}
+	return text + "."
 }
 
 func capital(text string) string {
