@@ -1,0 +1,78 @@
+package console_test
+
+import (
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+	"testing"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// markup would break out of text, of an attribute or of a text area, and leave
+// an element that the console never uses.
+const markup = `"'></textarea></title><blink onclick=x>m</blink>`
+
+// listPages are the pages that exist without any data, by a name for their files.
+var listPages = map[string]string{
+	"overview": live, "setup": live + "/setup", "webhooks": live + "/webhooks", "add-webhook": live + "/add-webhook",
+	"deliveries": live + "/deliveries", "events": live + "/events", "people": live + "/people",
+	"insights": live + "/insights", "alerts": live + "/alerts", "decisions": live + "/decisions", "policy": live + "/policy",
+	"settings": live + "/settings",
+}
+
+// filled returns a site in which every page has something to show, with text in
+// each place that someone other than Lanyard words. It also returns those pages.
+func filled(t *testing.T, text string) (*site, map[string]string) {
+	t.Helper()
+	s := newSite(t)
+	s.newKey(text, settings.User, "live")
+	s.edit(func(env *settings.Environment) {
+		env.Name = text
+		env.Webhooks = []settings.Webhook{
+			{ID: "siem", URL: echo(t, http.StatusOK, text) + "/" + strings.ReplaceAll(text, " ", "+"), Privacy: settings.Full, Events: []string{"*"}, Enabled: true},
+			{ID: "broken", URL: echo(t, http.StatusForbidden, text), Events: []string{"share"}, Enabled: true},
+		}
+		env.Rules = []settings.Rule{{
+			Name: "custom", When: `event.event_type == "share"`, Key: "event.subject", Threshold: 1,
+			Window: settings.Duration(settings.Day), Summary: text, Except: []string{text + "?"},
+		}}
+		rule := settings.PolicyRule{Name: text, DenyIf: denyFraud.DenyIf, Message: map[string]string{"en": text, "de": text}}
+		env.Policy = settings.Policy{Rules: []settings.PolicyRule{rule}, Lists: map[string][]string{text: {text}}}
+	})
+	quoted := fmt.Sprintf("%q", text)
+	s.publish(verified("ines")...)
+	s.publish(revoke("ines"), question("ines"), fraud("omar"), question("omar"))
+	s.publish(
+		`{"event_type":`+quoted+`,"novelty":`+quoted+`}`,
+		`{"event_type":"share","subject":`+quoted+`,"request":`+quoted+`,"novelty":1}`,
+		`{"event_type":"alert","rule":`+quoted+`,"summary":`+quoted+`}`,
+		`{"event_type":"request","request":{"id":`+quoted+`,"status":"rejected_unusable","progress":`+quoted+`,"requester":`+quoted+
+			`,"mobile":{"remote_address":`+quoted+`},"details":{"reject_reason":`+quoted+`}}}`,
+		`{"events":[{"id":"r1","principal":{"api_key":`+quoted+`},`+quoted+`:{}}]}`,
+	)
+	s.call("/hooks/live", "wrong", "{}")
+
+	var alerts []admin.Event
+	await(t, "the alerts and the deliveries", func() bool {
+		alerts = s.events(admin.EventQuery{Types: []string{"alert"}, Request: "request-omar"})
+		broken := must(s.Admin.Environment(t.Context(), admin.Operator(), "live")).Webhooks[1].Health
+		return len(alerts) > 0 && broken.State == deliver.Misconfigured && len(s.deliveries(admin.DeliveryQuery{Webhook: "siem", State: "pending"})) == 0
+	})
+	request := s.events(admin.EventQuery{Types: []string{"request"}, Request: "request-ines"})[0].ID
+	pages := map[string]string{
+		"webhook": live + "/webhooks/siem", "webhook-failing": live + "/webhooks/broken", "preview": live + "/webhooks/broken/preview",
+		"delivery": live + "/deliveries/" + s.deliveries(admin.DeliveryQuery{Event: request})[0].ID,
+		"event":    live + "/events/" + request, "alert": live + "/alerts/" + alerts[0].ID,
+		"decision": live + "/decisions/" + s.events(admin.EventQuery{Types: []string{"decision"}})[0].ID,
+		"person":   live + "/people?subject=subject-ines", "search": live + "/events?reason=" + url.QueryEscape(text) + "&ip=" + url.QueryEscape(text),
+		"rules": live + "/rules", "rule": live + "/rules/shared_address", "custom-rule": live + "/rules/custom",
+		"audit": "/audit", "keys": "/keys", "environments": "/envs", "missing": "/nowhere",
+	}
+	maps.Copy(pages, listPages)
+	return s, pages
+}

@@ -1,0 +1,104 @@
+package console_test
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/chromedp"
+)
+
+// overflows lists what scrolls sideways, or is wider than the card that holds it.
+const overflows = `[
+	...(document.documentElement.scrollWidth > document.documentElement.clientWidth ? ["the page"] : []),
+	...[...document.querySelectorAll(".card, .notice, td")]
+		.filter((e) => e.scrollWidth > e.clientWidth + 1).map((e) => e.className + " " + e.innerText.slice(0, 40)),
+]`
+
+const faults = `axe.run({resultTypes: ["violations"]}).then((report) => report.violations
+	.filter((v) => ["serious", "critical"].includes(v.impact))
+	.map((v) => v.id + ": " + v.nodes[0].html + " " + v.nodes[0].failureSummary))`
+
+func (b *tab) look(scheme string, width int64) {
+	b.t.Helper()
+	b.do(chromedp.EmulateViewport(width, 900), chromedp.Func(func(ctx context.Context, _ *chromedp.Target) error {
+		_, err := chromedp.Call(ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
+			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
+		})
+		return err
+	}))
+}
+
+// inspect checks the open page wide and light, then narrow and dark. Layout
+// depends only on the width, and contrast only on the scheme. If the variable
+// LANYARD_TEST_SCREENSHOTS names a folder, it also saves all four there.
+func (b *tab) inspect(name, axe string) {
+	b.t.Helper()
+	evaluate[bool](b, axe+"\n;true")
+	for scheme, width := range map[string]int64{"light": 1440, "dark": 390} {
+		b.look(scheme, width)
+		for _, fault := range append(evaluate[[]string](b, overflows), evaluate[[]string](b, faults)...) {
+			b.t.Errorf("%s, %s at %d pixels: %s", name, scheme, width, fault)
+		}
+	}
+	if dir := os.Getenv("LANYARD_TEST_SCREENSHOTS"); dir != "" {
+		for _, scheme := range []string{"light", "dark"} {
+			for _, width := range []int64{390, 1440} {
+				b.look(scheme, width)
+				file := filepath.Join(dir, name+"-"+scheme+"-"+strconv.FormatInt(width, 10)+".png")
+				if err := os.WriteFile(file, result(b, chromedp.FullScreenshot(100)), 0o600); err != nil {
+					b.t.Error(err)
+				}
+			}
+		}
+	}
+	b.look("light", 1440)
+}
+
+func axeSource(t *testing.T) string {
+	t.Helper()
+	path := os.Getenv("LANYARD_TEST_AXE")
+	if path == "" {
+		lacking(t, "axe-core is missing; install it with npm, and name its axe.min.js in LANYARD_TEST_AXE")
+	}
+	return string(must(os.ReadFile(path)))
+}
+
+func TestEmptyPagesFitAndAreAccessible(t *testing.T) {
+	t.Parallel()
+	axe, s := axeSource(t), newSite(t)
+	stranger := s.newTab()
+	stranger.open("/signin")
+	stranger.load(chromedp.SendKeys(chromedp.ID("key"), "wrong\r"))
+	stranger.inspect("empty-signin", axe)
+
+	b := s.ownerTab()
+	for name, path := range listPages {
+		b.open(path)
+		b.inspect("empty-"+name, axe)
+	}
+}
+
+// Long words without a break are what usually pushes a layout apart.
+func TestFullPagesFitAndAreAccessible(t *testing.T) {
+	t.Parallel()
+	axe := axeSource(t)
+	s, pages := filled(t, strings.Repeat("Unbroken", 10))
+	b := s.ownerTab()
+	for name, path := range pages {
+		b.open(path)
+		b.inspect("full-"+name, axe)
+	}
+	b.open(pages["policy"])
+	b.follow("Test against history")
+	b.inspect("full-trial", axe)
+	b.open(pages["person"])
+	b.click("Erase this person")
+	b.inspect("full-dialog", axe)
+	b.follow("Erase for good")
+	b.inspect("full-erased", axe)
+}

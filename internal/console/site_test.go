@@ -1,0 +1,171 @@
+package console_test
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/node"
+	"github.com/lanyard-gateway/lanyard/internal/node/nodetest"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+const (
+	live     = "/envs/live"
+	patience = 2 * time.Minute
+)
+
+// site is a running node, with a way past the console to set it up and check it.
+type site struct {
+	*nodetest.Node
+	t *testing.T
+}
+
+func newSite(t *testing.T, options ...func(*node.Config)) *site {
+	t.Helper()
+	return &site{nodetest.Start(t, options...), t}
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func (s *site) check(err error) {
+	s.t.Helper()
+	if err != nil {
+		s.t.Fatal(err)
+	}
+}
+
+// stored returns the environment with its credentials.
+func (s *site) stored() *settings.Environment {
+	s.check(s.Store.Sync(s.t.Context()))
+	return must(s.Store.Settings(s.t.Context())).Environment("live")
+}
+
+func (s *site) edit(change func(*settings.Environment)) {
+	s.t.Helper()
+	s.check(s.Admin.EditEnvironment(s.t.Context(), admin.Operator(), "live", func(env *settings.Environment) error {
+		change(env)
+		return nil
+	}))
+}
+
+func (s *site) addWebhook(hook settings.Webhook) {
+	s.t.Helper()
+	s.edit(func(env *settings.Environment) { env.Webhooks = append(env.Webhooks, hook) })
+}
+
+func (s *site) newKey(name string, role settings.Role, envs ...string) admin.NewKey {
+	return must(s.Admin.CreateKey(s.t.Context(), admin.Operator(), admin.KeySettings{Name: name, Enabled: true, Role: role, Envs: envs}))
+}
+
+// call posts a body to one of the API's routes, and returns the status.
+func (s *site) call(path, authorization, body string) int {
+	s.t.Helper()
+	request := must(http.NewRequestWithContext(s.t.Context(), http.MethodPost, s.URL+path, strings.NewReader(body)))
+	request.Header.Set("Authorization", authorization)
+	request.Close = true
+	response, err := http.DefaultClient.Do(request)
+	s.check(err)
+	defer response.Body.Close()
+	return response.StatusCode
+}
+
+// publish sends events in order, each to the route that takes its type.
+func (s *site) publish(bodies ...string) {
+	s.t.Helper()
+	for _, body := range bodies {
+		route := "/events"
+		if strings.HasPrefix(body, `{"event_type":"recover"`) {
+			route = "/recover"
+		}
+		if status := s.call("/api"+live+route, "Bearer "+s.OwnerKey, body); status >= http.StatusMultipleChoices {
+			s.t.Fatalf("status %d for %s", status, body)
+		}
+	}
+}
+
+func (s *site) events(q admin.EventQuery) []admin.Event {
+	return must(s.Admin.Events(s.t.Context(), admin.Operator(), "live", q)).Events
+}
+
+func (s *site) deliveries(q admin.DeliveryQuery) []deliver.Delivery {
+	q.Privacy = settings.Minimal
+	return must(s.Admin.Deliveries(s.t.Context(), admin.Operator(), "live", q)).Deliveries
+}
+
+// await polls for what background jobs bring about, since nothing signals it.
+func await(t *testing.T, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); !done(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
+// echo is a destination that answers with a status, a remark and what it was sent.
+func echo(t *testing.T, status int, remark string) string {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		w.Header().Set("X-Remark", remark)
+		w.WriteHeader(status)
+		fmt.Fprintf(w, "%s %s", remark, body)
+	}))
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
+// Personal values of the made-up people, which only an admin may come to see.
+const (
+	birthDate = "1991-07-14"
+	legalName = "Inês Carvalho"
+)
+
+func email(name string) string { return name + ".carvalho@example.com" }
+
+// stage returns an event of a person's one request. Only a shared one has a subject.
+func stage(name, status, progress string) string {
+	subject := ""
+	if status == "shared" {
+		subject = fmt.Sprintf(`"subject":"subject-%s",`, name)
+	}
+	reason := ""
+	if strings.HasPrefix(status, "rejected") {
+		reason = `"reject_reason":"selfie",`
+	}
+	return fmt.Sprintf(`{"event_type":"request","request":{"id":"request-%s",%s"status":%q,"progress":%q,"requester":"agent-7",`+
+		`"properties":{"name":%q,"birth_date":%q},"mobile":{"remote_address":"198.51.100.24"},`+
+		`"details":{%s"account":{"id":"account-%[1]s","email":%[8]q}}}}`, name, subject, status, progress, legalName, birthDate, reason, email(name))
+}
+
+func share(name string) string {
+	return fmt.Sprintf(`{"event_type":"share","subject":"subject-%s","request":"request-%[1]s","claims":["name"]}`, name)
+}
+
+func revoke(name string) string {
+	return fmt.Sprintf(`{"event_type":"reject","subject":"subject-%s"}`, name)
+}
+
+func question(name string) string {
+	return fmt.Sprintf(`{"event_type":"recover","subject":"subject-%s","external_id":%q,"action":"password-reset"}`, name, email(name))
+}
+
+// verified is a person's story from request to share.
+func verified(name string) []string {
+	return []string{stage(name, "pending", "created"), stage(name, "shared", "consent_given"), share(name)}
+}
+
+func fraud(name string) string { return stage(name, "rejected_fraud", "face_scanned") }
+
+var denyFraud = settings.PolicyRule{Name: "recent_fraud", DenyIf: `alerts("fraud_rejection", duration("24h")) > 0`}
