@@ -68,6 +68,7 @@ func documented(parent *cobra.Command) []*cobra.Command {
 // notRun says why the docs' test leaves out a command's examples.
 var notRun = map[string]string{
 	"serve":      "the examples need a configuration and PostgreSQL",
+	"demo":       "it serves until it is stopped",
 	"migrate":    "it needs PostgreSQL",
 	"rotate-key": "it needs the server stopped",
 	"new-key":    "it needs the server stopped",
