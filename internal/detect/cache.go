@@ -8,8 +8,12 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/rule"
 )
 
-// defaultBudget is the memory for one environment's windows, in bytes.
-const defaultBudget = 32 << 20
+const (
+	// defaultBudget is the memory for one environment's windows, in bytes.
+	defaultBudget = 32 << 20
+	// maxWindows keeps a flood of keys that never return from taking all of it.
+	maxWindows = 50_000
+)
 
 // slot names a window.
 type slot struct {
@@ -62,14 +66,19 @@ func (c *cache) change(w *window, fn func()) {
 	c.size += w.size() - before
 }
 
-// shrink evicts windows if they exceed the budget, sparing for one round those
-// that were used again since the last. Their alerts must be in the log by now.
+// within reports whether the cache takes at most a share of its limits.
+func (c *cache) within(percent int) bool {
+	return c.size <= c.budget/100*percent && len(c.windows) <= maxWindows/100*percent
+}
+
+// shrink evicts windows if they exceed a limit, sparing for one round those that
+// were used again since the last. Their alerts must be in the log by now.
 func (c *cache) shrink() {
-	if c.size <= c.budget {
+	if c.within(100) {
 		return
 	}
-	target := c.budget - c.budget/8
-	for c.size > target {
+	const target = 90
+	for !c.within(target) {
 		for s, w := range c.windows {
 			if w.used {
 				w.used = false
@@ -77,7 +86,7 @@ func (c *cache) shrink() {
 			}
 			delete(c.windows, s)
 			c.evicted.add(s)
-			if c.size -= w.size(); c.size <= target {
+			if c.size -= w.size(); c.within(target) {
 				break
 			}
 		}

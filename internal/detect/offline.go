@@ -91,7 +91,10 @@ func (o *Offline) Add(ctx context.Context, in Input) error {
 		draft.Facts = facts.Encode()
 	}
 	o.drafts, o.bodies, o.bytes = append(o.drafts, draft), append(o.bodies, draft.Body), o.bytes+len(draft.Body)
-	draft.Body = []byte(in.ID)
+	draft.Body, draft.Terms = []byte(in.ID), nil
+	for _, m := range facts.Marks {
+		draft.Terms = event.AddTerms(draft.Terms, eventsTerm(o.engine.store.Keys(), slot{m.Rule, m.Key}))
+	}
 	if len(o.drafts) < batchSize && o.bytes < maxPendingBytes {
 		return nil
 	}
