@@ -79,7 +79,7 @@ func about(body []byte) string {
 	case *nametag.Recover:
 		return e.Action + " " + e.Subject
 	case *nametag.RequestUpdate:
-		return string(e.Request.Status) + " " + e.Request.ID
+		return e.Request.Status + " " + e.Request.ID
 	case *nametag.Alert:
 		return e.Severity + " " + e.Rule
 	case *nametag.Decision:

@@ -59,7 +59,7 @@ func (o *listenOptions) run(cmd *cobra.Command) error {
 	if err != nil {
 		return fmt.Errorf("%w; choose another address with --listen", err)
 	}
-	defer listener.Close()
+	defer func() { _ = listener.Close() }()
 	checks, err := o.findSecret(ctx)
 	if err != nil {
 		return err

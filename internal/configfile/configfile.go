@@ -56,7 +56,7 @@ func Load(path string, lookup LookupEnv) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	return Read(path, file, lookup)
 }
 

@@ -41,7 +41,7 @@ func (f *reader) notAnObject() error {
 	case f.hasPrefix("#"), f.hasPrefix("//"), f.hasPrefix("/*"):
 		return errors.New("JSON has no comments; remove this one")
 	case f.hasPrefix(`"{`):
-		return errors.New("this event is wrapped in a JSON string; unwrap it, for example with jq -r .")
+		return errors.New("this event is wrapped in a JSON string; unwrap it, as jq -r does")
 	}
 	return errors.New("expected an event, which is a JSON object in braces")
 }
