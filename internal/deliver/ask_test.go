@@ -18,8 +18,8 @@ import (
 
 const question = `{"event_type":"recover", "subject":"s1","external_id":"maren@example.com"}`
 
-func recoverHook(id, url string) settings.Webhook {
-	return settings.Webhook{ID: id, URL: url, Enabled: true, Events: []string{event.TypeRecover}}
+func recoverHook(url string) settings.Webhook {
+	return settings.Webhook{ID: "r", URL: url, Enabled: true, Events: []string{event.TypeRecover}}
 }
 
 // ask puts the question to the webhook r, and records the answer.
@@ -45,7 +45,7 @@ func TestAQuestionIsSignedAndLogged(t *testing.T) {
 	t.Parallel()
 	const denial = `{"deny_user_message":"no"}`
 	receiver := newMock(t, answer(http.StatusOK, denial))
-	g := newGateway(t, recoverHook("r", receiver.URL))
+	g := newGateway(t, recoverHook(receiver.URL))
 
 	a, d := g.ask(t.Context(), "")
 	g.must(a.Err)
@@ -59,7 +59,7 @@ func TestAQuestionIsSignedAndLogged(t *testing.T) {
 func TestAFailingRecoverWebhookIsStillAskedEachTime(t *testing.T) {
 	t.Parallel()
 	receiver := newMock(t, answer(http.StatusGone, ""))
-	g := newGateway(t, recoverHook("r", receiver.URL))
+	g := newGateway(t, recoverHook(receiver.URL))
 	for range 5 {
 		_, d := g.ask(t.Context(), "status 410")
 		equal(t, "logged", []any{d.State, d.Attempts[0].Error}, []any{deliver.StateFailed, "status 410"})
@@ -88,7 +88,7 @@ func TestAnIncompleteAnswerIsAnError(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			g := newGateway(t, recoverHook("r", newMock(t, responds).URL))
+			g := newGateway(t, recoverHook(newMock(t, responds).URL))
 			ctx, cancel := context.WithTimeout(t.Context(), 500*time.Millisecond)
 			defer cancel()
 			a, d := g.ask(ctx, "")
@@ -99,7 +99,7 @@ func TestAnIncompleteAnswerIsAnError(t *testing.T) {
 
 func TestAnAnswerIsNotStoredAgainstStoragePrivacy(t *testing.T) {
 	t.Parallel()
-	g := newGateway(t, recoverHook("r", newMock(t, echo).URL))
+	g := newGateway(t, recoverHook(newMock(t, echo).URL))
 	g.editEnv(func(env *settings.Environment) { env.StoragePrivacy = settings.Minimal })
 	a, d := g.ask(t.Context(), "status 400")
 	contains(t, "answer", string(a.Body), "maren@example.com")

@@ -2,6 +2,7 @@ package deliver_test
 
 import (
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -54,4 +55,30 @@ func TestBatchesStayWithinTheirLimitsOnceEncoded(t *testing.T) {
 			t.Errorf("a request of %d bytes", len(text))
 		}
 	}
+}
+
+func TestAnUnacknowledgedBatchIsSentAgain(t *testing.T) {
+	t.Parallel()
+	indexer := func(indexed bool) responder {
+		return func(w http.ResponseWriter, r received) {
+			if strings.HasSuffix(r.URL.Path, "/ack") {
+				fmt.Fprintf(w, `{"acks":{"7":%t}}`, indexed)
+			} else {
+				fmt.Fprint(w, `{"text":"Success","code":0,"ackId":7}`)
+			}
+		}
+	}
+	sink := newMock(t, indexer(false))
+	hook := webhook("w", sink.URL+"/services/collector")
+	hook.Options.Ack, hook.RetrySchedule = true, waits(0, 0)
+	g := newGateway(t, hook)
+	id := g.publish(numbered(1)...)[0]
+	sink.await(2)
+	g.stop()
+	contains(t, "error", g.await("w", id, deliver.StatePending).Attempts[0].Error, "acknowledgement")
+
+	sink.respond(indexer(true))
+	g.start()
+	g.await("w", id, deliver.StateDelivered)
+	equal(t, "sent", numbersIn(sink.texts()...), []int{0, 0})
 }

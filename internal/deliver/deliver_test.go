@@ -3,7 +3,10 @@ package deliver_test
 import (
 	"crypto/hmac"
 	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
 	"encoding/hex"
+	"encoding/pem"
 	"net/http"
 	"slices"
 	"strings"
@@ -231,6 +234,22 @@ func TestRateLimit(t *testing.T) {
 	if took := sink.await(11)[10].At.Sub(start); took < 500*time.Millisecond {
 		t.Errorf("11 requests at 20 a second took %v", took)
 	}
+}
+
+func TestClientCertificate(t *testing.T) {
+	t.Parallel()
+	sink := unstartedMock(t, accept)
+	sink.TLS = &tls.Config{ClientAuth: tls.RequireAnyClientCert}
+	sink.StartTLS()
+	key, err := x509.MarshalPKCS8PrivateKey(sink.TLS.Certificates[0].PrivateKey)
+	if err != nil {
+		t.Fatal(err)
+	}
+	cert := string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: sink.Certificate().Raw}))
+	hook := webhook("w", sink.URL)
+	hook.Options = settings.Options{CACert: cert, ClientCert: cert, ClientKey: string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}))}
+	newGateway(t, hook).publish(`{}`)
+	equal(t, "certificate", sink.await(1)[0].TLS.PeerCertificates[0].Raw, sink.Certificate().Raw)
 }
 
 func TestBuiltInReceiverChecksTheSignatures(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
 func TestErasureReachesWhatWaitsAndWhatIsInFlight(t *testing.T) {
@@ -48,6 +49,24 @@ func TestErasureReachesTheLog(t *testing.T) {
 	d := g.await("w", id, deliver.StateFailed)
 	lacks(t, "delivery", fmt.Sprint(d), personalName)
 	equal(t, "exact, status, what it got", []any{d.Exact, d.Status, d.Privacy}, []any{false, 400, settings.Full})
+}
+
+func TestALateReplyDoesNotOutliveItsEnvironment(t *testing.T) {
+	t.Parallel()
+	release := make(chan struct{})
+	sink := newMock(t, after(t, release, echo))
+	g := newGateway(t, webhook("w", sink.URL))
+	destination := g.env().Webhook("w").Destination
+	g.publish(personalEvent)
+	sink.await(1)
+
+	g.must(g.store.Update(t.Context(), func(tx *store.Tx) error { return tx.DeleteEnvironment(envID) }))
+	g.create() // another of the same id
+	close(release)
+	g.stop()
+	rows, err := g.store.Deliveries(t.Context(), store.DeliveryQuery{Destination: destination})
+	g.must(err)
+	equal(t, "rows", len(rows), 0)
 }
 
 const (

@@ -135,21 +135,22 @@ func TestPagesCoverTheLogOnce(t *testing.T) {
 	var all []string
 	for n, id := range slices.Backward(ids) {
 		if n < 2 {
-			all = append(all, id+" b failed")
+			all = append(all, id+"/b/failed")
 		} else if n > 25 {
-			all = append(all, id+" b pending")
+			all = append(all, id+"/b/pending")
 		}
-		all = append(all, id+" a "+map[bool]string{true: "delivered", false: "pending"}[n < 20])
+		all = append(all, id+"/a/"+map[bool]string{true: "delivered", false: "pending"}[n < 20])
 	}
 	for text, q := range map[string]deliver.Query{
-		"": {}, " b ": {Webhook: "b"}, "nobody": {Webhook: "nobody"}, ids[1]: {Event: ids[1]}, ids[27]: {Event: ids[27]}, "nothing": {Event: "nothing"},
+		"": {}, "/b/": {Webhook: "b"}, "nobody": {Webhook: "nobody"},
+		ids[1]: {Event: ids[1]}, ids[27]: {Event: ids[27]}, "nothing": {Event: "nothing"},
 		"pending": {State: "pending"}, "delivered": {State: "delivered"}, "failed": {State: "failed"},
 	} {
 		want := slices.DeleteFunc(slices.Clone(all), func(line string) bool { return !strings.Contains(line, text) })
 		for _, q.Count = range []int{1, 2, 7, 1000} {
 			got := []string{}
 			for _, d := range g.list(q) {
-				got = append(got, d.EventID+" "+d.WebhookID+" "+d.State)
+				got = append(got, d.EventID+"/"+d.WebhookID+"/"+d.State)
 			}
 			equal(t, fmt.Sprintf("%+v", q), got, want)
 		}

@@ -1,16 +1,21 @@
 package deliver_test
 
 import (
+	"database/sql"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
@@ -101,6 +106,28 @@ func TestRetriesAndReplaysKeepTheOrderOfFirstArrivals(t *testing.T) {
 		}
 		return first
 	})
+}
+
+func TestAStoreThatRefusesOutcomesCausesNoRepeat(t *testing.T) {
+	t.Parallel()
+	sink := newMock(t, accept)
+	g := openGateway(t, storetest.SQLite(t))
+	g.create(webhook("w", sink.URL))
+	alter := func(statement string) {
+		db, err := sql.Open("sqlite", filepath.Join(g.config.Dir, store.FileName)+"?_pragma=busy_timeout(30000)")
+		g.must(err)
+		_, err = db.ExecContext(t.Context(), statement)
+		g.must(errors.Join(err, db.Close()))
+	}
+	alter("CREATE TRIGGER no_room BEFORE INSERT ON deliveries BEGIN SELECT RAISE(ABORT, 'no room'); END")
+	bodies := numbered(100)
+	g.publish(bodies...)
+	g.start()
+	eventually(t, func() (string, bool) { return g.logs.String(), strings.Count(g.logs.String(), "no room") >= 2 })
+
+	alter("DROP TRIGGER no_room")
+	g.drain("w")
+	equal(t, "sent", sorted(sink.texts()), sorted(bodies))
 }
 
 func TestNodesShareTheWorkAndHandItOver(t *testing.T) {

@@ -64,7 +64,7 @@ func TestNothingHappensThatCouldNotBeAudited(t *testing.T) {
 
 func TestReplayRefusals(t *testing.T) {
 	t.Parallel()
-	g := newGateway(t, webhook("w", newMock(t, accept).URL), recoverHook("r", newMock(t, accept).URL))
+	g := newGateway(t, webhook("w", newMock(t, accept).URL), recoverHook(newMock(t, accept).URL))
 	now := time.Now()
 	refused(t, g.Replay(t.Context(), envID, "x", now, now, nil), http.StatusNotFound, "no such webhook")
 	refused(t, g.Replay(t.Context(), envID, "r", now, now, nil), http.StatusBadRequest, "asked once")
