@@ -42,14 +42,14 @@ func TestBatchesStayWithinTheirLimitsOnceEncoded(t *testing.T) {
 	t.Parallel()
 	sink := newMock(t, accept)
 	hook := webhook("w", sink.URL+"/services/collector")
-	hook.Options = settings.Options{Source: strings.Repeat("s", 4000)} // each envelope outweighs its event
+	hook.Options = settings.Options{Source: strings.Repeat("s", 20_000)} // each envelope outweighs its event
 	g := newGateway(t, hook)
 	g.stop()
-	g.publish(numbered(600)...)
+	g.publish(numbered(120)...)
 	g.start()
 
 	g.drain("w")
-	equal(t, "sent", slices.Sorted(slices.Values(numbersIn(sink.texts()...))), upTo(600))
+	equal(t, "sent", slices.Sorted(slices.Values(numbersIn(sink.texts()...))), upTo(120))
 	for _, text := range sink.texts() {
 		if len(text) > 1e6 {
 			t.Errorf("a request of %d bytes", len(text))

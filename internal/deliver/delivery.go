@@ -120,7 +120,7 @@ type Health struct {
 	// Since is the first failure after the last success.
 	Since time.Time `json:"since,omitzero"`
 	// Backlog counts the events that wait. A long backlog, or a replay, is
-	// counted without the filter.
+	// estimated, without the filter.
 	Backlog int64 `json:"backlog"`
 	// Oldest is when the oldest waiting event arrived.
 	Oldest time.Time `json:"oldest,omitzero"`

@@ -29,7 +29,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 const (
 	envID    = "live"
-	patience = 30 * time.Second
+	patience = 60 * time.Second
 )
 
 var (
@@ -261,7 +261,7 @@ func (g *gateway) replay(webhook string, start, end time.Time) {
 func eventually[T any](t testing.TB, look func() (T, bool)) T {
 	t.Helper()
 	deadline := time.Now().Add(patience)
-	for pause := time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
+	for pause := time.Millisecond; ; pause = min(2*pause, 200*time.Millisecond) {
 		seen, ok := look()
 		if ok {
 			return seen

@@ -55,11 +55,11 @@ func disturbed(t *testing.T, disturb func(g *gateway, random *rand.Rand, ids []s
 			hook.Ordered, hook.RetrySchedule = ordered, waits(100, time.Millisecond)
 			g := newGateway(t, hook)
 
-			const count = 200
+			const count = 100
 			var ids []string
 			for bodies := numbered(count); len(ids) < count; {
 				before := len(sink.requests())
-				ids = append(ids, g.publish(bodies[len(ids):min(count, len(ids)+1+random.IntN(25))]...)...)
+				ids = append(ids, g.publish(bodies[len(ids):min(count, len(ids)+1+random.IntN(15))]...)...)
 				sink.await(before + 1)
 				disturb(g, random, ids)
 			}

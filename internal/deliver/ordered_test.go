@@ -42,39 +42,23 @@ func TestRetryUnblocksAnOrderedWebhook(t *testing.T) {
 	equal(t, "sent", sink.texts(), []string{b[0], b[0], b[1], b[2]})
 }
 
-func TestAnOrderedReplayGoesBeforeNewEvents(t *testing.T) {
+func TestAnOrderedReplayOfAPauseTakesItsPlaceInTheBacklog(t *testing.T) {
 	t.Parallel()
 	sink := newMock(t, accept)
-	g := newGateway(t)
-	bodies := numbered(1300) // more than one step of a replay
-	g.publish(bodies[:1200]...)
-	g.stop()
-	hook := webhook("w", sink.URL+"/services/collector")
-	hook.Ordered = true
-	g.editEnv(func(env *settings.Environment) { env.Webhooks = append(env.Webhooks, hook) })
-	g.publish(bodies[1200:]...)
-	g.replay("w", time.Time{}, time.Time{})
-	g.start()
-
-	g.drain("w")
-	equal(t, "sent", numbersIn(sink.texts()...), upTo(len(bodies)))
-}
-
-func TestAnOrderedReplayOfAPauseWaitsForTheBacklogBeforeIt(t *testing.T) {
-	t.Parallel()
-	sink := newMock(t, accept)
-	hook := webhook("w", sink.URL+"/services/collector")
+	hook := webhook("w", sink.URL)
 	hook.Ordered = true
 	g := newGateway(t, hook)
 	g.stop()
-	bodies := numbered(3700)
-	g.publish(bodies[:2500]...) // more than the worker holds
+	bodies := numbered(800)
+	g.publish(bodies[:520]...) // more than the worker holds
 	g.edit("w", func(w *settings.Webhook) { w.Enabled = false })
-	missed := g.publish(bodies[2500:]...) // more than one step of a replay
+	missed := g.publish(bodies[520:790]...) // more than one step of a replay
 	g.edit("w", func(w *settings.Webhook) { w.Enabled = true })
+	g.publish(bodies[790:]...)
 	g.replay("w", g.event(missed[0]).ReceivedAt, time.Time{})
 	g.start()
 
+	sink.await(len(bodies))
 	g.drain("w")
 	equal(t, "sent", numbersIn(sink.texts()...), upTo(len(bodies)))
 }
@@ -87,14 +71,14 @@ func TestAnOrderedBatchThatOverflowsAndFailsKeepsItsOrder(t *testing.T) {
 		}
 	})
 	g := newGateway(t)
-	g.publish(numbered(300)...)
+	g.publish(numbered(60)...)
 	hook := webhook("w", sink.URL+"/services/collector")
-	hook.Ordered, hook.Options.Source = true, strings.Repeat("s", 4000) // fewer fit than their size suggests
+	hook.Ordered, hook.Options.Source = true, strings.Repeat("s", 20_000) // fewer fit than their size suggests
 	g.editEnv(func(env *settings.Environment) { env.Webhooks = append(env.Webhooks, hook) })
 	g.replay("w", time.Time{}, time.Time{})
 
 	g.drain("w")
-	equal(t, "sent", numbersIn(sink.texts()[1:]...), upTo(300))
+	equal(t, "sent", numbersIn(sink.texts()[1:]...), upTo(60))
 }
 
 var numberMember = regexp.MustCompile(`"n":(\d+)`)

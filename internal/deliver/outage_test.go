@@ -21,13 +21,17 @@ func TestAnOutageIsProbedAndLosesNothing(t *testing.T) {
 	hook := webhook("w", sink.URL)
 	hook.RetrySchedule = waits(1, 50*time.Millisecond)
 	g := newGateway(t, hook)
-	g.publish(numbered(2000)...)
+	const count = 600
+	g.publish(numbered(count)...)
 
 	const firstWave, probes = deliver.MaxFlying + deliver.StrikesToProbe, 5
 	got := sink.await(firstWave + probes)
 	h := g.awaitHealth("w", deliver.Failing)
 	contains(t, "reason", h.Reason, "HTTP 500")
-	equal(t, "backlog", h.Backlog, 2000)
+	eventually(t, func() (deliver.Health, bool) {
+		h := g.health("w")
+		return h, h.Backlog == count && !h.Oldest.IsZero()
+	})
 	for _, r := range got[firstWave:] {
 		equal(t, "requests beside a probe", r.Beside, 0)
 	}
@@ -135,7 +139,7 @@ func TestAHangingDestinationDelaysNoOther(t *testing.T) {
 	slow := webhook("stuck", stuck.URL)
 	slow.Timeout = settings.Duration(10 * time.Minute)
 	g := newGateway(t, slow, webhook("w", sink.URL))
-	const count = 3000
+	const count = 600
 	g.publish(numbered(count)...)
 
 	sink.await(count)

@@ -10,11 +10,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
-const (
-	maxReplays = 100
-	// replayStep is how many events of a replay become pending at a time.
-	replayStep = 1000
-)
+const maxReplays = 100
 
 // orders is what operators have asked of a webhook's worker, wherever it runs.
 type orders struct {
@@ -157,7 +153,7 @@ func (w *worker) replay(ctx context.Context) error {
 		if r.takes(ev) && !w.awaits(ev.Seq) {
 			seqs = append(seqs, ev.Seq)
 		}
-		if seen++; seen == replayStep {
+		if seen++; seen == readAhead*w.lowMark() {
 			through = ev.Seq
 			break
 		}

@@ -31,15 +31,16 @@ func TestALongReplayOutlastsARestart(t *testing.T) {
 	t.Parallel()
 	sink := newMock(t, accept)
 	g := newGateway(t)
-	const count = 2500
+	const count = 600 // several steps
 	g.publish(numbered(count)...)
 	g.editEnv(func(env *settings.Environment) {
-		env.Webhooks = append(env.Webhooks, webhook("w", sink.URL+"/services/collector"))
+		env.Webhooks = append(env.Webhooks, webhook("w", sink.URL))
 	})
 	g.replay("w", time.Time{}, time.Time{})
 	sink.await(1)
 	g.restart()
 
+	sink.await(count)
 	g.drain("w")
 	equal(t, "sent", slices.Sorted(slices.Values(numbersIn(sink.texts()...))), upTo(count))
 }

@@ -208,10 +208,11 @@ func TestRetryOfAnUntriedEventSendsItOnce(t *testing.T) {
 			hook.Ordered = ordered
 			g := newGateway(t, hook)
 			g.stop()
-			bodies := numbered(400) // more than one read of the log
-			g.retry(g.await("w", g.publish(bodies...)[390], deliver.StatePending).ID)
+			bodies := numbered(280) // more than one read of the log
+			g.retry(g.await("w", g.publish(bodies...)[270], deliver.StatePending).ID)
 			g.start()
 
+			sink.await(len(bodies))
 			g.drain("w")
 			g.stop()
 			if ordered {

@@ -16,7 +16,8 @@ import (
 const (
 	watchEvery = 2 * time.Second
 	// watchShare keeps the counting of a long backlog to a fiftieth of the time.
-	watchShare = 50
+	watchShare  = 50
+	longBacklog = 10_000
 	// remindEvery is how often a lasting failure is reported. The rule's window
 	// decides which of the reports become alerts.
 	remindEvery = time.Minute
@@ -49,6 +50,7 @@ type watcher struct {
 	env         string
 	destination int64
 
+	backlog            int64
 	idleAt, remindedAt time.Time
 }
 
@@ -62,7 +64,11 @@ func (s *Service) watch(ctx context.Context, lease *store.Lease, env string, hoo
 		if err := w.look(ctx, start); err != nil && ctx.Err() == nil && !removed(err) {
 			s.log.Error("measure a webhook's backlog", "env", env, "webhook", hook.ID, "error", err)
 		}
-		if !sleep(ctx, min(max(watchEvery, watchShare*time.Since(start)), remindEvery)) {
+		pause := watchEvery
+		if w.backlog > longBacklog {
+			pause = min(max(pause, watchShare*time.Since(start)), remindEvery)
+		}
+		if !sleep(ctx, pause) {
 			return
 		}
 	}
@@ -78,7 +84,7 @@ func (w *watcher) look(ctx context.Context, now time.Time) error {
 		return err
 	}
 	var age time.Duration
-	if h.Backlog == 0 {
+	if w.backlog = h.Backlog; h.Backlog == 0 {
 		w.idleAt = now
 	} else if !h.Oldest.IsZero() {
 		age = now.Sub(h.Oldest)

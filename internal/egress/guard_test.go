@@ -15,13 +15,13 @@ import (
 func TestGuardAllowsOnlyPublicAndListedAddresses(t *testing.T) {
 	t.Parallel()
 	guard := egress.NewGuard([]netip.Prefix{netip.MustParsePrefix("10.1.0.0/16")})
-	for _, text := range strings.FieldsSeq(`93.184.216.34 172.32.0.1 100.128.0.1 2606:2800:220:1::1 ::ffff:93.184.216.34
+	for text := range strings.FieldsSeq(`93.184.216.34 172.32.0.1 100.128.0.1 2606:2800:220:1::1 ::ffff:93.184.216.34
 		64:ff9b::5db8:d822 10.1.2.3 ::ffff:10.1.2.3`) {
 		if err := guard.Check(netip.MustParseAddr(text)); err != nil {
 			t.Errorf("%s: %v", text, err)
 		}
 	}
-	for _, text := range strings.FieldsSeq(`0.0.0.0 0.1.2.3 127.0.0.1 10.2.0.1 172.16.0.1 192.168.1.1 169.254.169.254 100.64.0.1
+	for text := range strings.FieldsSeq(`0.0.0.0 0.1.2.3 127.0.0.1 10.2.0.1 172.16.0.1 192.168.1.1 169.254.169.254 100.64.0.1
 		168.63.129.16 192.0.0.1 198.18.0.1 203.0.113.1 224.0.0.1 255.255.255.255 :: ::1 fe80::1%eth0 fd00::1 ff02::1
 		::ffff:127.0.0.1 ::127.0.0.1 64:ff9b::7f00:1 64:ff9b:1::1 2002:7f00:1::1 2001::1 2001:db8::1`) {
 		failsWith(t, guard.Check(netip.MustParseAddr(text)), egress.Blocked, "--allow-network")
