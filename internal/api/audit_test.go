@@ -149,12 +149,16 @@ func TestTheWebsocketEndsWithItsKey(t *testing.T) {
 		"disabled":            func() string { return `{"enabled":false}` },
 		"needs the role user": func() string { return `{"role":"limited"}` },
 		"expired": func() string {
-			return fmt.Sprintf(`{"envs":["live"],"expires_at":%q}`, time.Now().Add(2*time.Second).Format(time.RFC3339Nano))
+			return fmt.Sprintf(`{"envs":["live"],"expires_at":%q}`, time.Now().Add(time.Second).Format(time.RFC3339Nano))
 		},
 	} {
 		reader, id := owner.newKey(settings.Admin, "*")
 		following := reader.follow("")
-		owner.call("PATCH /api/apikeys/"+id, change()).is(http.StatusNoContent)
+		changed := owner.call("PATCH /api/apikeys/"+id, change())
+		for strings.Contains(changed.body, "in the past") { // on a slow machine
+			changed = owner.call("PATCH /api/apikeys/"+id, change())
+		}
+		changed.is(http.StatusNoContent)
 		following.ends(reason)
 	}
 }
