@@ -89,7 +89,7 @@ func TestOverloadIsA503WithRetryAfter(t *testing.T) {
 		t.Fatal(err)
 	}
 	refused := post(strings.NewReader(share("s2", "r2")))
-	sender.Close()
+	_ = sender.Close()
 	(<-first).is(http.StatusOK)
 	if refused.refuses(http.StatusServiceUnavailable, "again"); refused.header.Get("Retry-After") == "" {
 		t.Error("the refusal has no Retry-After")
