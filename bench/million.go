@@ -101,7 +101,7 @@ func (s *largeStore) lookUp(ctx context.Context) (lookUps, error) {
 	for range samples {
 		subject := s.someone()
 		events = append(events, timed(http.MethodGet, "/events?type=request&count=50", "", `"cursor"`))
-		deliveries = append(deliveries, timed(http.MethodGet, "/deliveries?count=50", "", `"pending"`))
+		deliveries = append(deliveries, timed(http.MethodGet, "/deliveries?count=50&privacy=pseudonymous", "", `"pending"`))
 		timelines = append(timelines, timed(http.MethodGet, "/events?subject="+url.QueryEscape(subject), "", subject))
 		took, askErr := ask(ctx, s.Process, subject)
 		if askErr != nil {

@@ -1,11 +1,14 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 
+	"github.com/gofrs/flock"
 	"github.com/spf13/cobra"
 
 	"github.com/lanyard-gateway/lanyard/internal/durable"
@@ -37,11 +40,22 @@ nodes may go on running, and need the new key at their next start.`,
 }
 
 func (p *place) rotate(ctx context.Context, out io.Writer) error {
+	next, inFile := keyring.NewMasterKey(), os.Getenv(masterKeyVariable) == ""
+	if inFile && p.hasSQLiteStore() {
+		// Two runs at once could each replace the other's new key.
+		lock := flock.New(p.keyFile() + ".lock")
+		if locked, err := lock.TryLock(); !locked {
+			return cmp.Or(err, errors.New("another rotate-key is running; wait for it to end"))
+		}
+		defer func() { _ = lock.Unlock() }() // The process is about to end anyway.
+	}
 	cfg, err := p.unlocked(ctx)
+	if err == nil {
+		err = store.CheckKey(ctx, cfg)
+	}
 	if err != nil {
 		return err
 	}
-	next, inFile := keyring.NewMasterKey(), os.Getenv(masterKeyVariable) == ""
 	if text := os.Getenv(newMasterKeyVariable); text != "" {
 		if next, err = keyring.ParseMasterKey(text); err != nil {
 			return fmt.Errorf("%s: %w", newMasterKeyVariable, err)
@@ -51,7 +65,7 @@ func (p *place) rotate(ctx context.Context, out io.Writer) error {
 	}
 	if inFile {
 		// The new key is on disk before the store depends on it.
-		_ = os.Remove(p.nextKeyFile()) // A leftover opens nothing, or unlocked would have taken it.
+		_ = os.Remove(p.nextKeyFile()) // The current key opens the store, so a leftover does not.
 		if err := durable.CreateSecret(p.nextKeyFile(), next.Hex()+"\n"); err != nil {
 			return err
 		}

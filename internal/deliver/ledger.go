@@ -105,11 +105,7 @@ func (w *worker) write(ctx context.Context, now time.Time) {
 	moved, changed := cursor > l.cursor, state != l.status
 	l.next, l.writing, l.cursor, l.status, l.last = entry{}, &e, cursor, state, now
 
-	created := w.line.route.env.CreatedAt
 	apply := func(tx *store.Tx) error {
-		if env := tx.Settings().Environment(w.env); env == nil || !env.CreatedAt.Equal(created) {
-			return store.ErrNoEnvironment // a new one may have taken its id
-		}
 		err := tx.Fence(w.lease)
 		if err == nil {
 			err = e.apply(tx, w.env, w.destination)

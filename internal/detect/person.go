@@ -49,7 +49,7 @@ func (s *Service) Person(ctx context.Context, env *settings.Environment, questio
 	}
 	noted := map[int64]bool{}
 	for next := slices.Clone(p.names); len(next) > 0; {
-		q := store.Query{Types: []string{event.TypeRequest, event.TypeShare}, Through: question.Seq}
+		q := store.Query{Types: []string{event.TypeRequest, event.TypeShare}, Through: question.Seq, Strict: true}
 		q.AnyOf, next = slices.Clip(next[:min(len(next), maxTerms)]), next[min(len(next), maxTerms):]
 		for ev, err := range s.store.Events(ctx, env.ID, q) {
 			if err != nil {

@@ -56,7 +56,7 @@ func (s *Service) eachWithin(ctx context.Context, env *settings.Environment, ter
 	var f rule.Facts
 	// Stopping at the first older event is quicker than Query.Start, which has to
 	// search the whole log for its position.
-	for ev, err := range s.store.Events(ctx, env.ID, store.Query{AnyOf: terms, Through: span.Through}) {
+	for ev, err := range s.store.Events(ctx, env.ID, store.Query{AnyOf: terms, Through: span.Through, Strict: true}) {
 		if err != nil || ev.ReceivedAt.Before(span.Since) {
 			return err
 		}
@@ -162,7 +162,7 @@ func (in *inquiry) countRaised(ctx context.Context, head int64) (int, error) {
 // countDue runs the rule over the events after cursor that share a key with the
 // person's. The index finds them, so the size of the backlog does not matter.
 func (in *inquiry) countDue(ctx context.Context, cursor, head int64) (int, error) {
-	q := store.Query{AnyOf: slices.Collect(maps.Keys(in.times)), After: cursor, Through: head, Oldest: true}
+	q := store.Query{AnyOf: slices.Collect(maps.Keys(in.times)), After: cursor, Through: head, Oldest: true, Strict: true}
 	if in.span.hides(head) {
 		q.Through = in.span.Through
 	}

@@ -8,8 +8,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 )
 
-// RepeatWindow is how long an event's repeats are recognised. Those of an audit
-// record are for as long as it is stored.
+// RepeatWindow is how long an event's repeats are recognised.
 const RepeatWindow = 7 * 24 * time.Hour
 
 // Stored says where a draft went. That of a repeat names the first copy.
@@ -116,11 +115,7 @@ func (tx *Tx) firstCopy(change *logChange, draft *event.Event) (*event.Event, er
 	if first := change.repeats[draft.Repeat]; first != nil {
 		return first, nil
 	}
-	since := tx.now.Add(-RepeatWindow)
-	if draft.Type == event.TypeAudit {
-		since = time.Time{}
-	}
-	return change.log.findRepeat(tx.ctx, tx.sql, draft.Repeat, since)
+	return change.log.findRepeat(tx.ctx, tx.sql, draft.Repeat, tx.now)
 }
 
 // Repeat returns the event that was stored with a Repeat term within the
@@ -130,23 +125,19 @@ func (s *Store) Repeat(ctx context.Context, env string, term keyring.Term) (*eve
 	if err != nil || term.IsZero() {
 		return nil, err
 	}
-	return log.findRepeat(ctx, s.pool, term, time.Now().Add(-RepeatWindow))
+	return log.findRepeat(ctx, s.pool, term, time.Now())
 }
 
-// findRepeat looks through the whole log if since is zero.
-func (l *eventLog) findRepeat(ctx context.Context, from *session, term keyring.Term, since time.Time) (*event.Event, error) {
+func (l *eventLog) findRepeat(ctx context.Context, from *session, term keyring.Term, now time.Time) (*event.Event, error) {
 	l.mu.RLock()
-	within := span{l.head.First - 1, l.head.Last}
-	if !since.IsZero() {
-		within.after = max(within.after, l.index.firstFresh*l.index.size)
-	}
+	within := span{max(l.head.First-1, l.index.firstFresh*l.index.size), l.head.Last}
 	ruledOut := l.index.rulesOut(term, within)
 	l.mu.RUnlock()
 	if ruledOut {
 		return nil, nil
 	}
-	for ev, err := range l.walk(ctx, from, l.byTerms(from, []keyring.Term{term}), within, newestFirst) {
-		if err != nil || ev.Repeat == term && !ev.ReceivedAt.Before(since) {
+	for ev, err := range l.reader(from, newestFirst).withTerm(ctx, term, within) {
+		if err != nil || ev.Repeat == term && now.Sub(ev.ReceivedAt) <= RepeatWindow {
 			return ev, err
 		}
 	}

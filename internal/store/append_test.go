@@ -65,20 +65,21 @@ func TestSimultaneousRepeatsAreStoredOnce(t *testing.T) {
 	}
 }
 
-func TestRepeatsAreForgottenAfterAWeekExceptAuditRecords(t *testing.T) {
+func TestRepeatsAreForgottenAfterAWeek(t *testing.T) {
 	t.Parallel()
-	cfg := storetest.Config(t).WithSegmentSize(2)
+	cfg := storetest.Config(t).WithSegmentSize(1)
 	st := open(t, cfg)
-	share, audit := draft("share", "{}"), draft("audit", "{}")
-	share.Repeat, audit.Repeat = st.Keys().Term("delivery", "d1"), st.Keys().Term("audit", "a1")
-	must(st.Append(t.Context(), live, share, audit))
-	must(st.DB().ExecContext(t.Context(), "UPDATE events SET received_at = received_at - $1", (8 * 24 * time.Hour).Microseconds()))
+	old, recent := draft("share", "{}"), draft("share", "{}")
+	old.Repeat, recent.Repeat = st.Keys().Term("delivery", "d1"), st.Keys().Term("delivery", "d2")
+	must(st.Append(t.Context(), live, old, recent))
+	// They arrived 8 and 6 days ago.
+	must(st.DB().ExecContext(t.Context(), "UPDATE events SET received_at = received_at - (10 - 2 * seq) * $1", (24 * time.Hour).Microseconds()))
 	must(0, st.Close())
 	st = open(t, cfg)
 	must(0, st.Upkeep(t.Context()))
 
-	if again := must(st.Append(t.Context(), live, share, audit)); again[0].Repeat || !again[1].Repeat {
-		t.Errorf("after eight days: %+v", again)
+	if again := must(st.Append(t.Context(), live, old, recent)); again[0].Repeat || !again[1].Repeat {
+		t.Errorf("stored again as %+v", again)
 	}
 }
 
@@ -156,7 +157,11 @@ func TestAFailedSyncIsAnErrorAndPasses(t *testing.T) {
 	if _, err := st.Append(t.Context(), live, ev); err == nil || st.Head(live).Last != 0 {
 		t.Fatalf("a failed sync gave %v and head %+v", err, st.Head(live))
 	}
+	notReady := st.Ready(t.Context())
 	failing.Store(false)
+	if ready := st.Ready(t.Context()); notReady == nil || ready != nil {
+		t.Errorf("readiness was %v during the failure, and %v after it", notReady, ready)
+	}
 	if stored := must(st.Append(t.Context(), live, ev)); stored[0].Repeat || stored[0].Seq != 1 {
 		t.Errorf("the sender's retry was stored as %+v", stored)
 	}

@@ -2,8 +2,11 @@ package store_test
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
+	"net/url"
+	"path/filepath"
 	"slices"
 	"sync"
 	"testing"
@@ -191,5 +194,38 @@ func TestLocksExcludeEachOther(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestNodesGoOnFromADatabaseThatLostCommits(t *testing.T) {
+	t.Parallel()
+	cfg := storetest.Postgres(t)
+	name := "failover_" + rand.Text()
+	cfg.URL += "&application_name=" + name
+	st := open(t, cfg)
+	started := make(chan struct{}, 2)
+	go st.EachEnvironment(t.Context(), func(context.Context, string) { started <- struct{}{} })
+	await(t, started, "the environment's work")
+	fill(t, st, 5)
+
+	// A replica that lacks the last two events has taken four others since.
+	replica := like(cfg, storetest.Postgres(t))
+	backup := filepath.Join(t.TempDir(), "backup")
+	must(0, store.BackUp(t.Context(), cfg, backup, unwatched))
+	fill(t, st, 2)
+	must(0, store.Restore(t.Context(), backup, replica, unwatched))
+	promoted := open(t, replica)
+	for range 4 {
+		must(promoted.Append(t.Context(), live, draft("reject", "{}", person(st, 100))))
+	}
+	must(promoted.DB().ExecContext(t.Context(), fmt.Sprintf(`SELECT FROM %[1]s.store FOR UPDATE;
+		SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = '%[2]s';
+		DELETE FROM %[1]s.events; INSERT INTO %[1]s.events TABLE events;
+		DELETE FROM %[1]s.logs; INSERT INTO %[1]s.logs TABLE logs;
+		UPDATE %[1]s.store SET commits = commits + 1`, must(url.Parse(cfg.URL)).Query().Get("search_path"), name)))
+
+	await(t, started, "the work to start over")
+	if got := positions(list(t, st, store.Query{AnyOf: []keyring.Term{person(st, 100)}})); !slices.Equal(got, []int64{9, 8, 7, 6}) {
+		t.Errorf("found %v", got)
 	}
 }

@@ -19,8 +19,13 @@ type Lease struct {
 	names []string
 	// membership is nil on SQLite, where this process is the only node.
 	membership *membership
-	released   atomic.Bool
+	// log is set if the lease is for the work on one environment.
+	log      *eventLog
+	released atomic.Bool
 }
+
+// logKey marks the contexts of EachEnvironment.
+type logKey struct{}
 
 // leaseKind keeps those who wait for long-lived work from being woken by every
 // short lock.
@@ -86,6 +91,7 @@ func (s *Store) acquire(ctx context.Context, kind leaseKind, names []string) (*L
 		return nil, err
 	}
 	lease := &Lease{store: s, kind: kind, names: names}
+	lease.log, _ = ctx.Value(logKey{}).(*eventLog)
 	if s.cluster != nil {
 		if err := s.cluster.claim(ctx, lease); err != nil {
 			lease.Release() // The claim may have been committed all the same.
@@ -110,11 +116,14 @@ func (l *Lease) Release() {
 	}()
 }
 
-// Fence fails with ErrLeaseLost unless the lease still holds. It holds then for
-// the rest of the transaction, since a takeover needs a transaction of its own.
+// Fence fails with ErrLeaseLost or ErrNoEnvironment unless the lease still holds.
+// It holds then for the rest of the transaction, since a takeover needs its own.
 func (tx *Tx) Fence(lease *Lease) error {
 	if lease.released.Load() {
 		return ErrLeaseLost
+	}
+	if log := lease.log; log != nil && tx.view.logs[log.env] != log {
+		return ErrNoEnvironment
 	}
 	if lease.membership == nil {
 		return nil

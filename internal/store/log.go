@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"sync"
 
@@ -59,7 +60,7 @@ func (l *eventLog) advance(head logHead, appended []appendedEvent) {
 		l.index.add(a.event.Seq, a.idTerm, a.event.Repeat, a.event.Terms)
 		l.recent.add(a.event)
 	}
-	if head.Rewrites != l.head.Rewrites || head.Last < l.head.Last {
+	if head.Rewrites != l.head.Rewrites {
 		l.recent = recentEvents{}
 	}
 	l.index.closeThrough(head.segments)
@@ -70,13 +71,27 @@ func (l *eventLog) advance(head logHead, appended []appendedEvent) {
 	}
 }
 
+// continuedBy reports whether the stored log is the one in memory, or goes on
+// from it. After a failover that lost commits, it may not be.
+func (l *eventLog) continuedBy(ctx context.Context, from *session, stored logHead) (bool, error) {
+	known := l.currentHead()
+	switch {
+	case stored.Last < known.Last, stored.Rewrites < known.Rewrites, stored.segments < known.segments:
+		return false, nil
+	case stored.Last == known.Last:
+		return stored.link == known.link, nil
+	case known.Last < stored.First:
+		return known.Last < stored.First-1 || stored.anchor == known.link, nil
+	}
+	var link []byte
+	_, err := from.query(ctx, "SELECT link FROM events WHERE log = ? AND seq = ?", l.id, known.Last).one(&link)
+	return bytes.Equal(link, known.link[:]), err
+}
+
 // catchUp indexes the events that were stored before this node started, or by
 // other nodes.
 func (l *eventLog) catchUp(ctx context.Context, from *session, head logHead) error {
 	l.mu.Lock()
-	if head.Last < l.index.through {
-		l.index = newTermIndex(l.index.size) // The database was set back, as by a failover.
-	}
 	l.index.skipStored(head.segments)
 	after := l.index.through
 	l.mu.Unlock()

@@ -47,6 +47,7 @@ func connectPostgres(ctx context.Context, url string) (*database, error) {
 // has the server end the transaction of a frozen node, which holds the lock
 // that all the others need.
 const writerSetup = `SELECT set_config('idle_in_transaction_session_timeout', '3s', false),
+	set_config('tcp_user_timeout', '3s', false),
 	set_config('default_transaction_isolation', 'read committed', false),
 	CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', false) END`
 

@@ -18,10 +18,10 @@ func (s *Store) Read(ctx context.Context, env string, after int64, limit int) ([
 	if err != nil {
 		return nil, err
 	}
-	head := log.currentHead()
+	head, r := log.currentHead(), log.reader(s.pool, oldestFirst)
 	for rest := (span{max(after, head.First-1), head.Last}); !rest.empty() && limit > 0; {
-		seqs, _ := everyPosition(ctx, rest, oldestFirst, limit)
-		events, covered, err := log.fetch(ctx, s.pool, seqs, oldestFirst)
+		seqs, _ := r.everyPosition(ctx, rest, limit)
+		events, covered, err := r.fetch(ctx, seqs)
 		if err != nil || len(events) > 0 {
 			return events, err
 		}
@@ -39,7 +39,7 @@ func (s *Store) EventsAt(ctx context.Context, env string, seqs []int64) ([]*even
 	}
 	var all []*event.Event
 	for seqs = oldestFirst.arrange(slices.Clone(seqs)); len(seqs) > 0; {
-		events, covered, err := log.fetch(ctx, s.pool, seqs[:min(len(seqs), maxPage)], oldestFirst)
+		events, covered, err := log.reader(s.pool, oldestFirst).fetch(ctx, seqs[:min(len(seqs), maxPage)])
 		if err != nil {
 			return nil, err
 		}
@@ -66,7 +66,7 @@ func (s *Store) eventByID(ctx context.Context, env, id string) (*event.Event, er
 	if err != nil {
 		return nil, err
 	}
-	for ev, err := range log.walk(ctx, s.pool, log.byTerms(s.pool, []keyring.Term{idTerm(s.keys, id)}), within, newestFirst) {
+	for ev, err := range log.reader(s.pool, newestFirst).withTerm(ctx, idTerm(s.keys, id), within) {
 		if err != nil || ev.ID == id {
 			return ev, err
 		}
@@ -86,6 +86,8 @@ type Query struct {
 	Start, End time.Time
 	// Oldest puts the oldest event first, in place of the newest.
 	Oldest bool
+	// Strict makes a damaged event an error, where it is otherwise passed over.
+	Strict bool
 }
 
 // Events yields the events that a query selects, of those stored when it starts.
@@ -97,13 +99,14 @@ func (s *Store) Events(ctx context.Context, env string, q Query) iter.Seq2[*even
 			yield(nil, err)
 			return
 		}
-		find := everyPosition
+		r := reader{log, s.pool, order(q.Oldest), q.Strict}
+		find := r.everyPosition
 		if q.AnyOf != nil {
-			find = log.byTerms(s.pool, q.AnyOf)
+			find = r.byTerms(q.AnyOf)
 		} else if len(q.Types) > 0 {
-			find = log.byTypes(s.pool, q.Types)
+			find = r.byTypes(q.Types)
 		}
-		for ev, err := range log.walk(ctx, s.pool, find, within, order(q.Oldest)) {
+		for ev, err := range r.walk(ctx, find, within) {
 			if (err != nil || q.matches(ev)) && !yield(ev, err) {
 				return
 			}

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"reflect"
 	"slices"
 	"sync"
 	"time"
@@ -48,8 +49,9 @@ func (s *Store) Environment(ctx context.Context, id string) (*settings.Environme
 func (s *Store) SettingsChanged() <-chan struct{} { return s.settingsChanged.wait() }
 
 // EachEnvironment runs work for every environment, present and future, each on a
-// goroutine whose context ends when the environment is deleted. It returns once
-// ctx has ended and all of them have.
+// goroutine whose context ends when the environment is deleted. A lease that is
+// taken under that context ends with it, so that old work cannot write to a new
+// environment of the same name. It returns once ctx and all the work have ended.
 func (s *Store) EachEnvironment(ctx context.Context, work func(ctx context.Context, env string)) {
 	var group sync.WaitGroup
 	defer group.Wait()
@@ -65,7 +67,7 @@ func (s *Store) EachEnvironment(ctx context.Context, work func(ctx context.Conte
 		}
 		for env, log := range logs {
 			if env != Trail && running[log] == nil {
-				ctx, stop := context.WithCancel(ctx)
+				ctx, stop := context.WithCancel(context.WithValue(ctx, logKey{}, log))
 				running[log] = stop
 				group.Go(func() { work(ctx, env) })
 			}
@@ -86,7 +88,7 @@ func loadSettings(ctx context.Context, from *session, keys *keyring.Keyring, pre
 	}
 	var envs []*settings.Environment
 	for _, entry := range envEntries {
-		if known := previous.Environment(entry.Key); known != nil && known.Version == entry.Value.Version {
+		if known := previous.Environment(entry.Key); known != nil && reflect.DeepEqual(known, entry.Value) {
 			entry.Value = known
 		}
 		envs = append(envs, entry.Value)

@@ -135,3 +135,24 @@ func TestOpenRefuses(t *testing.T) {
 		}
 	})
 }
+
+func TestOldWorkCannotWriteToANewEnvironmentOfItsName(t *testing.T) {
+	t.Parallel()
+	st := open(t, storetest.Config(t))
+	leases, done := make(chan *store.Lease, 2), make(chan struct{})
+	defer close(done)
+	go st.EachEnvironment(t.Context(), func(ctx context.Context, _ string) {
+		st.Own(ctx, "detect", func(_ context.Context, lease *store.Lease) error {
+			leases <- lease
+			<-done // It is slow to notice.
+			return nil
+		})
+	})
+	old := await(t, leases, "the lease")
+	update(t, st, func(tx *store.Tx) error { return tx.DeleteEnvironment(live) })
+	storetest.Environment(t, st, &settings.Environment{ID: live})
+
+	if err := st.Update(t.Context(), func(tx *store.Tx) error { return tx.Fence(old) }); !errors.Is(err, store.ErrNoEnvironment) {
+		t.Errorf("got %v", err)
+	}
+}

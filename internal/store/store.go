@@ -90,7 +90,11 @@ func Open(ctx context.Context, cfg Config) (*Store, error) {
 	s := &Store{cfg: cfg, db: db, keys: keys, pool: db.session(db.DB), upkeepDue: make(chan struct{}, 1)}
 	s.closing = sync.OnceValue(s.shutDown)
 	s.start(context.WithoutCancel(ctx))
-	if err := s.Update(ctx, (*Tx).ensureTrail); err != nil {
+	// Sync loads the indexes, which is slow, without keeping other nodes waiting.
+	if err = s.Sync(ctx); err == nil {
+		err = s.Update(ctx, (*Tx).ensureTrail)
+	}
+	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	s.requestUpkeep()
@@ -101,7 +105,7 @@ func (s *Store) start(ctx context.Context) {
 	ctx, s.stop = context.WithCancel(ctx)
 	s.view.Store(emptyView())
 	s.queue.wake = make(chan struct{}, 1)
-	s.writer = writer{store: s, stale: true, stopped: make(chan struct{})}
+	s.writer = writer{store: s, stopped: make(chan struct{})}
 	if s.db.postgres {
 		s.cluster = newCluster(s)
 		s.chores.Go(func() { s.cluster.listen(ctx) })

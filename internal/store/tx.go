@@ -43,7 +43,7 @@ func (w *writer) begin(ctx context.Context) (*Tx, error) {
 	} else {
 		tx.now, err = time.Now().UTC(), w.session.exec(ctx, "BEGIN IMMEDIATE")
 	}
-	if err == nil && w.stale {
+	if err == nil && !w.trusted {
 		err = w.reload(ctx)
 	}
 	tx.counters, tx.view = w.counters, w.store.view.Load()
@@ -51,7 +51,7 @@ func (w *writer) begin(ctx context.Context) (*Tx, error) {
 }
 
 // takeTurn starts a transaction, waits for the lock that orders all nodes'
-// commits, and returns the server's time.
+// commits, catches up with theirs, and returns the server's time.
 func (w *writer) takeTurn(ctx context.Context) (time.Time, error) {
 	if err := w.session.exec(ctx, "BEGIN"); err != nil {
 		return time.Time{}, err
@@ -64,9 +64,10 @@ func (w *writer) takeTurn(ctx context.Context) (time.Time, error) {
 	if err != nil {
 		return time.Time{}, err
 	}
-	if w.stale = w.stale || commits != w.counters.commits; !w.stale {
-		w.syncedAt.Store(&asked)
+	if !w.trusted || commits != w.counters.commits {
+		return fromMicros(now), w.reload(ctx)
 	}
+	w.syncedAt.Store(&asked)
 	return fromMicros(now), nil
 }
 

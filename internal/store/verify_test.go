@@ -1,9 +1,11 @@
 package store_test
 
 import (
+	"errors"
 	"slices"
 	"testing"
 
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
@@ -72,7 +74,7 @@ func TestLaterCommitsDoNotVouchForATruncatedLog(t *testing.T) {
 	}
 }
 
-func TestReadersPassADamagedEvent(t *testing.T) {
+func TestOnlyStrictReadersFailOnADamagedEvent(t *testing.T) {
 	t.Parallel()
 	cfg := storetest.Config(t)
 	st := open(t, cfg)
@@ -80,7 +82,15 @@ func TestReadersPassADamagedEvent(t *testing.T) {
 	must(st.DB().ExecContext(t.Context(), "UPDATE events SET payload = link WHERE seq = 2"))
 	must(0, st.Close())
 
-	if got := positions(must(open(t, cfg).Read(t.Context(), live, 1, 1))); !slices.Equal(got, []int64{3}) {
+	st = open(t, cfg)
+	if got := positions(must(st.Read(t.Context(), live, 1, 1))); !slices.Equal(got, []int64{3}) {
 		t.Errorf("read %v", got)
+	}
+	var last error
+	for _, err := range st.Events(t.Context(), live, store.Query{AnyOf: []keyring.Term{person(st, 2)}, Strict: true}) {
+		last = err
+	}
+	if !errors.Is(last, keyring.ErrAltered) {
+		t.Errorf("a strict query gave %v", last)
 	}
 }

@@ -45,7 +45,7 @@ func (w *writer) refresh(ctx context.Context) error {
 	if _, err := w.session.query(ctx, "SELECT commits FROM store").one(&commits); err != nil {
 		return err
 	}
-	if !w.stale && commits == w.counters.commits {
+	if w.trusted && commits == w.counters.commits {
 		w.syncedAt.Store(&asked)
 		return nil
 	}
@@ -71,29 +71,42 @@ func (w *writer) reload(ctx context.Context) error {
 	}
 	previous := w.store.view.Load()
 	next := &view{settings: previous.settings, logs: make(map[string]*eventLog, len(heads))}
-	if now.settingsVersion != w.counters.settingsVersion {
+	if now.settingsVersion != w.counters.settingsVersion || !w.trusted {
 		if next.settings, err = loadSettings(ctx, w.session, w.store.keys, previous.settings); err != nil {
 			return err
 		}
 	}
 	for _, head := range heads {
-		log := previous.logs[head.env]
-		if log == nil || log.id != head.id {
-			log = w.store.newLog(head)
-			if head.altered {
-				w.store.cfg.Log.Error("the ends of an event log were altered; run lanyard verify", "env", head.env)
-			}
-		}
-		if err := log.catchUp(ctx, w.session, head); err != nil {
+		if next.logs[head.env], err = w.reloadLog(ctx, previous.logs[head.env], head); err != nil {
 			return err
 		}
-		next.logs[head.env] = log
 	}
 	w.store.show(next)
 	for _, head := range heads {
 		next.logs[head.env].advance(head, nil)
 	}
-	w.counters, w.stale = now, false
+	w.counters, w.trusted = now, true
 	w.syncedAt.Store(&asked)
 	return nil
+}
+
+// reloadLog returns the log to show for a stored head: the known one if that can
+// go on, else a new one, whose readers then start over from their stored cursors.
+func (w *writer) reloadLog(ctx context.Context, log *eventLog, head logHead) (_ *eventLog, err error) {
+	goesOn := log != nil && log.id == head.id
+	if goesOn && !w.trusted {
+		if goesOn, err = log.continuedBy(ctx, w.session, head); err != nil {
+			return nil, err
+		}
+		if !goesOn {
+			w.store.cfg.Log.Error("the database has lost commits, as in a failover; going on from what it has", "env", head.env)
+		}
+	}
+	if !goesOn {
+		log = w.store.newLog(head)
+		if head.altered {
+			w.store.cfg.Log.Error("the ends of an event log were altered; run lanyard verify", "env", head.env)
+		}
+	}
+	return log, log.catchUp(ctx, w.session, head)
 }

@@ -52,14 +52,33 @@ func (o order) beyond(s span, seq int64) span {
 	return span{s.after, seq - 1}
 }
 
+// reader is one read of a log.
+type reader struct {
+	*eventLog
+	from  *session
+	order order
+	// strict makes a damaged event an error. Otherwise it is logged and passed
+	// over, so that it does not stop every delivery behind it.
+	strict bool
+}
+
+func (l *eventLog) reader(from *session, o order) reader {
+	return reader{eventLog: l, from: from, order: o}
+}
+
+// withTerm yields the events that may have a term.
+func (r reader) withTerm(ctx context.Context, term keyring.Term, within span) iter.Seq2[*event.Event, error] {
+	return r.walk(ctx, r.byTerms([]keyring.Term{term}), within)
+}
+
 // finder returns the next positions within a span, in order, or none at its end.
 // The page is a hint of how many are wanted.
-type finder func(ctx context.Context, within span, o order, page int) ([]int64, error)
+type finder func(ctx context.Context, within span, page int) ([]int64, error)
 
-func everyPosition(_ context.Context, within span, o order, page int) ([]int64, error) {
+func (r reader) everyPosition(_ context.Context, within span, page int) ([]int64, error) {
 	seqs := make([]int64, min(int64(page), within.through-within.after))
 	for i := range seqs {
-		if o == oldestFirst {
+		if r.order == oldestFirst {
 			seqs[i] = within.after + 1 + int64(i)
 		} else {
 			seqs[i] = within.through - int64(i)
@@ -69,33 +88,33 @@ func everyPosition(_ context.Context, within span, o order, page int) ([]int64, 
 }
 
 // byTypes asks for each type alone, since only that follows an index in order.
-func (l *eventLog) byTypes(from *session, types []string) finder {
-	return func(ctx context.Context, within span, o order, page int) ([]int64, error) {
+func (r reader) byTypes(types []string) finder {
+	return func(ctx context.Context, within span, page int) ([]int64, error) {
 		var all []int64
 		for _, kind := range types {
-			seqs, err := from.query(ctx, "SELECT seq FROM events WHERE log = ? AND type = ? AND seq > ? AND seq <= ?"+o.sql()+" LIMIT ?",
-				l.id, kind, within.after, within.through, page).numbers()
+			seqs, err := r.from.query(ctx, "SELECT seq FROM events WHERE log = ? AND type = ? AND seq > ? AND seq <= ?"+r.order.sql()+" LIMIT ?",
+				r.id, kind, within.after, within.through, page).numbers()
 			if err != nil {
 				return nil, err
 			}
 			all = append(all, seqs...)
 		}
-		all = o.arrange(all)
+		all = r.order.arrange(all)
 		return all[:min(page, len(all))], nil
 	}
 }
 
 // byTerms returns the candidates of the next segment that has any.
-func (l *eventLog) byTerms(from *session, terms []keyring.Term) finder {
-	size := l.store.cfg.segmentSize
-	return func(ctx context.Context, within span, o order, _ int) ([]int64, error) {
+func (r reader) byTerms(terms []keyring.Term) finder {
+	size := r.store.cfg.segmentSize
+	return func(ctx context.Context, within span, _ int) ([]int64, error) {
 		first, last := within.after/size, (within.through-1)/size
 		for i := range last - first + 1 {
 			segment := first + i
-			if o == newestFirst {
+			if r.order == newestFirst {
 				segment = last - i
 			}
-			offsets, err := l.offsetsOf(ctx, from, segment, terms)
+			offsets, err := r.offsetsOf(ctx, r.from, segment, terms)
 			if err != nil {
 				return nil, err
 			}
@@ -106,7 +125,7 @@ func (l *eventLog) byTerms(from *session, terms []keyring.Term) finder {
 				}
 			}
 			if len(seqs) > 0 {
-				return o.arrange(seqs), nil
+				return r.order.arrange(seqs), nil
 			}
 		}
 		return nil, nil
@@ -148,18 +167,18 @@ func (l *eventLog) offsetsOf(ctx context.Context, from *session, segment int64, 
 }
 
 // walk yields the events at the positions that find names.
-func (l *eventLog) walk(ctx context.Context, from *session, find finder, within span, o order) iter.Seq2[*event.Event, error] {
+func (r reader) walk(ctx context.Context, find finder, within span) iter.Seq2[*event.Event, error] {
 	return func(yield func(*event.Event, error) bool) {
 		var seqs []int64
 		var events []*event.Event
 		var err error
 		for page, rest := firstPage, within; !rest.empty(); page = min(2*page, maxPage) {
 			if len(seqs) == 0 {
-				seqs, err = find(ctx, rest, o, page)
+				seqs, err = find(ctx, rest, page)
 			}
 			var covered int
 			if err == nil && len(seqs) > 0 {
-				events, covered, err = l.fetch(ctx, from, seqs[:min(page, len(seqs))], o)
+				events, covered, err = r.fetch(ctx, seqs[:min(page, len(seqs))])
 			}
 			if err != nil {
 				yield(nil, err)
@@ -172,42 +191,40 @@ func (l *eventLog) walk(ctx context.Context, from *session, find finder, within 
 					return
 				}
 			}
-			rest, seqs = o.beyond(rest, seqs[covered-1]), seqs[covered:]
+			rest, seqs = r.order.beyond(rest, seqs[covered-1]), seqs[covered:]
 		}
 	}
 }
 
 // fetch returns the events at the first so many of the positions, at least one
 // of which it covers. It leaves out those that are no longer stored.
-func (l *eventLog) fetch(ctx context.Context, from *session, seqs []int64, o order) (events []*event.Event, covered int, err error) {
+func (r reader) fetch(ctx context.Context, seqs []int64) (events []*event.Event, covered int, err error) {
 	if err := ctx.Err(); err != nil {
 		return nil, 0, err
 	}
 	var size int
-	l.mu.RLock()
+	r.mu.RLock()
 	for _, seq := range seqs {
-		ev := l.recent.at(seq)
+		ev := r.recent.at(seq)
 		if ev == nil || size >= maxPageBytes {
 			break
 		}
 		events = append(events, ev)
 		size += len(ev.Body)
 	}
-	l.mu.RUnlock()
+	r.mu.RUnlock()
 	if len(events) > 0 {
 		return events, len(events), nil
 	}
 
 	var row eventRow
-	err = from.query(ctx, "SELECT "+eventColumns+" FROM events WHERE log = ? AND seq IN (?*)"+o.sql(), l.id, seqs)(func(rows *sql.Rows) error {
+	err = r.from.query(ctx, "SELECT "+eventColumns+" FROM events WHERE log = ? AND seq IN (?*)"+r.order.sql(), r.id, seqs)(func(rows *sql.Rows) error {
 		if err := row.scan(rows); err != nil {
 			return err
 		}
-		ev, err := row.open(l.store.keys, l.env)
+		ev, err := row.open(r.store.keys, r.env)
 		if err != nil {
-			// One damaged row must not stop every delivery behind it.
-			l.store.cfg.Log.Error("a stored event was altered and is skipped; run lanyard verify", "env", l.env, "position", row.seq)
-			return nil //nolint:nilerr // See above.
+			return r.damaged(row.seq, err)
 		}
 		events = append(events, ev)
 		if size += len(ev.Body); size >= maxPageBytes {
@@ -223,6 +240,14 @@ func (l *eventLog) fetch(ctx context.Context, from *session, seqs []int64, o ord
 	default:
 		return events, len(seqs), nil
 	}
+}
+
+func (r reader) damaged(seq int64, err error) error {
+	r.store.cfg.Log.Error("a stored event was altered; run lanyard verify", "env", r.env, "position", seq)
+	if r.strict {
+		return err
+	}
+	return nil
 }
 
 var errPageFull = errors.New("the page is full")

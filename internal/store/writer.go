@@ -32,6 +32,18 @@ func (s *Store) Sync(ctx context.Context) error {
 	return s.queue.do(ctx, &job{})
 }
 
+// Ready returns an error unless the store can be written to. It writes only if
+// the last commit failed, to learn whether the cause has passed.
+func (s *Store) Ready(ctx context.Context) error {
+	if !s.writer.failing.Load() {
+		return s.Sync(ctx)
+	}
+	return s.Update(ctx, func(tx *Tx) error {
+		tx.nextSerial()
+		return nil
+	})
+}
+
 // writer commits the queue's jobs on a connection of its own.
 type writer struct {
 	store   *Store
@@ -40,13 +52,16 @@ type writer struct {
 	busy sync.Mutex
 	// syncedAt is when the view was last known to be current.
 	syncedAt atomic.Pointer[time.Time]
+	// failing tells that the last commit failed.
+	failing atomic.Bool
 
 	conn    *sql.Conn
 	session *session
 	// counters are those of the last commit that the view reflects.
 	counters counters
-	// stale tells that the view may be behind, because a commit's fate is unknown.
-	stale bool
+	// trusted tells that the view has been checked on this connection. Before
+	// that, a commit's fate may be unknown, or the server may be another.
+	trusted bool
 }
 
 func (w *writer) run() {
@@ -158,7 +173,7 @@ func (w *writer) disconnect() {
 	}
 	w.session.forget()
 	discard(w.conn)
-	w.conn, w.session, w.stale = nil, nil, true
+	w.conn, w.session, w.trusted = nil, nil, false
 }
 
 // discard closes a connection for good, where Close would hand it back to the
@@ -175,6 +190,7 @@ func (w *writer) commit(ctx context.Context) error {
 	if err == nil {
 		err = w.session.exec(ctx, "COMMIT")
 	}
+	w.failing.Store(err != nil)
 	if wal := w.store.wal; wal != nil {
 		wal.written.Store(true)
 		if err != nil {
