@@ -19,7 +19,7 @@ const (
 	// ignoredPrefix starts the top-level keys that only hold anchors.
 	ignoredPrefix = "x-"
 	// maxSteps stops aliases that multiply each other.
-	maxSteps = 1 << 20
+	maxSteps = 1 << 18
 )
 
 // converter writes YAML nodes as JSON, and notes the line of each setting.

@@ -70,6 +70,7 @@ func (c *converter) merge(value *yaml.Node, path string, within []*yaml.Node) ([
 			return nil, err
 		}
 		all = append(all, pairs...)
+		c.steps += len(pairs)
 	}
 	return all, nil
 }

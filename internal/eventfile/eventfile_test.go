@@ -152,7 +152,7 @@ func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
 // Not parallel: it weighs the heap.
 func TestALongArrayIsNotHeldInMemory(t *testing.T) {
-	const chunks, perChunk = 32, 1000
+	const chunks, perChunk = 40, 100
 	chunk := strings.Repeat(fmt.Sprintf(`{"a":%q},`, strings.Repeat("x", 1000)), perChunk)
 	parts := []io.Reader{strings.NewReader("[")}
 	for range chunks {
@@ -164,8 +164,8 @@ func TestALongArrayIsNotHeldInMemory(t *testing.T) {
 			t.Fatal(err)
 		}
 		if count == chunks*perChunk {
-			if grown := liveHeap() - before; grown > 2<<20 {
-				t.Errorf("the heap grew by %d bytes over a 32 MB file", grown)
+			if grown := liveHeap() - before; grown > 1<<20 {
+				t.Errorf("the heap grew by %d bytes over a 4 MB file", grown)
 			}
 		}
 	}

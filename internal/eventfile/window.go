@@ -11,8 +11,8 @@ import (
 
 const (
 	readSize = 64 << 10
-	// offerSize bounds what the decoder reads past the end of an event, since
-	// the next event is offered afresh.
+	// offerSize is the first part of an event that the decoder gets. It is small,
+	// since what is read past the event's end is offered again.
 	offerSize = 2 << 10
 )
 
@@ -46,12 +46,13 @@ func (w *window) fill(n int) bool {
 
 func (w *window) Read(p []byte) (int, error) {
 	switch {
-	case w.offered > event.MaxRequestSize:
+	case w.offered >= event.MaxRequestSize:
 		return 0, errTooLarge
 	case !w.fill(w.offered + 1):
 		return 0, w.err
 	}
-	n := copy(p[:min(len(p), offerSize)], w.text[w.offered:])
+	size := min(len(p), max(offerSize, w.offered), event.MaxRequestSize-w.offered)
+	n := copy(p[:size], w.text[w.offered:])
 	w.offered += n
 	return n, nil
 }
