@@ -56,7 +56,8 @@ func BenchmarkReader(b *testing.B) {
 }
 
 // BenchmarkQuestion asks for one person's fraud alerts and recoveries. Their events
-// are the oldest of the log, and the reader has read none of the others.
+// are the oldest of the log, so they are in memory in the small store and on disk
+// in the large one. The reader has read none of the others.
 func BenchmarkQuestion(b *testing.B) {
 	s, load := newSite(b), synth.NewLoad(1)
 	s.post(bodies(request{id: "r1", subject: "sam", account: "a"}, request{id: "r2", status: fraud, account: "a"})...)
@@ -68,8 +69,13 @@ func BenchmarkQuestion(b *testing.B) {
 				s.post(times(1000, func(int) string { return string(load.Share(nil)) })...)
 			}
 			for b.Loop() {
-				if s.alertsAbout("sam", "a", "fraud_rejection", lastHour()) != 1 || s.recoveries("sam", "a", lastHour()) != 1 {
-					b.Fatal("wrong answer")
+				who := s.person("sam", "a")
+				alerts, err := s.service.Alerts(b.Context(), s.env, who, "fraud_rejection", lastHour())
+				s.check(err)
+				recoveries, err := s.service.Recoveries(b.Context(), s.env, who, lastHour())
+				s.check(err)
+				if alerts != 1 || recoveries != 1 {
+					b.Fatalf("%d alerts and %d recoveries, want one of each", alerts, recoveries)
 				}
 			}
 		})
