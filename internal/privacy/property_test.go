@@ -169,9 +169,12 @@ func checkInvariants(t *testing.T, body []byte) {
 }
 
 func FuzzRedact(f *testing.F) {
-	for _, name := range fixtures {
+	// The two large fixtures would have the fuzzer spend its time shrinking them.
+	for _, name := range []string{"share", "enriched", "decision", "alert"} {
 		f.Add(fixture(f, name))
 	}
+	f.Add([]byte(`{"event_type":"request","request":{"phone":"+1 202","external_ids":["a"],"details":{"account":{"id":"b@c"}}}}`))
+	f.Add([]byte(`{"events":[{"principal":{"org_member":"a"},"new":{"key":1},"env_updated":{"request":{"add_webhooks":[{"url":"https://a:b@c/d?e=f"}]}}}]}`))
 	f.Add([]byte(`{"event_type":"new","api key":1,"a\"token":["b"],"url":"https://a/?sig=b\u0026token=c"}`))
 	f.Add([]byte(`{"event_type":"share","events":[{"a":{}}],"event_type":5}`))
 	f.Fuzz(checkInvariants)
