@@ -157,7 +157,7 @@ func (r *rig) holds(text string, want int) {
 
 func (r *rig) until(what string, holds func() bool) {
 	r.Helper()
-	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(10 * time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			r.Fatalf("gave up waiting for %s", what)
 		}
@@ -166,7 +166,16 @@ func (r *rig) until(what string, holds func() bool) {
 
 func (r *rig) await(text string) {
 	r.Helper()
-	r.until("an event with "+text, func() bool { return len(r.events(text)) > 0 })
+	var position int64
+	r.until("an event with "+text, func() bool {
+		for ev, err := range r.store.Events(r.Context(), "live", store.Query{After: position, Oldest: true}) {
+			if r.must(err); bytes.Contains(ev.Body, []byte(text)) {
+				return true
+			}
+			position = ev.Seq
+		}
+		return false
+	})
 }
 
 // alerts is what the recovery policy's alerts() gives for a question's members.

@@ -33,13 +33,20 @@ func (r *reducer) classOf(f *field, raw []byte) Class {
 // alertKeyClass returns the class of the field that an alert's key came from.
 // A key of unknown origin is an identifier.
 func alertKeyClass(alert, key []byte) Class {
-	member := func(name string) (text string) {
-		var r reader
-		r.reset(alert)
-		r.find([][]string{{name}}, func(raw []byte) { text = string(unquote(raw)) })
-		return text
+	var origin, rule string
+	var r reader
+	r.reset(alert)
+	for r.enter(); r.more(); {
+		// Only what a reduced alert still has may count.
+		switch name, text := unquote(r.raw()), unquote(r.raw()); {
+		case text == nil:
+		case string(name) == "key_field":
+			origin = string(text)
+		case string(name) == "rule":
+			rule = string(text)
+		}
 	}
-	origin := cmp.Or(member("key_field"), alertKeyFields[member("rule")])
+	origin = cmp.Or(origin, alertKeyFields[rule])
 	if origin == ownID {
 		return Plain
 	}

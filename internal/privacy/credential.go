@@ -27,7 +27,9 @@ func isCredentialName(name []byte, inAudit bool) bool {
 	joined := strings.ReplaceAll(snake, "_", "")
 	has := func(word string) bool { return strings.Contains(joined, word) }
 	ends := func(word string) bool { return strings.HasSuffix(snake, word) }
-	switch {
+	switch lower := strings.ToLower(string(name)); {
+	case !inAudit && !slices.ContainsFunc(stems, func(stem string) bool { return strings.Contains(lower, stem) }):
+		return false // "go_to_kenya" has no token
 	case slices.ContainsFunc(aboutWords, ends):
 		return ends("session_id")
 	case slices.ContainsFunc(secretWords, has),
@@ -102,11 +104,11 @@ func namesCredential(body []byte, start int, stem string) bool {
 	const reach = 128
 	before, after := body[max(0, start-reach):start], body[end:min(len(body), end+reach)]
 	opening, closing := bytes.LastIndexByte(before, '"'), bytes.IndexByte(after, '"')
-	if opening < 0 || closing < 0 {
+	if opening < 1 || closing < 0 {
 		return true
 	}
 	quoted := body[start-len(before)+opening : end+closing]
-	if bytes.ContainsAny(quoted, `=\`) || opening > 0 && before[opening-1] == '\\' {
+	if bytes.ContainsAny(quoted, `=\`) || before[opening-1] == '\\' {
 		return true // a link with parameters, or escapes
 	}
 	isName := bytes.HasPrefix(bytes.TrimLeft(body[end+closing+1:], " \t\r\n"), []byte(":"))

@@ -177,5 +177,7 @@ func FuzzRedact(f *testing.F) {
 	f.Add([]byte(`{"events":[{"principal":{"org_member":"a"},"new":{"key":1},"env_updated":{"request":{"add_webhooks":[{"url":"https://a:b@c/d?e=f"}]}}}]}`))
 	f.Add([]byte(`{"event_type":"new","api key":1,"a\"token":["b"],"url":"https://a/?sig=b\u0026token=c"}`))
 	f.Add([]byte(`{"event_type":"share","events":[{"a":{}}],"event_type":5}`))
+	f.Add([]byte(`{"go_to_kenya":1}`))
+	f.Add([]byte(`{"event_type":"alert","key":"a","key_field":["lanyard:id"]}`))
 	f.Fuzz(checkInvariants)
 }
