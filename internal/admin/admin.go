@@ -59,11 +59,8 @@ func New(cfg Config) *Service {
 	return &Service{cfg: cfg, store: cfg.Store, keys: cfg.Store.Keys()}
 }
 
-// Ready returns an error unless the node can reach its store.
-func (s *Service) Ready(ctx context.Context) error {
-	_, err := s.store.Settings(ctx)
-	return err
-}
+// Ready returns an error unless the node can write to its store.
+func (s *Service) Ready(ctx context.Context) error { return s.store.Ready(ctx) }
 
 // current returns the settings with all that any node has committed, so that a
 // caller behind a load balancer reads what it has just written.

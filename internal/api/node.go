@@ -53,7 +53,7 @@ func (s *server) serveHealth(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithTimeout(r.Context(), healthTimeout)
 	defer cancel()
 	if s.Admin.Ready(ctx) != nil {
-		s.fail(w, r, problem.New(http.StatusServiceUnavailable, "this node cannot reach its store; its log has the cause"))
+		s.fail(w, r, problem.New(http.StatusServiceUnavailable, "this node cannot write to its store; its log has the cause"))
 		return
 	}
 	s.reply(w, http.StatusOK, health{"ok"})

@@ -36,7 +36,8 @@ func (s *Store) Sync(ctx context.Context) error {
 // the last commit failed, to learn whether the cause has passed.
 func (s *Store) Ready(ctx context.Context) error {
 	if !s.writer.failing.Load() {
-		return s.Sync(ctx)
+		_, err := s.Settings(ctx)
+		return err
 	}
 	return s.Update(ctx, func(tx *Tx) error {
 		tx.nextSerial()
