@@ -3,6 +3,7 @@ package admin
 import (
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -15,6 +16,10 @@ import (
 
 // maxTrailTerms bounds the pairs of environment and kind that one query looks up.
 const maxTrailTerms = 500
+
+// reverseMark starts the cursors of a list that is oldest first, so that the
+// order holds for a client that passes on the cursor alone.
+const reverseMark = "reverse-"
 
 // AuditQuery selects records of Lanyard's own audit trail.
 type AuditQuery struct {
@@ -37,6 +42,9 @@ type AuditPage struct {
 // Audit returns a page of the trail. Records that belong to no environment are
 // shown only to a caller who reaches all.
 func (s *Service) Audit(ctx context.Context, c Caller, q AuditQuery) (AuditPage, error) {
+	if cursor, marked := strings.CutPrefix(q.Cursor, reverseMark); marked {
+		q.Cursor, q.Reverse = cursor, true
+	}
 	query, from, err := q.forCaller(c)
 	if err == nil {
 		err = s.store.Sync(ctx)
@@ -50,10 +58,10 @@ func (s *Service) Audit(ctx context.Context, c Caller, q AuditQuery) (AuditPage,
 	}
 	page := AuditPage{Events: found.Records}
 	if found.More {
-		page.ForwardCursor = position{found.Last, from.newer}.String()
+		page.ForwardCursor = q.cursorAt(position{found.Last, from.newer})
 	}
 	if from.seq != 0 && found.First != 0 {
-		page.BackwardCursor = position{found.First, !from.newer}.String()
+		page.BackwardCursor = q.cursorAt(position{found.First, !from.newer})
 	}
 	if from.newer != q.Reverse { // the cursor was a backward one
 		slices.Reverse(page.Events)
@@ -61,6 +69,13 @@ func (s *Service) Audit(ctx context.Context, c Caller, q AuditQuery) (AuditPage,
 	}
 	page.Cursor = page.ForwardCursor
 	return page, nil
+}
+
+func (q AuditQuery) cursorAt(p position) string {
+	if q.Reverse {
+		return reverseMark + p.String()
+	}
+	return p.String()
 }
 
 func (q AuditQuery) forCaller(c Caller) (audit.Query, position, error) {

@@ -49,6 +49,9 @@ func TestTheTrailIsPagedBothWays(t *testing.T) {
 		if got := ids(slices.Concat(first.Events, second.Events, third.Events)); !slices.Equal(got, all) || third.Forward != "" {
 			t.Errorf("%s: the pages hold %v, want %v", order, got, all)
 		}
+		if alone := decode[auditPage](owner.get("/api/audit?count=3&cursor=" + first.Forward)); !slices.Equal(ids(alone.Events), all[3:6]) {
+			t.Errorf("%s: the cursor alone leads to %v, want %v", order, ids(alone.Events), all[3:6])
+		}
 		if back := page(third.Backward); !slices.Equal(ids(back.Events), all[3:6]) || back.Forward != second.Forward {
 			t.Errorf("%s: the page before the last is %+v", order, back)
 		}
