@@ -51,6 +51,9 @@ func TestTestSendsAMarkedSampleOfEachType(t *testing.T) {
 		g.must(err)
 		equal(t, name, []any{fields.Type, d.State, d.Status, d.Body}, []any{name, deliver.StateDelivered, 200, r.Text})
 		contains(t, name, r.Text, `"test":true`)
+		if name == event.TypeRecover {
+			contains(t, name, r.Text, `"action":"password-reset"`) // a value that Nametag sends
+		}
 		verify(t, r, g.env().Signing.Secret, egress.HeaderSignature)
 	}
 	equal(t, "events", g.store.Head(envID).Last, 0)

@@ -22,7 +22,7 @@ var samples = map[string]string{
 	event.TypeRequest: `"event":"request_created","request":{"id":"lanyard-test","created_at":"$TIME","updated_at":"$TIME","claims":["name"],"status":"pending","progress":"created"}`,
 	event.TypeAudit:   `"events":[{"id":"$ID","time":"$TIME","origin":"lanyard","webhook_tested":{}}]`,
 	event.TypeAlert:   `"rule":"lanyard_test","severity":"low","summary":"This is a test from Lanyard.","evidence":[]`,
-	event.TypeRecover: `"subject":"lanyard-test","language":"en","external_id":"lanyard-test","action":"password","date":"$TIME"`,
+	event.TypeRecover: `"subject":"lanyard-test","language":"en","external_id":"lanyard-test","action":"password-reset","date":"$TIME"`,
 
 	event.TypeDecision: `"allowed":true,"decided_by":"default","recover":{"event_type":"recover","subject":"lanyard-test"}`,
 }
