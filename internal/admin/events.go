@@ -54,6 +54,9 @@ type EventQuery struct {
 	Privacy   settings.Profile `query:"privacy" enum:"full,pseudonymous,minimal" doc:"Default: pseudonymous. full needs the role admin, and is audited."`
 	Period
 	Paging
+
+	// PersonOf selects a person by one of their requests, as an erasure would.
+	PersonOf string
 }
 
 // reading is the detail of the record that personal data was read. It names
@@ -133,11 +136,12 @@ func (s *Service) search(ctx context.Context, env string, q EventQuery) (iter.Se
 	}
 	terms := event.AddTerms(nil,
 		event.RequestTerm(s.keys, q.Request), event.AddressTerm(s.keys, q.IP), event.RequesterTerm(s.keys, q.Requester))
-	if q.Subject == "" && q.Account == "" {
+	target := person.Target{Subject: q.Subject, Account: q.Account, Request: q.PersonOf}
+	if target == (person.Target{}) {
 		query.AnyOf = terms[:min(len(terms), 1)]
 		return s.store.Events(ctx, env, query), terms, nil
 	}
-	who, err := person.Resolve(ctx, s.store, env, person.Target{Subject: q.Subject, Account: q.Account})
+	who, err := person.Resolve(ctx, s.store, env, target)
 	if err != nil {
 		return nil, nil, err
 	}

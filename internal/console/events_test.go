@@ -54,6 +54,8 @@ func TestATimelineRunsFromRequestToRecovery(t *testing.T) {
 		})
 	}
 	people.press("Find", "by", "request", "q", "request-omar").says("None yet", "Events1")
+	s.publish(question("omar"))
+	people.press("Find", "by", "request", "q", "request-omar").says("Recovery allowed").press("Erase for good").says("Erased 3 events")
 	people.press("Find", "q", "nobody").says("Nobody matches")
 }
 

@@ -40,7 +40,11 @@ func (c *Console) showPerson(v *visit) error {
 		page.Query = ""
 		return c.render(v, "people", http.StatusOK, page)
 	}
-	list, err := c.timeline(v, who)
+	// The timeline is exactly what an erasure would cover.
+	list, err := c.entries(v, admin.EventQuery{
+		Subject: who.Subject, Account: who.Account, PersonOf: who.Request,
+		Paging: admin.Paging{Count: timelineLength, Cursor: v.query("cursor")},
+	}, nil)
 	if err != nil {
 		return err
 	}
@@ -48,22 +52,6 @@ func (c *Console) showPerson(v *visit) error {
 	slices.Reverse(page.Timeline)
 	slices.SortStableFunc(page.Timeline, func(a, b entry) int { return a.Time().Compare(b.Time()) })
 	return c.render(v, "people", http.StatusOK, page)
-}
-
-// timeline returns a person's events. A request stands for its person once it
-// has a subject, and until then for itself.
-func (c *Console) timeline(v *visit, who person.Target) (entryList, error) {
-	if who.Request != "" {
-		stages, err := c.entries(v, admin.EventQuery{Request: who.Request}, nil)
-		if err != nil {
-			return stages, err
-		}
-		if subject := subjectOf(stages.Entries); subject != "" {
-			who = person.Target{Subject: subject}
-		}
-	}
-	paging := admin.Paging{Count: timelineLength, Cursor: v.query("cursor")}
-	return c.entries(v, admin.EventQuery{Subject: who.Subject, Account: who.Account, Request: who.Request, Paging: paging}, nil)
 }
 
 func subjectOf(entries []entry) string {
