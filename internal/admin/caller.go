@@ -17,6 +17,8 @@ type Caller struct {
 	Envs []string
 	// ExpiresAt is when the caller's key expires; zero for never.
 	ExpiresAt time.Time
+	// Epoch is that of the caller's key.
+	Epoch int
 }
 
 // Operator is the caller that stands for whoever runs the server.
@@ -104,7 +106,7 @@ func (s *Service) identify(ctx context.Context, lookUp func(*settings.Snapshot) 
 		return Caller{}, problem.Unauthorized("the API key has expired; ask an owner for a new one")
 	}
 	s.used.note(key.ID, now)
-	return Caller{Actor: audit.Actor{Role: key.Role, KeyID: key.ID}, Envs: key.Envs, ExpiresAt: key.ExpiresAt}, nil
+	return Caller{Actor: audit.Actor{Role: key.Role, KeyID: key.ID}, Envs: key.Envs, ExpiresAt: key.ExpiresAt, Epoch: key.Epoch}, nil
 }
 
 // RecordSignIn records that a caller entered the console, and by which method.

@@ -183,6 +183,9 @@ func settingsOf(key *settings.Key) KeySettings {
 }
 
 func (k KeySettings) onto(key settings.Key) *settings.Key {
+	if key.Enabled && !k.Enabled {
+		key.Epoch++
+	}
 	key.Name, key.Enabled, key.Envs, key.Role, key.ExpiresAt = k.Name, k.Enabled, slices.Clone(k.Envs), k.Role, k.ExpiresAt.UTC()
 	return &key
 }

@@ -106,7 +106,9 @@ func TestAnotherEnvironmentIsOutOfSight(t *testing.T) {
 	s := newSite(t)
 	must(s.Admin.CreateEnvironment(t.Context(), admin.Operator(), []byte(`{"id":"lab"}`)))
 	v := s.signIn(s.newKey("Lab only", settings.Owner, "lab").Key)
-	v.crawl(func(p *page) { p.want(http.StatusOK).lacks("Live</a>", live, "First owner key", "Create an environment") }, "/envs", "/keys")
+	v.crawl(func(p *page) {
+		p.want(http.StatusOK).lacks("Live</a>", live, "First owner key", "Create an environment")
+	}, "/envs", "/keys")
 	for _, path := range listPages {
 		v.get(path).want(http.StatusNotFound)
 	}

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"net/http"
@@ -22,6 +23,7 @@ const (
 // request, so a disabled key or a changed group mapping counts at once.
 type session struct {
 	KeyID   string    `json:"key_id,omitzero"`
+	Epoch   int       `json:"epoch,omitzero"`
 	Member  string    `json:"member,omitzero"`
 	Groups  []string  `json:"groups,omitempty"`
 	CSRF    string    `json:"csrf"`
@@ -44,7 +46,7 @@ func (c *Console) startSession(v *visit, s session, method string) error {
 		return err
 	}
 	token := rand.Text()
-	s.CSRF, s.Expires = rand.Text(), c.now().Add(sessionLifetime)
+	s.Epoch, s.CSRF, s.Expires = caller.Epoch, rand.Text(), c.now().Add(sessionLifetime)
 	err = c.store.Update(v.ctx, func(tx *store.Tx) error {
 		return sessions.Put(tx, store.Trail, settings.HashKey(token), s, s.Expires)
 	})
@@ -68,11 +70,8 @@ func (c *Console) resumeSession(v *visit) error {
 		return errSignedOut
 	}
 	caller, err := c.callerOf(v, s)
-	if _, refused := problem.From(err); refused {
-		if err := c.endSession(v); err != nil {
-			return err
-		}
-		return errSignedOut
+	if _, refused := problem.From(err); refused || err == nil && caller.Epoch != s.Epoch {
+		return cmp.Or(c.endSession(v), errSignedOut)
 	}
 	if err == nil {
 		v.caller, v.csrf = caller, s.CSRF

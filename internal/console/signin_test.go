@@ -43,10 +43,9 @@ func (s *site) trail(kind audit.Kind) (records []string) {
 	return records
 }
 
-func (p *page) isAt(path string) *page {
+func (p *page) isAt(path string) {
 	p.t.Helper()
 	equal(p.t, "address", p.url.RequestURI(), path)
-	return p
 }
 
 func TestAStrangerSignsInAndArrivesWhereTheyWanted(t *testing.T) {
@@ -122,14 +121,15 @@ func TestASessionFollowsItsKey(t *testing.T) {
 	change := func(edit func(*admin.KeySettings)) {
 		s.check(s.Admin.EditKey(t.Context(), admin.Operator(), key.ID, func(k *admin.KeySettings) error { edit(k); return nil }))
 	}
-	form := s.signIn(key.Key).get(live + "/settings")
+	form, idle := s.signIn(key.Key).get(live+"/settings"), s.signIn(key.Key)
 
 	change(func(k *admin.KeySettings) { k.Role = settings.User })
 	form.press("Save", "name", "Changed").want(http.StatusForbidden)
 	change(func(k *admin.KeySettings) { k.Role, k.Enabled = settings.Admin, false })
 	form.press("Save", "name", "Changed").want(http.StatusUnauthorized, "nothing was changed")
 	change(func(k *admin.KeySettings) { k.Enabled = true })
-	form.get("/").isAt("/signin")
+	idle.get("/").isAt("/signin")
+	s.signIn(key.Key).get(live).says("Overview")
 	equal(t, "name", s.stored().Name, "Live")
 }
 

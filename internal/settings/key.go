@@ -44,6 +44,9 @@ type Key struct {
 	CreatedAt time.Time `json:"created_at"`
 	CreatedBy string    `json:"created_by,omitzero"`
 	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	// Epoch grows each time the key is disabled, so that enabling it again brings
+	// back none of its console sessions.
+	Epoch int `json:"epoch,omitzero"`
 }
 
 // HashKey returns the Hash of a key's text. Keys are long and the hash is
