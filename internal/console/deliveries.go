@@ -19,6 +19,8 @@ const (
 type deliveryList struct {
 	Env place
 	deliver.Page
+	// Narrow abridges the ids, for a table that shares its row.
+	Narrow bool
 }
 
 // deliveryList never asks for personal data: lists refresh themselves, and each

@@ -2,7 +2,6 @@ package console
 
 import (
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -30,7 +29,7 @@ func (c *Console) createEnvironment(v *visit) error {
 	body, err := json.Marshal(struct {
 		ID   string `json:"id,omitzero"`
 		Name string `json:"name"`
-	}{f.text("id"), f.text("name")}, jsontext.AllowInvalidUTF8(true))
+	}{f.text("id"), f.text("name")})
 	if err != nil {
 		return err
 	}

@@ -99,6 +99,6 @@ func TestEachChartLeadsToItsEvents(t *testing.T) {
 func TestSiftingFindsAnOldEventBehindManyNewer(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
-	s.publish(fraud("omar"), strings.Repeat(stage("ines", "pending", "created")+"\n", admin.MaxCount))
+	s.publish(fraud("lena"), strings.Repeat(stage("ines", "pending", "created")+"\n", admin.MaxCount))
 	equal(t, "rows", s.owner().get(live+"/events?reason=selfie").says("Rejected as fraud").rows(), 1)
 }

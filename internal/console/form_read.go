@@ -27,7 +27,7 @@ func (r *reader) fail(name, format string, args ...any) {
 }
 
 func (f *form) text(name string) string {
-	return strings.TrimSpace(strings.ReplaceAll(f.values.Get(name), "\r\n", "\n"))
+	return strings.TrimSpace(strings.ReplaceAll(strings.ToValidUTF8(f.values.Get(name), "\uFFFD"), "\r\n", "\n"))
 }
 
 // ticked returns the values of a group of checkboxes. A group also sends an

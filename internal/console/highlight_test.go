@@ -12,9 +12,9 @@ func TestHighlightingKeepsEverySpelling(t *testing.T) {
 	for text, want := range map[string]string{
 		`{"n":8123456789012345677,"a":"\u00e9<\/","a":[2.50,"tok_x"]}`: "{\n  name(\"n\"): literal(8123456789012345677),\n  name(\"a\"): \"\\u00e9<\\/\",\n" +
 			"  name(\"a\"): [\n    literal(2.50),\n    token(\"tok_x\")\n  ]\n}",
-		"{}\n{\"a\":null}\n":  "{}\n{\n  name(\"a\"): literal(null)\n}",
-		`{"cut":"short`:       `{"cut":"short`,
-		"404 page not found ": "404 page not found ",
+		"{}\n{\"a\":null}\n": "{}\n{\n  name(\"a\"): literal(null)\n}",
+		`{"cut":"short`:      `{"cut":"short`,
+		"404 page not found": "404 page not found",
 	} {
 		var got strings.Builder
 		for _, s := range highlight(text) {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 )
@@ -23,14 +24,19 @@ const faults = `axe.run({resultTypes: ["violations"]}).then((report) => report.v
 	.filter((v) => ["serious", "critical"].includes(v.impact))
 	.map((v) => v.id + ": " + v.nodes[0].html + " " + v.nodes[0].failureSummary))`
 
+func command[P any](b *tab, cmd cdp.Command[P, cdp.Empty], params P) {
+	b.t.Helper()
+	result(b, func(ctx context.Context, _ *chromedp.Target) (cdp.Empty, error) {
+		return chromedp.Call(ctx, cmd, params)
+	})
+}
+
 func (b *tab) look(scheme string, width int64) {
 	b.t.Helper()
-	b.do(chromedp.EmulateViewport(width, 900), chromedp.Func(func(ctx context.Context, _ *chromedp.Target) error {
-		_, err := chromedp.Call(ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
-			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
-		})
-		return err
-	}))
+	b.do(chromedp.EmulateViewport(width, 900))
+	command(b, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
+		Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
+	})
 }
 
 // inspect checks the open page wide and light, then narrow and dark. Layout
@@ -46,6 +52,7 @@ func (b *tab) inspect(name, axe string) {
 		}
 	}
 	if dir := os.Getenv("LANYARD_TEST_SCREENSHOTS"); dir != "" {
+		command(b, emulation.SetScrollbarsHidden, emulation.SetScrollbarsHiddenParams{Hidden: true})
 		for _, scheme := range []string{"light", "dark"} {
 			for _, width := range []int64{390, 1440} {
 				b.look(scheme, width)

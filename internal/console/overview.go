@@ -84,6 +84,7 @@ func (c *Console) showOverview(v *visit) error {
 	if page.Deliveries, err = c.deliveryList(v, admin.DeliveryQuery{Paging: admin.Paging{Count: glance}}); err != nil {
 		return err
 	}
+	page.Deliveries.Narrow = true
 	if err := c.chartDay(v, &page); err != nil {
 		return err
 	}

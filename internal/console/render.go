@@ -40,7 +40,7 @@ func parsePages(static assets) (map[string]*template.Template, error) {
 func templateFuncs(static assets) template.FuncMap {
 	return template.FuncMap{
 		"asset": static.path, "highlight": highlight, "join": strings.Join, "has": has,
-		"number": number, "count": count, "amount": amount, "ago": ago, "stamp": stamp, "short": short,
+		"number": number, "count": count, "amount": amount, "ago": ago, "stamp": stamp, "short": short, "tail": tail,
 		"sentence": sentence, "words": words, "tone": tone, "decider": decider, "ordinal": func(i int) int { return i + 1 },
 		"hint": withHint, "example": withExample, "mono": inMono, "kind": ofKind,
 		"options": withOptions, "option": withOption,

@@ -40,11 +40,11 @@ type place struct{ ID, Name string }
 
 // Path returns the address of one of the environment's pages.
 func (p place) Path(segments ...string) string {
-	path := "/envs/" + p.ID
+	path := []string{"/envs", p.ID}
 	for _, segment := range segments {
-		path += "/" + url.PathEscape(segment)
+		path = append(path, url.PathEscape(segment))
 	}
-	return path
+	return strings.Join(path, "/")
 }
 
 // Search returns the address of a page with a query, given as names and values

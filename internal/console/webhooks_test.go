@@ -122,7 +122,7 @@ func TestTheDeliveryLog(t *testing.T) {
 	for i := range 60 {
 		shares = append(shares, share(fmt.Sprint(i)))
 	}
-	s.publish(strings.Join(shares, "\n"), revoke("ines"))
+	s.publish(strings.Join(shares, "\n"), revoke("lena"))
 	await(t, "the deliveries", func() bool { return len(s.deliveries(admin.DeliveryQuery{State: "pending"})) == 0 })
 
 	log := s.owner().get(live + "/deliveries")
@@ -130,7 +130,7 @@ func TestTheDeliveryLog(t *testing.T) {
 	equal(t, "older", log.follow("Older").rows(), 11)
 	equal(t, "of one webhook", log.press("Filter", "webhook", "bad").rows(), 1)
 	failed := s.deliveries(admin.DeliveryQuery{State: "failed"})[0].ID
-	retried := log.press("Filter", "state", "failed").follow(failed).says("1 attempt", "Status 500", "out of disk", "subject-ines").press("Retry")
+	retried := log.press("Filter", "state", "failed").follow(failed).says("1 attempt", "Status 500", "out of disk", "subject-lena").press("Retry")
 	await(t, "the retry", func() bool { return strings.Contains(retried.get(retried.url.Path).source, "2 attempts") })
 	await(t, "the last error", func() bool {
 		return strings.Contains(textOf(log.get(live+"/webhooks/bad").root), "Last error. HTTP 500")

@@ -58,6 +58,12 @@ func short(id string) string {
 	return id
 }
 
+// tail is short for one of Lanyard's own ids, which begin with the time.
+func tail(id string) string {
+	const keep = 12
+	return "…" + id[max(0, len(id)-keep):]
+}
+
 // sentence dresses an error's text for the page.
 func sentence(text string) string {
 	// A setting's name, such as rate_limit, keeps its spelling.

@@ -121,7 +121,7 @@ func TestAnAddressInUseIsReported(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer taken.Close()
+	t.Cleanup(func() { _ = taken.Close() })
 	if err := demo.Run(t.Context(), demo.Config{Listen: taken.Addr().String()}); err == nil || !strings.Contains(err.Error(), "--listen") {
 		t.Errorf("got %v, want an error that names --listen", err)
 	}
