@@ -91,5 +91,10 @@ func (f *finding) index(keys *keyring.Keyring, draft *event.Event) {
 	for _, s := range f.evidence() {
 		draft.Terms = event.AddTerms(draft.Terms, s.about)
 	}
+	// Only a request is always found by one name. The key may be copied from an
+	// event that has several, as an audit record does, and must go with it.
+	if f.trigger.Type != event.TypeRequest && f.by.ID.Custom() {
+		draft.Terms = event.AddTerms(draft.Terms, f.trigger.Terms...)
+	}
 	draft.Facts = facts.Encode()
 }

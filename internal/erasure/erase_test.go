@@ -146,6 +146,27 @@ func TestAnAlertRaisedDuringAnErasureIsErasedToo(t *testing.T) {
 	r.holds("private-ines", 0)
 }
 
+func TestAnAlertGoesWithTheEventThatGaveItItsKey(t *testing.T) {
+	t.Parallel()
+	for key, body := range map[string]string{
+		"event.events[0].account_updated.account": `{"events":[{"id":"audit-WHO","account_updated":{"account":"private-WHO@example.com"}}]}`,
+		"event.external_id":                       `{"event_type":"recover","subject":"impostor","external_id":"private-WHO@example.com"}`,
+	} {
+		r := newRig(t, settings.Environment{Rules: []settings.Rule{
+			{Name: "by_account", When: "true", Key: key, Threshold: 1, Window: settings.Duration(time.Hour), Severity: "low", Summary: "An account."},
+		}})
+		r.run(r.detect.Run)
+		for _, who := range []string{"ines", "omar"} {
+			r.publish(stage(who, "shared", subject(who)), strings.ReplaceAll(body, "WHO", who))
+			r.await(`"key":"private-` + who)
+		}
+
+		r.erase(person.Target{Account: "private-ines@example.com"})
+		r.holds("private-ines", 0)
+		r.holds(`"key":"private-omar`, 1)
+	}
+}
+
 func TestAnAutomaticErasureKeepsTheFraudRecordForATime(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, settings.Environment{})
