@@ -48,6 +48,15 @@ func TestEraseTakesThePersonAndNobodyElse(t *testing.T) {
 	}
 }
 
+func TestAnErasureThatFindsNobodyRecordsNoName(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, settings.Environment{})
+	r.erase(person.Target{Subject: "private-ines@example.com"})
+	r.erase(person.Target{Request: "private-ines@example.com"})
+	r.holds(`"person_erased":{"events":0,`, 2)
+	r.holds("private-ines", 0)
+}
+
 func TestAWebhookSentAgainDoesNotBringTheDataBack(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, settings.Environment{})

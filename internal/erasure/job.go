@@ -21,7 +21,8 @@ type job struct {
 	By audit.Actor `json:"by"`
 	// Cause is the erase_on value that began it, or empty for an operator's.
 	Cause string `json:"cause,omitzero"`
-	// Target lacks an account, which the trail must not keep.
+	// Target lacks an account, which the trail must not keep. It is empty if it
+	// found nothing, since it may then be an email address given as a subject.
 	Target person.Target `json:"target"`
 
 	// Seqs are the person's events, of which Changed were not yet as the erasure
@@ -51,8 +52,7 @@ func (s *Service) plan(ctx context.Context, env string, j *job, who person.Targe
 	if err != nil {
 		return err
 	}
-	j.Terms, j.Target = p.Terms(), person.Target{Subject: who.Subject, Request: who.Request}
-	j.Planned = s.store.Head(env).Last
+	j.Terms, j.Planned = p.Terms(), s.store.Head(env).Last
 	for ev, err := range p.Events(ctx, store.Query{Through: j.Planned, Oldest: true}) {
 		if err != nil {
 			return err
@@ -60,6 +60,9 @@ func (s *Service) plan(ctx context.Context, env string, j *job, who person.Targe
 		if covers(ev) && !isOwnRecord(ev) {
 			j.add(s.store.Keys(), ev)
 		}
+	}
+	if len(j.Seqs) > 0 {
+		j.Target = person.Target{Subject: who.Subject, Request: who.Request}
 	}
 	return nil
 }
