@@ -16,11 +16,17 @@ import (
 type Person struct {
 	// names are the person's subjects and accounts.
 	names []keyring.Term
+	// aliases are the email addresses and external ids of their own requests. An
+	// earlier question may have used one. They lead to no further requests.
+	aliases []keyring.Term
 	// links holds the names and the person's requests, each with whether it comes
 	// straight from the question.
 	links map[keyring.Term]bool
 	marks []mark
 }
+
+// maxPersonAliases bounds the locks and look-ups of one question.
+const maxPersonAliases = 100
 
 // mark is a rule's mark on one of a person's events.
 type mark struct {
@@ -29,9 +35,9 @@ type mark struct {
 	seq int64
 }
 
-// Terms returns the person's subjects and accounts. Two questions share one if
-// the decision of either counts for the other.
-func (p *Person) Terms() []keyring.Term { return p.names }
+// Terms returns all that a question may call the person. Two questions share one
+// if the decision of either counts for the other.
+func (p *Person) Terms() []keyring.Term { return event.AddTerms(slices.Clone(p.names), p.aliases...) }
 
 // Person finds whom a recover event, stored or a draft, is about: whoever has its
 // subject, or whose request names its external id. It follows one step further,
@@ -90,13 +96,16 @@ func (p *Person) follow(next []keyring.Term, f *rule.Facts) []keyring.Term {
 			p.links[name], p.names, next = false, append(p.names, name), append(next, name)
 		}
 	}
+	if direct {
+		p.aliases = event.AddTerms(p.aliases, f.Aliases[:min(len(f.Aliases), maxPersonAliases-len(p.aliases))]...)
+	}
 	return next
 }
 
 // is reports whether facts name the person. The index alone cannot tell, since it
 // folds the letter case of every external id.
 func (p *Person) is(f *rule.Facts) bool {
-	linked := func(t keyring.Term) bool { _, ok := p.links[t]; return ok }
+	linked := func(t keyring.Term) bool { _, ok := p.links[t]; return ok || slices.Contains(p.aliases, t) }
 	return linked(f.Subject) || linked(f.Account) || slices.ContainsFunc(f.Aliases, linked)
 }
 

@@ -30,7 +30,7 @@ func (s Span) hides(seq int64) bool { return s.Through != 0 && seq > s.Through }
 // Recoveries counts the recoveries that Lanyard allowed the person.
 func (s *Service) Recoveries(ctx context.Context, env *settings.Environment, who *Person, span Span) (int, error) {
 	n := 0
-	err := s.eachWithin(ctx, env, rule.DecisionTerms(s.store.Keys(), who.names), span, func(ev *event.Event, f *rule.Facts) error {
+	err := s.eachWithin(ctx, env, rule.DecisionTerms(s.store.Keys(), who.Terms()), span, func(ev *event.Event, f *rule.Facts) error {
 		if ev.Type != event.TypeDecision || ev.Via != event.ViaLanyard || !who.is(f) {
 			return nil
 		}

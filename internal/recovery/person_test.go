@@ -93,6 +93,32 @@ func TestTenQuestionsAtOnceAllowExactlyTwo(t *testing.T) {
 	}
 }
 
+func TestAnotherNameOfTheAccountGivesNoFurtherRecoveries(t *testing.T) {
+	t.Parallel()
+	n := start(t, settings.Environment{Policy: example(t, "too-many-recoveries"), StoragePrivacy: settings.Minimal})
+	n.post(`{"event_type":"request","request":{"id":"r1","subject":"ines","external_ids":["emp-1"],
+		"details":{"account":{"id":"id-1","email":"ines@example.com"}}}}`)
+	n.want("policy", question("s1", "INES@example.com"))
+	n.want("policy", question("s2", "emp-1"))
+	for _, name := range []string{"id-1", "emp-1", "ines@example.com"} {
+		n.want(byLimit, question("s3", name))
+	}
+	n.want(byLimit, question("ines", ""))
+	n.want("policy", question("omar", "emp-2"))
+
+	// Questions under two names take turns, though neither is an account id.
+	n.post(`{"event_type":"request","request":{"id":"r2","external_ids":["x0","x1","x2","x3","x4"]}}`)
+	var allowed atomic.Int64
+	atOnce(10, func(i int) {
+		if n.ask(question("", fmt.Sprint("x", i%5))).Allowed {
+			allowed.Add(1)
+		}
+	})
+	if allowed.Load() != 2 {
+		t.Errorf("%d of ten questions at once were allowed, want 2", allowed.Load())
+	}
+}
+
 func TestOnlyAllowedRecoveriesWithinTheWindowCount(t *testing.T) {
 	t.Parallel()
 	n := start(t, settings.Environment{Policy: rules(denyIf("closed", "true"))})
