@@ -54,8 +54,10 @@ func TestATimelineRunsFromRequestToRecovery(t *testing.T) {
 		})
 	}
 	people.press("Find", "by", "request", "q", "request-omar").says("None yet", "Events1")
-	s.publish(question("omar"))
-	people.press("Find", "by", "request", "q", "request-omar").says("Recovery allowed").press("Erase for good").says("Erased 3 events")
+
+	// A request that was given up has no subject, but its account says whose it is.
+	s.publish(strings.Replace(stage("ines", "cancelled", "created"), "request-ines", "given-up", 1))
+	people.press("Find", "by", "request", "q", "given-up").says("subject-ines", "Events7").press("Erase for good").says("Erased 7 events")
 	people.press("Find", "q", "nobody").says("Nobody matches")
 }
 
