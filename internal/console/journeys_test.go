@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -100,6 +101,21 @@ func TestErasureInABrowserByKeyboard(t *testing.T) {
 	captured(0).lacks(birthDate).says("has since been erased")
 	captured(1).lacks(birthDate)
 	captured(2).says(birthDate)
+}
+
+func TestAChartThatWasTooSlowForItsPageFollowsInABrowser(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.publish(verified("ines")...)
+	v := s.owner()
+	v.header.Set("Lanyard-Refresh", "1") // leaves the chart out, as slowness would
+	v.get(live).says("Reading the day’s events").follow("Wait for the chart").says("Requests1")
+
+	b := s.ownerTab()
+	command(b, network.SetExtraHTTPHeaders, network.SetExtraHTTPHeadersParams{Headers: network.Headers{"Lanyard-Refresh": "1"}})
+	b.open(live)
+	b.sees("Requests\n1")
+	b.holds("the chart is drawn", `document.querySelector("#chart rect").getBBox().width > 0`)
 }
 
 // tabTo presses Tab until the control with a text has the focus.
