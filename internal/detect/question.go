@@ -120,8 +120,9 @@ func (in *inquiry) gather(ctx context.Context, who *Person) error {
 		// These read more than requests, and recoveries may have been decided
 		// since the person was looked up. The day allows for late events.
 		span := Span{in.span.Since.Add(-in.rule.Window.Std()).Add(-settings.Day), in.span.Through}
-		err := in.eachWithin(ctx, in.env, who.names, span, func(ev *event.Event, f *rule.Facts) error {
-			if who.is(f) {
+		err := in.eachWithin(ctx, in.env, who.Terms(), span, func(ev *event.Event, f *rule.Facts) error {
+			// Person has settled which requests are theirs.
+			if ev.Type != event.TypeRequest && who.is(f) {
 				marks = appendMarks(marks, ev, f)
 			}
 			return nil

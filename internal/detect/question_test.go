@@ -129,6 +129,21 @@ func TestAlertsOfEveryKindOfKeyAreAboutThoseWhoCounted(t *testing.T) {
 	}
 }
 
+func TestABurstUnderAnotherNameOfTheAccountIsAboutThePerson(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, settings.Rule{Name: "agent", When: "true", Key: "event.request.requester", Threshold: 1, Window: settings.Duration(day)})
+	s.post(bodies(request{id: "1", account: "id", email: "sam@example.com"}, request{id: "2", agent: "a", email: "sam@example.com"})...)
+	s.post(times(3, func(int) string { return recovery("", "sam@example.com", 0) })...)
+	s.bothWays(func(when string) {
+		if n := s.alertsAbout("", "id", "recovery_burst", lastHour()); n != 1 {
+			t.Errorf("%s: %d bursts, want 1", when, n)
+		}
+		if n := s.alertsAbout("", "id", "agent", lastHour()); n != 0 {
+			t.Errorf("%s: %d alerts of a request that only shares an email address, want 0", when, n)
+		}
+	})
+}
+
 func TestASpanBoundsAQuestion(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
