@@ -3,10 +3,11 @@ package format
 import (
 	"net/http"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/lanyard-gateway/lanyard/internal/egress"
 )
 
 // Action is what the sender does next with an event.
@@ -151,20 +152,4 @@ func (r Reply) agreesWith(action Action) bool {
 	}
 }
 
-// retryAfter reads the Retry-After header, in seconds or as a date.
-func (r Reply) retryAfter() time.Duration {
-	value := strings.TrimSpace(r.Header.Get("Retry-After"))
-	if seconds, err := strconv.ParseFloat(value, 64); err == nil && seconds > 0 {
-		return time.Duration(min(seconds, maxWait.Seconds()) * float64(time.Second))
-	}
-	until, err := http.ParseTime(value)
-	if err != nil {
-		return 0
-	}
-	// The destination's own clock is the better reference, where it tells it.
-	now, err := http.ParseTime(r.Header.Get("Date"))
-	if err != nil {
-		now = time.Now()
-	}
-	return min(max(until.Sub(now), 0), maxWait)
-}
+func (r Reply) retryAfter() time.Duration { return egress.RetryAfter(r.Header, maxWait) }

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 
@@ -17,6 +16,9 @@ import (
 )
 
 const defaultURL = "https://nametag.co"
+
+// maxWait keeps a mistaken Retry-After from stopping the calls for long.
+const maxWait = time.Hour
 
 // Reason is why Nametag's API gave no answer, in a word that is safe to send on.
 type Reason string
@@ -72,7 +74,7 @@ func (a api) get(ctx context.Context, path string, timeout time.Duration, maxRep
 		Header: http.Header{"Authorization": {"Bearer " + a.key}, "Accept": {"application/json"}},
 	})
 	failure := func(reason Reason, advice string) ([]byte, *Error) {
-		return nil, &Error{reason, fmt.Sprintf("status %d; %s", reply.Status, advice), retryAfter(reply.Header)}
+		return nil, &Error{reason, fmt.Sprintf("status %d; %s", reply.Status, advice), egress.RetryAfter(reply.Header, maxWait)}
 	}
 	switch class := egress.ClassOf(err); {
 	case class == egress.Invalid, class == egress.Blocked:
@@ -96,18 +98,6 @@ func (a api) get(ctx context.Context, path string, timeout time.Duration, maxRep
 	default:
 		return failure(Refused, "check source.api_url")
 	}
-}
-
-// retryAfter reads both forms of the header, and believes up to an hour.
-func retryAfter(header http.Header) time.Duration {
-	value := header.Get("Retry-After")
-	if seconds, err := strconv.ParseUint(value, 10, 32); err == nil {
-		return min(time.Duration(seconds)*time.Second, time.Hour)
-	}
-	if at, err := http.ParseTime(value); err == nil {
-		return min(max(time.Until(at), 0), time.Hour)
-	}
-	return 0
 }
 
 func sleep(ctx context.Context, d time.Duration) error {
