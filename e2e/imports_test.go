@@ -20,7 +20,7 @@ var layers = []string{
 	"format ocsf egress privacy rule expr",
 	"settings metrics",
 	"event",
-	"keyring problem durable",
+	"keyring problem durable sleep",
 }
 
 func layerOf(pkg string) int {

@@ -18,6 +18,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 )
 
 const (
@@ -93,10 +94,8 @@ func (c *client) do(ctx context.Context, r request) (jsontext.Value, error) {
 		if refused, ok := errors.AsType[*refusal](err); ok {
 			pause = min(max(wait, refused.retryAfter), busyPatience)
 		}
-		select {
-		case <-ctx.Done():
+		if !sleep.For(ctx, pause) {
 			return nil, ctx.Err()
-		case <-time.After(pause):
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -145,7 +146,7 @@ func (w *worker) insist(ctx context.Context, apply func(*store.Tx) error) error 
 			return err
 		}
 		w.log.Error("commit the outcomes of deliveries", "error", err)
-		if !sleep(ctx, lookAgain) {
+		if !sleep.For(ctx, lookAgain) {
 			return err
 		}
 	}

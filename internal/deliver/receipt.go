@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/format"
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 )
 
 // The waits between questions about a receipt grow from the first to the last.
@@ -36,7 +37,7 @@ func (r *route) confirm(ctx context.Context, x *exchange) {
 func (r *route) awaitReceipt(ctx context.Context, acknowledger format.Acknowledger, receipt string) bool {
 	ctx, cancel := context.WithTimeout(ctx, format.AckPatience)
 	defer cancel()
-	for wait := firstReceiptWait; sleep(ctx, wait); wait = min(2*wait, lastReceiptWait) {
+	for wait := firstReceiptWait; sleep.For(ctx, wait); wait = min(2*wait, lastReceiptWait) {
 		question := acknowledger.AckRequest(receipt)
 		header := r.newHeader(false)
 		maps.Copy(header, question.Header)
@@ -46,14 +47,4 @@ func (r *route) awaitReceipt(ctx context.Context, acknowledger format.Acknowledg
 		}
 	}
 	return false
-}
-
-// sleep reports false if ctx ended first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
 	"github.com/lanyard-gateway/lanyard/internal/rule"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -68,7 +69,7 @@ func (s *Service) watch(ctx context.Context, lease *store.Lease, env string, hoo
 		if w.backlog > longBacklog {
 			pause = min(max(pause, watchShare*time.Since(start)), remindEvery)
 		}
-		if !sleep(ctx, pause) {
+		if !sleep.For(ctx, pause) {
 			return
 		}
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 	"github.com/lanyard-gateway/lanyard/internal/synth"
 	"github.com/lanyard-gateway/lanyard/nametag"
 )
@@ -86,9 +87,7 @@ func (s *source) trickle(ctx context.Context) error {
 func (s *source) attack(ctx context.Context, within time.Duration, narrate func(string)) error {
 	attacks := synth.Attacks(seed, time.Now().Add(-synth.AttackLength))
 	for _, attack := range attacks {
-		select {
-		case <-time.After(within / time.Duration(len(attacks))):
-		case <-ctx.Done():
+		if !sleep.For(ctx, within/time.Duration(len(attacks))) {
 			return nil
 		}
 		narrate(story[attack.Rule])

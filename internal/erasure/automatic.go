@@ -9,6 +9,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -45,7 +46,7 @@ func (s *Service) watch(ctx context.Context, lease *store.Lease, env string) err
 		if position, err = s.readOn(ctx, env, position); err != nil {
 			return err
 		}
-		if position == before && (!wait(ctx, lookEvery, appended) || !wait(ctx, gather, nil)) {
+		if position == before && (!sleep.OrWake(ctx, lookEvery, appended) || !sleep.For(ctx, gather)) {
 			return nil
 		}
 	}
@@ -122,18 +123,4 @@ func targetOf(ev *event.Event) person.Target {
 		return person.Target{Subject: fields.Subject}
 	}
 	return person.Target{Request: fields.RequestID}
-}
-
-// wait returns once the time has passed or the signal has come, and reports
-// false if ctx ended first.
-func wait(ctx context.Context, d time.Duration, signal <-chan struct{}) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-		return false
-	case <-signal:
-	case <-timer.C:
-	}
-	return true
 }

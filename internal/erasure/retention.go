@@ -9,6 +9,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -34,7 +35,7 @@ func (s *Service) retain(ctx context.Context, lease *store.Lease, envID string) 
 			}
 			swept = time.Now()
 		}
-		if !wait(ctx, time.Until(swept.Add(sweepInterval(env.Retention))), changed) {
+		if !sleep.OrWake(ctx, time.Until(swept.Add(sweepInterval(env.Retention))), changed) {
 			return nil
 		}
 	}

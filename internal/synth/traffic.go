@@ -4,6 +4,8 @@ import (
 	"context"
 	"iter"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 )
 
 // The size of a Day.
@@ -51,10 +53,8 @@ func Live(ctx context.Context, seed uint64, perMinute int) iter.Seq[Event] {
 				Sort(pending)
 				next = next.Add(g.between(0, 2*gap))
 			}
-			select {
-			case <-ctx.Done():
+			if !sleep.For(ctx, time.Until(pending[0].At)) {
 				return
-			case <-time.After(time.Until(pending[0].At)):
 			}
 			if !yield(pending[0]) {
 				return

@@ -99,14 +99,3 @@ func (a api) get(ctx context.Context, path string, timeout time.Duration, maxRep
 		return failure(Refused, "check source.api_url")
 	}
 }
-
-func sleep(ctx context.Context, d time.Duration) error {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-timer.C:
-		return nil
-	}
-}

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 )
 
 // Deliveries wait for enrichment, so its patience is short.
@@ -55,8 +56,8 @@ func (c *caller) get(ctx context.Context, path string) ([]byte, error) {
 		if waited += pause; pause > 0 && (cause.Reason == Unavailable || waited > patience) {
 			return nil, cause
 		}
-		if err := sleep(ctx, pause+c.limiter.Reserve().Delay()); err != nil {
-			return nil, err
+		if !sleep.For(ctx, pause+c.limiter.Reserve().Delay()) {
+			return nil, ctx.Err()
 		}
 		body, failure := c.api.get(ctx, path, c.timeout, maxDetails)
 		switch {
@@ -77,8 +78,8 @@ func (c *caller) get(ctx context.Context, path string) ([]byte, error) {
 			return nil, failure
 		default:
 			tries++
-			if err := sleep(ctx, max(wait, failure.retryAfter)); err != nil {
-				return nil, err
+			if !sleep.For(ctx, max(wait, failure.retryAfter)) {
+				return nil, ctx.Err()
 			}
 		}
 	}
