@@ -111,14 +111,11 @@ func (s *Service) wake(destination int64) {
 }
 
 func (s *Service) environment(ctx context.Context, id string) (*settings.Environment, error) {
-	snapshot, err := s.store.Settings(ctx)
-	if err != nil {
-		return nil, err
+	env, err := s.store.Environment(ctx, id)
+	if errors.Is(err, store.ErrNoEnvironment) {
+		return nil, errNoEnvironment
 	}
-	if env := snapshot.Environment(id); env != nil {
-		return env, nil
-	}
-	return nil, errNoEnvironment
+	return env, err
 }
 
 func (s *Service) webhook(ctx context.Context, envID, id string) (*settings.Environment, *settings.Webhook, error) {

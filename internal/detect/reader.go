@@ -137,13 +137,9 @@ func (r *reader) readBatch(ctx context.Context) (busy bool, findings []finding, 
 // refresh takes up the current settings, and brings the cache in line with a change
 // of the rules or of stored events.
 func (r *reader) refresh(ctx context.Context, rewrites int64) error {
-	snapshot, err := r.store.Settings(ctx)
+	env, err := r.store.Environment(ctx, r.engine.env)
 	if err != nil {
 		return err
-	}
-	env := snapshot.Environment(r.engine.env)
-	if env == nil {
-		return store.ErrNoEnvironment
 	}
 	if env == r.env && rewrites == r.rewrites {
 		return nil

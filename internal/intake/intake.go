@@ -2,6 +2,7 @@ package intake
 
 import (
 	"context"
+	"errors"
 	"io"
 	"log/slog"
 	"net/http"
@@ -81,22 +82,15 @@ var errUnknownEnvironment = problem.NotFound("there is no such environment; chec
 // environment looks twice before it refuses, since another node may just have
 // made the environment.
 func (s *Service) environment(ctx context.Context, id string) (*settings.Environment, error) {
-	if env, err := s.lookUp(ctx, id); env != nil || err != nil {
+	if env, err := s.cfg.Store.Environment(ctx, id); !errors.Is(err, store.ErrNoEnvironment) {
 		return env, err
 	}
 	if err := s.cfg.Store.Sync(ctx); err != nil {
 		return nil, err
 	}
-	if env, err := s.lookUp(ctx, id); env != nil || err != nil {
-		return env, err
+	env, err := s.cfg.Store.Environment(ctx, id)
+	if errors.Is(err, store.ErrNoEnvironment) {
+		return nil, errUnknownEnvironment
 	}
-	return nil, errUnknownEnvironment
-}
-
-func (s *Service) lookUp(ctx context.Context, id string) (*settings.Environment, error) {
-	snapshot, err := s.cfg.Store.Settings(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return snapshot.Environment(id), nil
+	return env, err
 }

@@ -78,7 +78,7 @@ func (s *Service) Refuse(ctx context.Context, route Route, req *Request, err err
 	}
 	// A made-up id must not become a label, a log field or a map key.
 	var env string
-	if known, _ := s.lookUp(ctx, req.Env); known != nil {
+	if known, _ := s.cfg.Store.Environment(ctx, req.Env); known != nil {
 		env = req.Env
 	}
 	r := describe(err)

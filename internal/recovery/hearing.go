@@ -135,13 +135,9 @@ func (h *hearing) awaitTurn(ctx context.Context) (*detect.Person, error) {
 			return nil, err
 		}
 	}
-	snapshot, err := st.Settings(ctx)
+	env, err := st.Environment(ctx, h.env.ID)
 	if err != nil {
 		return nil, err
-	}
-	env := snapshot.Environment(h.env.ID)
-	if env == nil {
-		return nil, store.ErrNoEnvironment
 	}
 	h.env = env
 	return who, nil
