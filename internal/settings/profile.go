@@ -17,14 +17,6 @@ func (p Profile) Valid() bool { return p.rank() > 0 }
 // nothing.
 func (p Profile) Exceeds(other Profile) bool { return p.rank() > other.rank() }
 
-// AtMost returns p, or ceiling if p reveals more.
-func (p Profile) AtMost(ceiling Profile) Profile {
-	if p.Exceeds(ceiling) {
-		return ceiling
-	}
-	return p
-}
-
 func (p Profile) rank() int {
 	switch p {
 	case Minimal:
