@@ -161,9 +161,11 @@ var errTooDeep = problem.Invalid("", "the event is nested more than %d levels de
 
 // refusal words the decoder's error for the sender. It gives a position but no
 // excerpt, since the text around a fault may be personal.
-func (d *decoder) refusal() error {
+func (d *decoder) refusal(body []byte) error {
 	syntax, ok := errors.AsType[*jsontext.SyntacticError](d.err)
 	switch {
+	case bytes.HasPrefix(body, []byte("\ufeff")):
+		return problem.Invalid("", "the body starts with a byte-order mark, which JSON does not allow; send it as UTF-8 without one")
 	case errors.Is(d.err, io.EOF), errors.Is(d.err, io.ErrUnexpectedEOF):
 		return problem.Invalid("", "the JSON ends too early; send the whole event")
 	case !ok:

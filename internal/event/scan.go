@@ -31,7 +31,7 @@ func Scan(body []byte) (Fields, error) {
 	d.event(&f)
 	switch {
 	case d.err != nil:
-		return Fields{}, d.refusal()
+		return Fields{}, d.refusal(body)
 	case !isObject:
 		return Fields{}, problem.Invalid("", "the event is not a JSON object; send it as {…}")
 	case len(trimSpace(body[d.tokens.InputOffset():])) > 0:

@@ -71,6 +71,19 @@ func TestScanRefuses(t *testing.T) {
 	}
 }
 
+func TestAByteOrderMarkIsNamedAsTheCause(t *testing.T) {
+	t.Parallel()
+	body := []byte("\ufeff" + `{"event_type":"share"}`)
+	_, scanErr := event.Scan(body)
+	_, splitErr := event.Split(body)
+	_, recordsErr := event.Records(body)
+	for name, err := range map[string]error{"Scan": scanErr, "Split": splitErr, "Records": recordsErr} {
+		if err == nil || !strings.Contains(err.Error(), "byte-order mark") {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+}
+
 func TestBodiesAreCutIntoEvents(t *testing.T) {
 	t.Parallel()
 	for _, tt := range []struct {

@@ -28,7 +28,7 @@ func Split(body []byte) ([][]byte, error) {
 		}
 	}
 	if d.err != nil {
-		return nil, d.refusal()
+		return nil, d.refusal(body)
 	}
 	if len(parts) == 1 && !sawArray {
 		parts[0] = body
@@ -64,7 +64,7 @@ func Records(body []byte) ([][]byte, error) {
 	case len(trimSpace(body)) == 0:
 		return nil, errEmpty
 	case d.err != nil:
-		return nil, d.refusal()
+		return nil, d.refusal(body)
 	case typeOf(named, hasRecords) != TypeAudit || !hasRecords || len(records) == 1:
 		return [][]byte{body}, nil
 	case len(trimSpace(body[d.tokens.InputOffset():])) > 0:
