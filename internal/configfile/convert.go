@@ -151,8 +151,7 @@ func (c *converter) member(p pair, parent place) (string, place, error) {
 	if strings.HasPrefix(p.name, shown+":") && slices.Contains(names, shown) {
 		return "", place{}, c.refuse(p.key, path(shown), "put a space after the colon")
 	}
-	return "", place{}, c.refuse(p.key, path(shown), "unknown key; did you mean %q? The keys here are %s",
-		settings.Nearest(p.name, names), strings.Join(names, ", "))
+	return "", place{}, c.refuse(p.key, path(shown), "unknown key; %s", settings.Suggest(p.name, "keys here", names))
 }
 
 // Keys lists the keys of a settings struct, with the formats that this build has.

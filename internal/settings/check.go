@@ -105,8 +105,8 @@ func CheckProfile(field string, p Profile) error {
 	return CheckOneOf(field, p, Full, Pseudonymous, Minimal)
 }
 
-// CheckOneOf refuses a value that is not among the valid ones, and suggests the
-// nearest.
+// CheckOneOf refuses a value that is not among the valid ones, and suggests a
+// near one.
 func CheckOneOf[T ~string](field string, value T, valid ...T) error {
 	if slices.Contains(valid, value) {
 		return nil
@@ -115,8 +115,7 @@ func CheckOneOf[T ~string](field string, value T, valid ...T) error {
 	for i, name := range valid {
 		names[i] = string(name)
 	}
-	return problem.Invalid(field, "%q is not known; did you mean %q? The choices are %s",
-		clip(string(value)), Nearest(string(value), names), strings.Join(names, ", "))
+	return problem.Invalid(field, "%q is not known; %s", clip(string(value)), Suggest(string(value), "choices", names))
 }
 
 func checkEach(field string, list []string, check func(field, item string) error) error {

@@ -8,7 +8,6 @@ import (
 	"io"
 	"reflect"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -159,7 +158,7 @@ func unknownKey(path, name string, members []Member) error {
 	for i, m := range members {
 		names[i] = m.Name
 	}
-	return problem.Invalid(path, "unknown key; did you mean %q? The keys here are %s", Nearest(name, names), strings.Join(names, ", "))
+	return problem.Invalid(path, "unknown key; %s", Suggest(name, "keys here", names))
 }
 
 func wrongType(v reflect.Value, path string) error {

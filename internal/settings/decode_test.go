@@ -31,6 +31,7 @@ func TestDecodeRefuses(t *testing.T) {
 		{`{} {}`, "", "not valid JSON"},
 		{`{"name":"a","name":"b"}`, "", `"name" appears twice`},
 		{`{"namr":"a"}`, "namr", `did you mean "name"`},
+		{`{"sandbox":true}`, "sandbox", "unknown key; the keys here are id, name, "},
 		{`{"Name":"a"}`, "Name", `did you mean "name"`},
 		{`{"signing":{"secret":"hunter2"}}`, "signing", "unknown key"},
 		{`{"webhooks":[{},{"privcay":"full"}]}`, "webhooks[1].privcay", `did you mean "privacy"`},

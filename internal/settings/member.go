@@ -2,7 +2,6 @@ package settings
 
 import (
 	"reflect"
-	"slices"
 	"strings"
 )
 
@@ -40,46 +39,6 @@ func Members(t reflect.Type) []Member {
 		})
 	}
 	return members
-}
-
-// Nearest returns the name that is the fewest typing slips away from a
-// misspelt one, or "" if there are no names.
-func Nearest(misspelt string, names []string) string {
-	if len(names) == 0 {
-		return ""
-	}
-	misspelt = strings.ToLower(clip(misspelt))
-	cost := func(name string) int {
-		cost := 2 * slips(misspelt, name)
-		if len(misspelt) > 3 && (strings.Contains(name, misspelt) || len(name) > 3 && strings.Contains(misspelt, name)) {
-			return min(cost, 5) // "authorization" means authorization_header
-		}
-		return cost
-	}
-	return slices.MinFunc(names, func(a, b string) int { return cost(a) - cost(b) })
-}
-
-// slips counts the insertions, deletions, changes and swaps that turn a into b.
-func slips(a, b string) int {
-	d := make([][]int, len(a)+1)
-	for i := range d {
-		d[i] = make([]int, len(b)+1)
-		for j := range d[i] {
-			if i == 0 || j == 0 {
-				d[i][j] = i + j
-				continue
-			}
-			change := 1
-			if a[i-1] == b[j-1] {
-				change = 0
-			}
-			d[i][j] = min(d[i-1][j]+1, d[i][j-1]+1, d[i-1][j-1]+change)
-			if i > 1 && j > 1 && a[i-1] == b[j-2] && a[i-2] == b[j-1] {
-				d[i][j] = min(d[i][j], d[i-2][j-2]+1)
-			}
-		}
-	}
-	return d[len(a)][len(b)]
 }
 
 // clip shortens a caller's text to what a message should repeat.
