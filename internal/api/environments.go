@@ -12,8 +12,26 @@ import (
 )
 
 type environmentList struct {
-	Envs   []admin.Environment `json:"envs"`
+	Envs   []listedEnvironment `json:"envs"`
 	Cursor string              `json:"cursor,omitzero"`
+}
+
+// listedEnvironment leaves out the settings that the caller may not read, since
+// their zero values would pass for the real ones.
+type listedEnvironment struct {
+	ID         string    `json:"id"`
+	Name       string    `json:"name"`
+	PublicName string    `json:"public_name"`
+	CreatedAt  time.Time `json:"created_at"`
+	*admin.Environment
+}
+
+func listed(env admin.Environment, c admin.Caller) listedEnvironment {
+	shown := listedEnvironment{ID: env.ID, Name: env.Name, PublicName: env.PublicName, CreatedAt: env.CreatedAt}
+	if c.Role.AtLeast(settings.User) {
+		shown.Environment = &env
+	}
+	return shown
 }
 
 type sharedSecret struct {
@@ -33,10 +51,14 @@ func (s *server) environmentRoutes() {
 		ID: "listEnvironments", Method: http.MethodGet, Path: "/api/envs", Role: settings.Limited,
 		Summary: "List the environments; below the role user, only their ids and names",
 	}, func(ctx context.Context, c call[admin.Paging]) (list environmentList, err error) {
-		if list.Envs, err = s.Admin.Environments(ctx, c.Caller); err != nil {
+		envs, err := s.Admin.Environments(ctx, c.Caller)
+		if err != nil {
 			return list, err
 		}
-		list.Envs, list.Cursor, err = newestFirst(list.Envs, c.query, func(e admin.Environment) (time.Time, string) { return e.CreatedAt, e.ID })
+		envs, list.Cursor, err = newestFirst(envs, c.query, func(e admin.Environment) (time.Time, string) { return e.CreatedAt, e.ID })
+		for _, env := range envs {
+			list.Envs = append(list.Envs, listed(env, c.Caller))
+		}
 		return list, err
 	})
 	route(s, operation{

@@ -195,7 +195,7 @@ func TestLowerRolesSeeNoSettingThatMayNameAPerson(t *testing.T) {
 	for _, path := range []string{live, "/api/envs", "/api/audit", live + "/events"} {
 		user.get(path).has("w1").lacks("PERSONAL")
 	}
-	owner.as(settings.Limited, "live").get("/api/envs").has(`"id":"live"`).lacks("PERSONAL", "w1")
+	owner.as(settings.Limited, "live").get("/api/envs").has(`"id":"live"`).lacks("PERSONAL", "w1", "org_audit", "erase_on", "webhooks")
 }
 
 func TestRulesAndPolicy(t *testing.T) {

@@ -51,6 +51,7 @@ func newSchemas() huma.Registry {
 	}
 	update := schemas.Schema(reflect.TypeFor[admin.Patch](), false, "").Properties["update_webhook"]
 	*update = huma.Schema{Ref: schemas.Schema(webhook, true, "").Ref, Description: update.Description}
+	schemas.Schema(reflect.TypeFor[listedEnvironment](), false, "").Required = []string{"id", "name", "public_name", "created_at"}
 	// A report has either an outcome's members or a history.
 	schemas.Schema(reflect.TypeFor[recovery.Report](), false, "").Required = nil
 	return schemas
