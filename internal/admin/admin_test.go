@@ -249,7 +249,7 @@ func TestARefreshKeepsTheOutgoingSecretForADay(t *testing.T) {
 	fresh, err := s.RefreshSecret(t.Context(), admin.Operator(), admin.LiveID)
 	must(t, err)
 	signing := stored(t, st).Signing
-	if signing.Secret != fresh || signing.Outgoing(time.Now()) != old || signing.Outgoing(time.Now().Add(25*time.Hour)) != "" {
+	if left := time.Until(signing.PreviousUntil()); signing.Secret != fresh || signing.Previous != old || left <= 0 || left > 25*time.Hour {
 		t.Errorf("after refreshing %s: %+v", old, signing)
 	}
 }

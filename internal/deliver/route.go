@@ -100,7 +100,7 @@ func (s *Service) newRoute(env *settings.Environment, hook *settings.Webhook) (*
 	r := &route{
 		selector: chosen, env: env, storage: privacy.ForStorage(keys, env),
 		client: s.client, header: requestHeader(drawn.spec, hook), secrets: secretsOf(hook),
-		signer: egress.NewSigner(env.Signing.Secret, env.Signing.Previous, env.Signing.RefreshedAt.Add(settings.Day)),
+		signer: egress.NewSigner(env.Signing.Secret, env.Signing.Previous, env.Signing.PreviousUntil()),
 	}
 	if drawn.spec.Stream {
 		r.stream, r.header = s.client.Stream(drawn.spec.URL, certificates(hook)), nil

@@ -73,13 +73,8 @@ type Signing struct {
 	RefreshedAt time.Time `json:"refreshed_at,omitzero"`
 }
 
-// Outgoing returns the previous secret for 24 hours after a refresh, else "".
-func (s Signing) Outgoing(now time.Time) string {
-	if now.Sub(s.RefreshedAt) < Day {
-		return s.Previous
-	}
-	return ""
-}
+// PreviousUntil returns when the previous secret stops signing.
+func (s Signing) PreviousUntil() time.Time { return s.RefreshedAt.Add(Day) }
 
 // NewSecret returns a random Shared Secret in the Standard Webhooks form.
 func NewSecret() string {
