@@ -14,6 +14,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/eventfile"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/textfile"
 )
 
 // A batch is sent once it reaches either limit. With one more event, it stays
@@ -62,7 +63,7 @@ func send(cmd *cobra.Command, r *remote, paths []string) error {
 	}
 	s := sender{cmd: cmd, client: c, env: env, json: r.json, bar: newProgress(cmd.ErrOrStderr(), "Sending", unitBytes)}
 	err = in.each(ctx, s.bar, func(e eventfile.Event) error { return s.add(ctx, e) }, func() error { return s.flush(ctx) })
-	if _, inFile := errors.AsType[*eventfile.Error](err); err == nil || inFile {
+	if _, inFile := errors.AsType[*textfile.Error](err); err == nil || inFile {
 		err = errors.Join(err, s.flush(ctx))
 	}
 	switch {

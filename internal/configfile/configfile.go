@@ -8,7 +8,6 @@ package configfile
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -39,17 +38,6 @@ type File struct {
 	lines map[string]int // by path, such as environments[0].webhooks[1].url
 }
 
-// Error is a mistake in a file. It never repeats a value, which may be a secret.
-type Error struct {
-	File string
-	Line int
-	Err  error
-}
-
-func (e *Error) Error() string { return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Err) }
-
-func (e *Error) Unwrap() error { return e.Err }
-
 // Load reads the configuration at path.
 func Load(path string, lookup LookupEnv) (*File, error) {
 	file, err := os.Open(path)
@@ -69,7 +57,7 @@ func Read(name string, r io.Reader, lookup LookupEnv) (*File, error) {
 		return nil, err
 	}
 	if whole.Environments == nil {
-		return nil, &Error{name, 1, errors.New(`the file lists no environments; start it with "environments:", then "- id: live"`)}
+		return nil, &textfile.Error{File: name, Line: 1, Err: errors.New(`the file lists no environments; start it with "environments:", then "- id: live"`)}
 	}
 	for _, env := range whole.Environments {
 		file.Environments = append(file.Environments, env.Environment)
@@ -119,7 +107,7 @@ func (f *File) Locate(err error) error {
 	path, _, _ := strings.Cut(err.Error(), ": ")
 	for path != "" {
 		if line, ok := f.lines[path]; ok {
-			return &Error{f.name, line, err}
+			return &textfile.Error{File: f.name, Line: line, Err: err}
 		}
 		path = path[:max(strings.LastIndexAny(path, ".["), 0)]
 	}

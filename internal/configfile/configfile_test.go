@@ -13,6 +13,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/configfile"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/textfile"
 )
 
 func lookup(name string) (string, bool) {
@@ -191,7 +192,7 @@ func TestLocateFindsTheLineOfAServersRefusal(t *testing.T) {
 		"":                                      0,
 	} {
 		refusal, got := problem.Invalid(field, "no: really"), 0
-		if located, ok := errors.AsType[*configfile.Error](file.Locate(refusal)); ok {
+		if located, ok := errors.AsType[*textfile.Error](file.Locate(refusal)); ok {
 			got = located.Line
 		}
 		if got != want || !errors.Is(file.Locate(refusal), refusal) {
@@ -214,7 +215,7 @@ func FuzzRead(f *testing.F) {
 			if !jsontext.Value(file.JSON).IsValid() {
 				t.Fatalf("invalid JSON: %s", file.JSON)
 			}
-		} else if located, ok := errors.AsType[*configfile.Error](err); !ok || located.Line < 1 {
+		} else if located, ok := errors.AsType[*textfile.Error](err); !ok || located.Line < 1 {
 			t.Fatalf("no line: %v", err)
 		}
 	})

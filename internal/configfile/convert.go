@@ -11,6 +11,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/format"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/textfile"
 )
 
 const (
@@ -42,7 +43,7 @@ type place struct {
 }
 
 func (c *converter) refuse(node *yaml.Node, path, message string, args ...any) error {
-	return &Error{c.name, node.Line, problem.Invalid(path, message, args...)}
+	return &textfile.Error{File: c.name, Line: node.Line, Err: problem.Invalid(path, message, args...)}
 }
 
 // follow returns the node that an alias stands for.

@@ -11,6 +11,8 @@ import (
 	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/lanyard-gateway/lanyard/internal/textfile"
 )
 
 // parse returns the root of a file's only document.
@@ -18,10 +20,10 @@ func parse(name string, text []byte) (*yaml.Node, error) {
 	lines := slices.Collect(bytes.Lines([]byte(lineEnds.Replace(string(text)))))
 	for i, line := range lines {
 		if !utf8.Valid(line) || bytes.ContainsAny(line, variableStart+variableEnd) {
-			return nil, &Error{name, i + 1, errors.New("the text is not UTF-8 or UTF-16; save the file as UTF-8")}
+			return nil, &textfile.Error{File: name, Line: i + 1, Err: errors.New("the text is not UTF-8 or UTF-16; save the file as UTF-8")}
 		}
 		if bytes.ContainsAny(line, "\u0085\u2028\u2029") {
-			return nil, &Error{name, i + 1, errors.New("the line holds an invisible Unicode line break; type it again")}
+			return nil, &textfile.Error{File: name, Line: i + 1, Err: errors.New("the line holds an invisible Unicode line break; type it again")}
 		}
 		lines[i] = markVariables(line)
 		if len(bytes.TrimSpace(line)) == 0 && bytes.ContainsRune(line, '\t') {
@@ -35,18 +37,18 @@ func parse(name string, text []byte) (*yaml.Node, error) {
 		if line > 1 && bytes.Contains(lines[line-2], []byte(":"+noBreakSpace)) {
 			line-- // The key that it spoils is taken for the start of a longer one.
 		}
-		return nil, &Error{name, line, explain(err, string(lines[line-1]))}
+		return nil, &textfile.Error{File: name, Line: line, Err: explain(err, string(lines[line-1]))}
 	case len(roots) == 0:
-		return nil, &Error{name, 1, errors.New("the file is empty")}
+		return nil, &textfile.Error{File: name, Line: 1, Err: errors.New("the file is empty")}
 	case len(roots) > 1:
-		return nil, &Error{name, roots[1].Line, errors.New("a second document starts here; put all environments in one list, without ---")}
+		return nil, &textfile.Error{File: name, Line: roots[1].Line, Err: errors.New("a second document starts here; put all environments in one list, without ---")}
 	}
 	characters := make([][]rune, len(lines))
 	for i, line := range lines {
 		characters[i] = bytes.Runes(line)
 	}
 	if line := firstTag(roots[0], characters); line != 0 {
-		return nil, &Error{name, line, errTag}
+		return nil, &textfile.Error{File: name, Line: line, Err: errTag}
 	}
 	return roots[0], nil
 }

@@ -32,18 +32,7 @@ type Event struct {
 }
 
 // Locate adds the event's file and line to err.
-func (e Event) Locate(err error) error { return &Error{e.File, e.Line, err} }
-
-// Error is a fault in a file. It holds no excerpt, which might be personal.
-type Error struct {
-	File string
-	Line int
-	Err  error
-}
-
-func (e *Error) Error() string { return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Err) }
-
-func (e *Error) Unwrap() error { return e.Err }
+func (e Event) Locate(err error) error { return &textfile.Error{File: e.File, Line: e.Line, Err: err} }
 
 // Read yields the events of r, which errors call name. It ends after an error.
 // An event is yielded as soon as its last byte has come, so r may be a pipe.
@@ -94,7 +83,7 @@ func (f *reader) each(yield func(Event) bool) error {
 		}
 		events, err := f.events(body, line)
 		if err != nil {
-			return &Error{f.name, line, err}
+			return &textfile.Error{File: f.name, Line: line, Err: err}
 		}
 		for _, e := range events {
 			if !yield(e) {
@@ -106,7 +95,7 @@ func (f *reader) each(yield func(Event) bool) error {
 	case !errors.Is(f.err, io.EOF):
 		return f.fault(f.err)
 	case f.arrayLine != 0:
-		return &Error{f.name, f.line, fmt.Errorf("the file ends inside the array that opens on line %d; is it cut off?", f.arrayLine)}
+		return &textfile.Error{File: f.name, Line: f.line, Err: fmt.Errorf("the file ends inside the array that opens on line %d; is it cut off?", f.arrayLine)}
 	}
 	return nil
 }
@@ -135,7 +124,7 @@ func (f *reader) skipToValue() bool {
 // object consumes one JSON object, and returns it on one line.
 func (f *reader) object() ([]byte, error) {
 	if f.text[0] != '{' {
-		return nil, &Error{f.name, f.line, f.notAnObject()}
+		return nil, &textfile.Error{File: f.name, Line: f.line, Err: f.notAnObject()}
 	}
 	f.tokens.Reset(&f.window, lenient...)
 	value, err := f.tokens.ReadValue()
@@ -143,7 +132,7 @@ func (f *reader) object() ([]byte, error) {
 		return nil, f.fault(err)
 	}
 	if !utf8.Valid(value) {
-		return nil, &Error{f.name, f.lineAt(firstInvalid(value)), errEncoding}
+		return nil, &textfile.Error{File: f.name, Line: f.lineAt(firstInvalid(value)), Err: errEncoding}
 	}
 	body := value.Clone()
 	f.consume(len(value))

@@ -7,6 +7,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/textfile"
 )
 
 var errEncoding = errors.New("the text is not UTF-8 or UTF-16; save the file as UTF-8")
@@ -16,19 +18,19 @@ func (f *reader) fault(err error) error {
 	syntax, isSyntax := errors.AsType[*jsontext.SyntacticError](err)
 	switch {
 	case errors.Is(err, errTooLarge):
-		return &Error{f.name, f.line, errTooLarge}
+		return &textfile.Error{File: f.name, Line: f.line, Err: errTooLarge}
 	case f.err != nil && errors.Is(err, f.err):
-		return &Error{f.name, f.lineAt(len(f.text)), fmt.Errorf("the file cannot be read past here: %w", f.err)}
+		return &textfile.Error{File: f.name, Line: f.lineAt(len(f.text)), Err: fmt.Errorf("the file cannot be read past here: %w", f.err)}
 	case errors.Is(err, io.ErrUnexpectedEOF):
-		return &Error{f.name, f.line, errors.New("the file ends inside the event that starts here; is it cut off?")}
+		return &textfile.Error{File: f.name, Line: f.line, Err: errors.New("the file ends inside the event that starts here; is it cut off?")}
 	case !isSyntax:
-		return &Error{f.name, f.line, err}
+		return &textfile.Error{File: f.name, Line: f.line, Err: err}
 	}
 	line := f.lineAt(int(syntax.ByteOffset))
 	if line > f.line {
-		return &Error{f.name, line, fmt.Errorf("not valid JSON: %w, in the event that starts on line %d", syntax.Err, f.line)}
+		return &textfile.Error{File: f.name, Line: line, Err: fmt.Errorf("not valid JSON: %w, in the event that starts on line %d", syntax.Err, f.line)}
 	}
-	return &Error{f.name, line, fmt.Errorf("not valid JSON: %w", syntax.Err)}
+	return &textfile.Error{File: f.name, Line: line, Err: fmt.Errorf("not valid JSON: %w", syntax.Err)}
 }
 
 // notAnObject says what stands where an event should.
