@@ -133,10 +133,10 @@ func (s *summary) show(seq int64, content []byte) Attempt {
 	head, body, _ := bytes.Cut(content, []byte{0})
 	shown := Attempt{
 		StartTime: time.UnixMicro(s.Start).UTC(), EndTime: time.UnixMicro(s.Start + s.Took).UTC(),
-		Status: s.Status, Header: []Header{}, Body: printable(body),
+		Status: s.Status, Header: []Header{}, Body: validUTF8(body),
 		Error: said.Error, Warning: said.Warning, BatchSize: s.Events,
 	}
-	for line := range strings.Lines(printable(head)) {
+	for line := range strings.Lines(validUTF8(head)) {
 		name, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), ":")
 		shown.Header = append(shown.Header, Header{name, value})
 	}
@@ -168,4 +168,4 @@ func (s *summary) requestHeader(usual []Header, eventID string) []Header {
 }
 
 // printable makes bytes from outside fit a JSON string.
-func printable(text []byte) string { return strings.ToValidUTF8(string(text), "\uFFFD") }
+func validUTF8(text []byte) string { return strings.ToValidUTF8(string(text), "\uFFFD") }

@@ -36,7 +36,7 @@ func (s *Service) Preview(_ context.Context, env *settings.Environment, hook *se
 		unsigned.Signature = settings.Masked
 	}
 	return Preview{
-		Format: v.spec.Name, Body: printable(request), RequestHeader: unsigned.requestHeader(v.Header, ev.ID),
+		Format: v.spec.Name, Body: validUTF8(request), RequestHeader: unsigned.requestHeader(v.Header, ev.ID),
 		Privacy: profile, Matches: asked || r.takes(ev),
 	}, nil
 }

@@ -64,7 +64,7 @@ func (s *Service) Test(ctx context.Context, envID, webhook string) (Delivery, er
 	d := Delivery{
 		ID: deliveryID(ev.ID, hook.Destination), EventID: ev.ID, EventType: ev.Type, WebhookID: hook.ID,
 		State: StateFailed, Status: sum.Status, ReceivedAt: ev.ReceivedAt, URL: v.shownURL(), Format: v.spec.Name,
-		Body: printable(v.alone(part)), Privacy: profile, Exact: true,
+		Body: validUTF8(v.alone(part)), Privacy: profile, Exact: true,
 		RequestHeader: sum.requestHeader(v.Header, ev.ID), Attempts: []Attempt{sum.show(ev.Seq, r.content(x))},
 	}
 	if x.judgement.Of(0).Action != format.Delivered {

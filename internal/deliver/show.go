@@ -138,7 +138,7 @@ func (p *presenter) show(ctx context.Context, l listed, attempts map[int64]*stor
 	body, _ = p.ceiling.Apply(body)
 	harmless, _ := p.pseudonymous.Apply(body)
 	part := v.encode(nil, ev, body)
-	d.Body, d.Personal = printable(v.alone(part)), d.Personal || !bytes.Equal(harmless, body)
+	d.Body, d.Personal = validUTF8(v.alone(part)), d.Personal || !bytes.Equal(harmless, body)
 	if _, sent, tried := readNote(row.Note); tried {
 		d.Exact = sent == v.digest(part)
 	}
