@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 )
 
 const (
@@ -33,7 +35,7 @@ type checkpointer struct {
 
 func (c *checkpointer) run(ctx context.Context) {
 	c.purgeDue.Store(true) // A crash may have come between an erasure and its purge.
-	for wait := checkpointEvery; pause(ctx, wait, nil); {
+	for wait := checkpointEvery; sleep.For(ctx, wait); {
 		wait = checkpointEvery
 		if err := c.step(ctx); err != nil && ctx.Err() == nil {
 			c.log.Error("the write-ahead log cannot be checkpointed; check the disk's free space", "error", err)
@@ -77,7 +79,7 @@ func (c *checkpointer) purge(ctx context.Context) error {
 		if done, err := c.truncate(ctx); done || err != nil {
 			return err
 		}
-		if !pause(ctx, 20*time.Millisecond, nil) {
+		if !sleep.For(ctx, 20*time.Millisecond) {
 			return ctx.Err()
 		}
 	}

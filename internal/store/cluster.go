@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 )
 
 // pollEvery is the safety net under PostgreSQL's notifications.
@@ -41,7 +43,7 @@ func newCluster(s *Store) *cluster {
 // poll refreshes the view when another node commits, and now and then anyway.
 func (c *cluster) poll(ctx context.Context) {
 	reachable := true
-	for pause(ctx, pollEvery, c.behind) {
+	for sleep.OrWake(ctx, pollEvery, c.behind) {
 		err := c.store.Sync(ctx)
 		switch {
 		case ctx.Err() != nil:
@@ -58,7 +60,7 @@ func (c *cluster) listen(ctx context.Context) {
 	for {
 		// Polling covers for a lost connection, and reports it.
 		_ = c.receive(ctx)
-		if !pause(ctx, time.Second, nil) {
+		if !sleep.For(ctx, time.Second) {
 			return
 		}
 	}

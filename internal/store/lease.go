@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 )
 
 // Lease is the right to do something that only one in the cluster may do.
@@ -48,7 +49,7 @@ func (s *Store) Own(ctx context.Context, name string, work func(context.Context,
 		if err != nil && !errors.Is(err, context.Canceled) && !errors.Is(err, ErrNoEnvironment) {
 			s.cfg.Log.Error("background work stopped and will start again", "work", name, "error", err)
 		}
-		pause(ctx, time.Second, nil)
+		sleep.For(ctx, time.Second)
 	}
 }
 

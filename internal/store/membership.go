@@ -5,6 +5,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 )
 
 // A node that stops beating loses its leases after membershipTTL, at the next
@@ -83,7 +85,7 @@ func (c *cluster) expel(tx *Tx, condition string, arg any) error {
 }
 
 func (c *cluster) beat(ctx context.Context) {
-	for pause(ctx, beatEvery, nil) {
+	for sleep.For(ctx, beatEvery) {
 		m, err := c.member(ctx)
 		if err != nil {
 			continue // Polling reports a database that cannot be reached.
@@ -142,7 +144,7 @@ func (c *cluster) claim(ctx context.Context, lease *Lease) error {
 		switch err := c.store.Update(ctx, lease.take); {
 		case errors.Is(err, errHeld):
 			lease.membership = nil
-			if !pause(ctx, recheck, freed) {
+			if !sleep.OrWake(ctx, recheck, freed) {
 				return ctx.Err()
 			}
 		case !errors.Is(err, ErrLeaseLost):

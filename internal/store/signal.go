@@ -1,10 +1,6 @@
 package store
 
-import (
-	"context"
-	"sync"
-	"time"
-)
+import "sync"
 
 // signal wakes everyone who waits for the next change. The zero value is ready.
 type signal struct {
@@ -37,14 +33,4 @@ func nudge(wake chan<- struct{}) {
 	case wake <- struct{}{}:
 	default:
 	}
-}
-
-// pause waits for a wake-up or for d to pass, and reports whether ctx is alive.
-func pause(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
-	select {
-	case <-ctx.Done():
-	case <-wake:
-	case <-time.After(d):
-	}
-	return ctx.Err() == nil
 }

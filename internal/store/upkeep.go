@@ -5,6 +5,8 @@ import (
 	"errors"
 	"maps"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 )
 
 const (
@@ -18,10 +20,10 @@ func (s *Store) requestUpkeep() { nudge(s.upkeepDue) }
 // keepUp does the work that no caller waits for. Every step checks its ground
 // inside its transaction, so all nodes may run it.
 func (s *Store) keepUp(ctx context.Context) {
-	for pause(ctx, upkeepEvery, s.upkeepDue) {
+	for sleep.OrWake(ctx, upkeepEvery, s.upkeepDue) {
 		if err := s.upkeep(ctx); err != nil && ctx.Err() == nil {
 			s.cfg.Log.Error("the store's upkeep failed and will be tried again", "error", err)
-			pause(ctx, time.Second, nil)
+			sleep.For(ctx, time.Second)
 		}
 	}
 }
