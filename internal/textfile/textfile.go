@@ -5,6 +5,7 @@ package textfile
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -12,6 +13,7 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/transform"
 )
 
 // ByteOrderMark is U+FEFF in UTF-8.
@@ -53,6 +55,10 @@ func ReadAll(name string, r io.Reader, limit int64) ([]byte, error) {
 	text, err := io.ReadAll(io.LimitReader(Decode(r), limit+1))
 	if int64(len(text)) > limit {
 		return nil, fmt.Errorf("%s is over %d KiB: is it the right file?", name, limit>>10)
+	}
+	if errors.Is(err, transform.ErrShortSrc) {
+		line := bytes.Count(text, []byte("\n")) + 1
+		return nil, &Error{File: name, Line: line, Err: errors.New("the file ends in the middle of a character; save it as UTF-8")}
 	}
 	return text, err
 }
