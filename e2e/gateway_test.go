@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/url"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 
@@ -36,7 +37,7 @@ func newSite(t *testing.T, place store.Config) site {
 
 // with returns the site with other variables.
 func (s site) with(env ...string) site {
-	return site{s.t, append(s.env[:len(s.env):len(s.env)], env...)}
+	return site{s.t, slices.Concat(s.env, env)}
 }
 
 func (s site) command(args ...string) *exec.Cmd {

@@ -80,7 +80,7 @@ func TestStopFinishesARequestInProgress(t *testing.T) {
 	t.Parallel()
 	n := nodetest.Start(t)
 	conn := must(new(net.Dialer).DialContext(t.Context(), "tcp", n.Address))
-	defer conn.Close()
+	defer func() { must(0, conn.Close()) }()
 	const body = `{"event_type":"share"}`
 	fmt.Fprintf(conn, "POST /api/envs/live/events HTTP/1.1\r\nHost: lanyard\r\nAuthorization: Bearer %s\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n", n.OwnerKey, len(body))
 	replies := bufio.NewReader(conn)

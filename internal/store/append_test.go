@@ -187,7 +187,9 @@ func TestOverloadRefusesEventsButNotOtherWork(t *testing.T) {
 		t.Error(err)
 	}
 	for range offers - 1 {
-		await(t, outcomes, "the other offers")
+		if err := await(t, outcomes, "the other offers"); err != nil && !errors.Is(err, store.ErrBusy) {
+			t.Error(err)
+		}
 	}
 }
 

@@ -21,11 +21,11 @@ type Verdict struct {
 	Last int64  `json:"last"`
 	Link string `json:"link"`
 	// Fault is the first thing that is wrong, or nil.
-	Fault *Fault `json:"fault,omitzero"`
+	Fault *FaultError `json:"fault,omitzero"`
 }
 
-// Fault is a break in a log.
-type Fault struct {
+// FaultError is a break in a log.
+type FaultError struct {
 	Kind FaultKind `json:"kind"`
 	// Position and ID name the event, as far as that is known.
 	Position int64  `json:"position,omitzero"`
@@ -43,7 +43,7 @@ const (
 	Reordered FaultKind = "reordered"
 )
 
-func (f *Fault) Error() string { return f.Detail }
+func (f *FaultError) Error() string { return f.Detail }
 
 // Verify checks every log's events, hash chain and index. It only reads, and may
 // run beside a server.
@@ -83,7 +83,7 @@ func (v *verifier) store(ctx context.Context) ([]Verdict, error) {
 	var verdicts []Verdict
 	for _, head := range heads {
 		err := v.log(ctx, head)
-		fault, broken := errors.AsType[*Fault](err)
+		fault, broken := errors.AsType[*FaultError](err)
 		if err != nil && !broken {
 			return nil, err
 		}
@@ -99,13 +99,13 @@ func (v *verifier) store(ctx context.Context) ([]Verdict, error) {
 	}
 	for _, env := range expected {
 		if !slices.ContainsFunc(heads, func(h logHead) bool { return h.env == env }) {
-			verdicts = append(verdicts, Verdict{Env: env, Fault: &Fault{Kind: Missing, Detail: "the whole log is missing"}})
+			verdicts = append(verdicts, Verdict{Env: env, Fault: &FaultError{Kind: Missing, Detail: "the whole log is missing"}})
 		}
 	}
 	return verdicts, nil
 }
 
-// log returns the log's first Fault, or another error.
+// log returns the log's first FaultError, or another error.
 func (v *verifier) log(ctx context.Context, head logHead) error {
 	chain := chainCheck{keys: v.keys, env: head.env, next: head.First, link: head.anchor}
 	var row eventRow
@@ -123,7 +123,7 @@ func (v *verifier) log(ctx context.Context, head logHead) error {
 	case chain.next <= head.Last:
 		return chain.missing()
 	case head.altered || chain.link != head.link:
-		return &Fault{Kind: Missing, Position: chain.next, Detail: fmt.Sprintf(
+		return &FaultError{Kind: Missing, Position: chain.next, Detail: fmt.Sprintf(
 			"the record of where the log starts and ends was altered: events may be missing before position %d or after position %d", head.First, chain.next-1)}
 	}
 	for segment := (head.First - 1) / v.segmentSize; segment < head.segments; segment++ {
@@ -146,7 +146,7 @@ func (v *verifier) index(ctx context.Context, log, segment int64) error {
 	if err != nil || slices.EqualFunc(want[:], got[:], sameBlock) {
 		return err
 	}
-	return &Fault{Kind: Altered, Position: covered.after + 1, Detail: fmt.Sprintf(
+	return &FaultError{Kind: Altered, Position: covered.after + 1, Detail: fmt.Sprintf(
 		"the search index of positions %d to %d was altered; the events themselves are whole", covered.after+1, covered.through)}
 }
 
@@ -161,7 +161,7 @@ type chainCheck struct {
 
 func (c *chainCheck) follow(row *eventRow) error {
 	fault := func(kind FaultKind, what string) error {
-		return &Fault{kind, row.seq, row.id, fmt.Sprintf("event %q at position %d %s", row.id, row.seq, what)}
+		return &FaultError{kind, row.seq, row.id, fmt.Sprintf("event %q at position %d %s", row.id, row.seq, what)}
 	}
 	if row.seq > c.next {
 		return c.missing()
@@ -182,5 +182,5 @@ func (c *chainCheck) missing() error {
 	if c.lastID != "" {
 		detail += fmt.Sprintf("; it came after event %q", c.lastID)
 	}
-	return &Fault{Kind: Missing, Position: c.next, Detail: detail}
+	return &FaultError{Kind: Missing, Position: c.next, Detail: detail}
 }

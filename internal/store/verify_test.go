@@ -54,7 +54,7 @@ func TestVerifyNamesTheFirstFault(t *testing.T) {
 	}
 }
 
-func liveFault(t *testing.T, cfg store.Config) *store.Fault {
+func liveFault(t *testing.T, cfg store.Config) *store.FaultError {
 	t.Helper()
 	verdicts := must(store.Verify(t.Context(), cfg, unwatched))
 	return verdicts[slices.IndexFunc(verdicts, func(v store.Verdict) bool { return v.Env == live })].Fault
