@@ -47,7 +47,7 @@ func main() {
 	only := flag.String("only", "json,splunk,postgres,delay,recovery,disk", "the measures to take; million, or all, takes some minutes and 10 GB of disk")
 	relayTo := flag.String("relay", "", "be the plain relay, and forward to this URL")
 	flag.IntVar(&b.rounds, "rounds", 3, "the runs of which a rate is the median")
-	flag.IntVar(&b.events, "events", 70_000, "the events in one run")
+	flag.IntVar(&b.events, "events", 40_000, "the events in one run")
 	flag.IntVar(&b.stored, "stored", 1_000_000, "the events in the large store")
 	flag.StringVar(&b.database, "database", os.Getenv("LANYARD_TEST_DATABASE"), "a PostgreSQL URL, in which runs make and drop schemas")
 	flag.StringVar(&b.binary, "binary", "", "a lanyard binary to measure, in place of building this checkout")

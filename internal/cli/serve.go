@@ -85,6 +85,7 @@ func (s *serve) run(cmd *cobra.Command) error {
 		return err
 	}
 	cfg.OnFirstStart = func(n *node.Node, start admin.Start) error { return s.welcome(ctx, cmd.OutOrStdout(), n, start) }
+	paceCollector()
 	n, err := node.Start(ctx, *cfg)
 	if _, refused := problem.From(err); refused && file != nil {
 		return file.Locate(err)

@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"iter"
 	"maps"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 )
@@ -108,9 +109,10 @@ func eachIndexed(ctx context.Context, from *session, keys *keyring.Keyring, log,
 	})
 }
 
-// buildBlocks derives a segment's blocks from its events.
-func buildBlocks(ctx context.Context, from *session, keys *keyring.Keyring, log int64, segment span) (*segmentBlocks, error) {
-	const step = 2048 // A short read lets SQLite's write-ahead log start over.
+// buildBlocks derives a segment's blocks from its events. It reads in short steps,
+// which lets SQLite's write-ahead log start over, and rests after each.
+func buildBlocks(ctx context.Context, from *session, keys *keyring.Keyring, log int64, segment span, rest time.Duration) (*segmentBlocks, error) {
+	const step = 256
 	blocks := new(segmentBlocks)
 	for after := segment.after; after < segment.through; after += step {
 		err := eachIndexed(ctx, from, keys, log, after, min(after+step, segment.through), func(seq int64, terms []keyring.Term) {
@@ -119,6 +121,7 @@ func buildBlocks(ctx context.Context, from *session, keys *keyring.Keyring, log 
 		if err != nil {
 			return nil, err
 		}
+		time.Sleep(rest)
 	}
 	return blocks, nil
 }

@@ -13,6 +13,9 @@ import (
 
 const (
 	checkpointEvery = 100 * time.Millisecond
+	// checkpointStep is how much, 4 MiB, is worth copying. The sync after a larger
+	// copy would hold up the writer's syncs for longer.
+	checkpointStep = 256
 	// checkpointPages is the length, 32 MiB, at which the log starts over.
 	checkpointPages = 2048
 )
@@ -54,19 +57,21 @@ func (c *checkpointer) step(ctx context.Context) error {
 	if !c.written.Swap(false) {
 		return nil
 	}
-	if state, err := checkpoint(ctx, c.db, "NOOP"); err != nil || state.pages < checkpointPages {
+	state, err := checkpoint(ctx, c.db, "NOOP")
+	if err != nil || state.pages-state.copied < checkpointStep && state.pages < checkpointPages {
 		return err
 	}
-	// The log starts over only once it is wholly copied. Two passes beside the
-	// writer leave little for the one that makes it wait.
-	for range 2 {
-		if _, err := checkpoint(ctx, c.db, "PASSIVE"); err != nil {
-			return err
-		}
+	if _, err := checkpoint(ctx, c.db, "PASSIVE"); err != nil || state.pages < checkpointPages {
+		return err
+	}
+	// The log starts over only once it is wholly copied. A second pass beside the
+	// writer leaves little for the one that makes it wait.
+	if _, err := checkpoint(ctx, c.db, "PASSIVE"); err != nil {
+		return err
 	}
 	c.writing.Lock()
 	defer c.writing.Unlock()
-	_, err := checkpoint(ctx, c.db, "PASSIVE")
+	_, err = checkpoint(ctx, c.db, "PASSIVE")
 	return err
 }
 

@@ -3,7 +3,7 @@ package store
 import "github.com/lanyard-gateway/lanyard/internal/event"
 
 const (
-	maxRecentBytes = 12 << 20
+	maxRecentBytes = 8 << 20
 	// eventOverhead is about what an event holds beyond its body.
 	eventOverhead = 512
 )

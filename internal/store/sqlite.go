@@ -75,7 +75,7 @@ func openSQLite(ctx context.Context, path string, mode access) (*database, error
 
 	options := url.Values{"_pragma": {
 		"busy_timeout(10000)", "synchronous(FULL)", "fullfsync(ON)", "secure_delete(ON)", "temp_store(MEMORY)",
-		"wal_autocheckpoint(0)", "journal_size_limit(67108864)",
+		"cache_size(-512)", "wal_autocheckpoint(0)", "journal_size_limit(67108864)",
 	}}
 	if mode == readOnly {
 		options.Set("mode", "ro")

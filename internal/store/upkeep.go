@@ -11,6 +11,9 @@ import (
 
 const (
 	upkeepEvery = time.Minute
+	// indexingRest keeps a segment's indexing from taking a whole core, which on a
+	// small machine would delay recovery questions.
+	indexingRest = 3 * time.Millisecond
 	// clearStep is how many events of a deleted environment go in one transaction.
 	clearStep = 2000
 )
@@ -48,7 +51,7 @@ func (s *Store) storeSegments(ctx context.Context, log *eventLog) error {
 	size := s.cfg.segmentSize
 	for head := log.currentHead(); head.Last >= (head.segments+1)*size; head = log.currentHead() {
 		segment := span{head.segments * size, (head.segments + 1) * size}
-		blocks, err := buildBlocks(ctx, s.pool, s.keys, log.id, segment)
+		blocks, err := buildBlocks(ctx, s.pool, s.keys, log.id, segment, indexingRest)
 		if err != nil {
 			return err
 		}
@@ -61,7 +64,7 @@ func (s *Store) storeSegments(ctx context.Context, log *eventLog) error {
 				return nil // Another node was faster.
 			case change.head.Rewrites != head.Rewrites:
 				// The blocks may hold terms that were erased meanwhile.
-				if blocks, err = buildBlocks(tx.ctx, tx.sql, s.keys, log.id, segment); err != nil {
+				if blocks, err = buildBlocks(tx.ctx, tx.sql, s.keys, log.id, segment, 0); err != nil {
 					return err
 				}
 			}

@@ -138,7 +138,7 @@ func (v *verifier) log(ctx context.Context, head logHead) error {
 // as missing to the recovery policy.
 func (v *verifier) index(ctx context.Context, log, segment int64) error {
 	covered := span{segment * v.segmentSize, (segment + 1) * v.segmentSize}
-	want, err := buildBlocks(ctx, v.from, v.keys, log, covered)
+	want, err := buildBlocks(ctx, v.from, v.keys, log, covered, 0)
 	if err != nil {
 		return err
 	}

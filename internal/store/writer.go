@@ -161,7 +161,7 @@ func (w *writer) connect(ctx context.Context) (err error) {
 		return err
 	}
 	w.session = w.store.db.session(w.conn)
-	setup := "PRAGMA cache_size = -8192"
+	setup := "PRAGMA cache_size = -4096"
 	if w.session.postgres {
 		setup = writerSetup
 	}
