@@ -91,9 +91,6 @@ func (s *Service) Alerts(ctx context.Context, env *settings.Environment, who *Pe
 	if err != nil {
 		return 0, err
 	}
-	if err := s.store.Sync(ctx); err != nil {
-		return 0, err
-	}
 	head := s.store.Head(env.ID).Last
 	raised, err := in.countRaised(ctx, head)
 	if err != nil {

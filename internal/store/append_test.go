@@ -247,3 +247,30 @@ func TestDueEvents(t *testing.T) {
 		t.Errorf("still due: %v", positions(due))
 	}
 }
+
+// A commit can be read from the database a moment before the writer shows it.
+func TestHeadIsNeverBehindACursorThatWasRead(t *testing.T) {
+	t.Parallel()
+	st := open(t, storetest.Config(t))
+	const commits = 300
+	var group sync.WaitGroup
+	defer group.Wait()
+	group.Go(func() {
+		for range commits {
+			must(0, st.Update(t.Context(), func(tx *store.Tx) error {
+				return tx.SetCursor(live, "detect", must(tx.Append(live, draft("alert", "{}")))[0].Seq)
+			}))
+		}
+	})
+	for range 3 {
+		group.Go(func() {
+			for cursor := int64(0); cursor < commits; {
+				cursor = must(st.Cursor(t.Context(), live, "detect"))
+				if last := st.Head(live).Last; last < cursor {
+					t.Errorf("the cursor is at %d, and the head at %d", cursor, last)
+					return
+				}
+			}
+		})
+	}
+}

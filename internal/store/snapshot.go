@@ -28,12 +28,16 @@ func (d *database) inSnapshot(ctx context.Context, read func(*snapshot) error) (
 	defer discard(conn)
 	s := &snapshot{d.session(conn), wrapped}
 	defer s.forget()
-	begin := "BEGIN"
-	if d.postgres {
-		begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
-	}
-	if err := s.exec(ctx, begin); err != nil {
+	if err := s.beginSnapshot(ctx); err != nil {
 		return err
 	}
 	return read(s)
+}
+
+// beginSnapshot starts a transaction that only reads, and sees no later commit.
+func (s *session) beginSnapshot(ctx context.Context) error {
+	if s.postgres {
+		return s.exec(ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+	}
+	return s.exec(ctx, "BEGIN")
 }

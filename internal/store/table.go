@@ -99,16 +99,3 @@ func recordPlace(env, kind, key string) (place []byte) {
 	}
 	return place
 }
-
-var cursors = Table[int64]{Kind: "cursor"}
-
-// Cursor returns how far a named reader has got in a log, or 0.
-func (s *Store) Cursor(ctx context.Context, env, name string) (int64, error) {
-	seq, _, err := cursors.Get(ctx, s, env, name)
-	return seq, err
-}
-
-// SetCursor records how far a named reader has got in a log.
-func (tx *Tx) SetCursor(env, name string, seq int64) error {
-	return cursors.Put(tx, env, name, seq, time.Time{})
-}

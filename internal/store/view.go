@@ -49,7 +49,7 @@ func (w *writer) refresh(ctx context.Context) error {
 		w.syncedAt.Store(&asked)
 		return nil
 	}
-	if err := w.session.exec(ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"); err != nil {
+	if err := w.session.beginSnapshot(ctx); err != nil {
 		return err
 	}
 	if err := w.reload(ctx); err != nil {

@@ -24,7 +24,7 @@ func (s *Store) Update(ctx context.Context, work func(*Tx) error) error {
 	return s.queue.do(ctx, &job{work: work})
 }
 
-// Sync makes Settings and Head show everything that any node has committed.
+// Sync makes Settings and Head show everything that any node has acknowledged.
 func (s *Store) Sync(ctx context.Context) error {
 	if s.cluster == nil {
 		return nil
