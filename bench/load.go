@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
-	"github.com/lanyard-gateway/lanyard/internal/synth"
+	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 )
 
 const (

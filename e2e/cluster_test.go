@@ -14,10 +14,10 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
+	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
-	"github.com/lanyard-gateway/lanyard/internal/synth"
 )
 
 // serveTogether starts nodes at the same moment.

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
+	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
-	"github.com/lanyard-gateway/lanyard/internal/synth"
 )
 
 func TestKillsUnderLoadLoseNothing(t *testing.T) {

@@ -7,8 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
+	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
-	"github.com/lanyard-gateway/lanyard/internal/synth"
 )
 
 // A limit on the size of files stands in for the full disk.

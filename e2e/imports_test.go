@@ -9,24 +9,56 @@ import (
 
 const module = "github.com/lanyard-gateway/lanyard/"
 
-// layers lists the internal packages from the outside in. A package may import
-// those of its own layer and of later ones.
-var layers = []string{
-	"cli demo node configfile eventfile textfile",
-	"api console",
-	"admin",
-	"intake recovery deliver detect insight erasure person upstream drift audit synth",
-	"store",
-	"format ocsf egress privacy rule expr",
-	"settings metrics",
-	"event",
-	"keyring problem durable sleep",
-}
+// order lists the internal packages from the outside in. A package may import
+// only those that come after it, so neighbours in one layer have an order too.
+var order = strings.Fields(`
+	node/nodetest
+	store/storetest
 
-func layerOf(pkg string) int {
-	name, _, _ := strings.Cut(strings.TrimPrefix(pkg, module+"internal/"), "/")
-	return slices.IndexFunc(layers, func(layer string) bool { return slices.Contains(strings.Fields(layer), name) })
-}
+	cli
+	cli/demo
+	cli/configfile
+	cli/eventfile
+	cli/textfile
+	node
+
+	api
+	console
+
+	admin
+
+	privacy/erasure
+	privacy/drift
+	recovery
+	deliver
+	intake/upstream
+	intake
+	detect/insight
+	detect
+	person
+	admin/audit
+	intake/draft
+	event/synth
+
+	store
+	store/durable
+
+	deliver/format
+	deliver/format/ocsf
+	egress
+	privacy
+	detect/rule
+	expr
+
+	settings
+	metrics
+	event
+	keyring
+	problem
+	sleep
+`)
+
+func rank(pkg string) int { return slices.Index(order, strings.TrimPrefix(pkg, module+"internal/")) }
 
 func goList(t *testing.T, args ...string) []string {
 	t.Helper()
@@ -41,11 +73,11 @@ func TestImportsPointOneWay(t *testing.T) {
 	t.Parallel()
 	for _, line := range goList(t, "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"internal/...") {
 		paths := strings.Fields(line)
-		if layerOf(paths[0]) < 0 {
-			t.Errorf("%s is in no layer", paths[0])
+		if rank(paths[0]) < 0 {
+			t.Errorf("%s is missing from the order", paths[0])
 		}
 		for _, imported := range paths[1:] {
-			if strings.HasPrefix(imported, module+"internal/") && layerOf(imported) < layerOf(paths[0]) {
+			if strings.HasPrefix(imported, module+"internal/") && rank(imported) < rank(paths[0]) {
 				t.Errorf("%s imports %s, which is further out", paths[0], imported)
 			}
 		}

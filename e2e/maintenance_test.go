@@ -15,10 +15,10 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
+	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
-	"github.com/lanyard-gateway/lanyard/internal/synth"
 )
 
 // stock gives a gateway settings, events and finished deliveries, none of them of

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
-	"github.com/lanyard-gateway/lanyard/internal/synth"
+	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 )
 
 // traffic posts events from several connections. Like Nametag, it sends each

@@ -6,7 +6,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
@@ -32,7 +32,7 @@ func BenchmarkEventPage(b *testing.B) {
 			drafts := make([]*event.Event, 1000)
 			for i := range drafts {
 				body := fmt.Appendf(nil, `{"event_type":"share","subject":"s%d","request":"r%d"}`, events/5, events)
-				drafts[i], err = intake.Prepare(st.Keys(), snapshot.Environment(admin.LiveID), body, event.ViaAPI)
+				drafts[i], err = draft.New(st.Keys(), snapshot.Environment(admin.LiveID), body, event.ViaAPI)
 				must(b, err)
 				events++
 			}

@@ -4,9 +4,9 @@ import (
 	"context"
 	"time"
 
-	"github.com/lanyard-gateway/lanyard/internal/insight"
+	"github.com/lanyard-gateway/lanyard/internal/detect/insight"
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
-	"github.com/lanyard-gateway/lanyard/internal/rule"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 

@@ -4,11 +4,11 @@ import (
 	"context"
 	"strings"
 
-	"github.com/lanyard-gateway/lanyard/internal/audit"
-	"github.com/lanyard-gateway/lanyard/internal/drift"
-	"github.com/lanyard-gateway/lanyard/internal/erasure"
+	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
+	"github.com/lanyard-gateway/lanyard/internal/privacy/drift"
+	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )

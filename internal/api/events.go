@@ -5,10 +5,10 @@ import (
 	"net/http"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/drift"
-	"github.com/lanyard-gateway/lanyard/internal/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
 	"github.com/lanyard-gateway/lanyard/internal/person"
+	"github.com/lanyard-gateway/lanyard/internal/privacy/drift"
+	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 

@@ -5,7 +5,7 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/lanyard-gateway/lanyard/internal/insight"
+	"github.com/lanyard-gateway/lanyard/internal/detect/insight"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"

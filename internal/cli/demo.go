@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lanyard-gateway/lanyard/internal/demo"
+	"github.com/lanyard-gateway/lanyard/internal/cli/demo"
 )
 
 func newDemo() *cobra.Command {

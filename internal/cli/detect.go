@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lanyard-gateway/lanyard/internal/cli/eventfile"
 	"github.com/lanyard-gateway/lanyard/internal/detect"
-	"github.com/lanyard-gateway/lanyard/internal/eventfile"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )

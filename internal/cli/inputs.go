@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lanyard-gateway/lanyard/internal/eventfile"
+	"github.com/lanyard-gateway/lanyard/internal/cli/eventfile"
 )
 
 const (

@@ -12,13 +12,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lanyard-gateway/lanyard/internal/configfile"
+	"github.com/lanyard-gateway/lanyard/internal/cli/configfile"
+	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
-	"github.com/lanyard-gateway/lanyard/internal/rule"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
-	"github.com/lanyard-gateway/lanyard/internal/textfile"
 )
 
 const (

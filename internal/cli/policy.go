@@ -12,9 +12,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
-	"github.com/lanyard-gateway/lanyard/internal/configfile"
+	"github.com/lanyard-gateway/lanyard/internal/cli/configfile"
+	"github.com/lanyard-gateway/lanyard/internal/cli/eventfile"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/eventfile"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )

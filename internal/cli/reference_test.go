@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/configfile"
+	"github.com/lanyard-gateway/lanyard/internal/cli/configfile"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 

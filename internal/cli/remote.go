@@ -19,7 +19,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
-	"github.com/lanyard-gateway/lanyard/internal/textfile"
+	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
 )
 
 // maxKeyFile bounds a file that holds a key or certificates.

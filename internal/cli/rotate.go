@@ -11,9 +11,9 @@ import (
 	"github.com/gofrs/flock"
 	"github.com/spf13/cobra"
 
-	"github.com/lanyard-gateway/lanyard/internal/durable"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/store/durable"
 )
 
 const newMasterKeyVariable = "LANYARD_NEW_MASTER_KEY"

@@ -3,7 +3,7 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/lanyard-gateway/lanyard/internal/configfile"
+	"github.com/lanyard-gateway/lanyard/internal/cli/configfile"
 )
 
 func newSchema() *cobra.Command {

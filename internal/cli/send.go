@@ -11,10 +11,10 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/spf13/cobra"
 
+	"github.com/lanyard-gateway/lanyard/internal/cli/eventfile"
+	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/eventfile"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
-	"github.com/lanyard-gateway/lanyard/internal/textfile"
 )
 
 // A batch is sent once it reaches either limit. With one more event, it stays

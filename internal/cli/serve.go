@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/configfile"
+	"github.com/lanyard-gateway/lanyard/internal/cli/configfile"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/node"
 	"github.com/lanyard-gateway/lanyard/internal/problem"

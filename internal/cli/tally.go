@@ -5,8 +5,8 @@ import (
 	"io"
 	"slices"
 
+	"github.com/lanyard-gateway/lanyard/internal/cli/eventfile"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/eventfile"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 

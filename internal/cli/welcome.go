@@ -9,8 +9,8 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/console"
-	"github.com/lanyard-gateway/lanyard/internal/durable"
 	"github.com/lanyard-gateway/lanyard/internal/node"
+	"github.com/lanyard-gateway/lanyard/internal/store/durable"
 )
 
 // welcome hands over the first owner key and a link that signs in. Output that is

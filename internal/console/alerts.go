@@ -4,8 +4,8 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/rule"
 )
 
 // logPage is a filtered list of Lanyard's own events.

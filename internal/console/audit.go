@@ -13,7 +13,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/audit"
+	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 )
 
 var kindOptions = wordedOptions(

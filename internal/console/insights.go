@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/detect/insight"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/insight"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )

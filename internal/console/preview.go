@@ -8,9 +8,9 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
-	"github.com/lanyard-gateway/lanyard/internal/synth"
 )
 
 // fates names what a profile does with a value, as the page says it.

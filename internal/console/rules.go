@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
-	"github.com/lanyard-gateway/lanyard/internal/rule"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 

@@ -4,8 +4,8 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/lanyard-gateway/lanyard/internal/drift"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/privacy/drift"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lanyard-gateway/lanyard/internal/rule"
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 

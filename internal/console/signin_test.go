@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/audit"
+	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 	"github.com/lanyard-gateway/lanyard/internal/console"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )

@@ -11,7 +11,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -26,19 +26,19 @@ func recoverHook(url string) settings.Webhook {
 func (g *gateway) ask(ctx context.Context, failure string) (*deliver.Answer, deliver.Delivery) {
 	g.t.Helper()
 	env := g.env()
-	draft, err := intake.Prepare(g.store.Keys(), env, []byte(question), event.ViaAPI)
+	prepared, err := draft.New(g.store.Keys(), env, []byte(question), event.ViaAPI)
 	g.must(err)
-	draft.ID = event.NewID()
-	a := g.Ask(ctx, env, env.Webhook("r"), draft.ID, []byte(question))
+	prepared.ID = event.NewID()
+	a := g.Ask(ctx, env, env.Webhook("r"), prepared.ID, []byte(question))
 	a.Failure = failure
 	g.must(g.store.Update(g.t.Context(), func(tx *store.Tx) error {
-		stored, err := tx.Append(envID, draft)
+		stored, err := tx.Append(envID, prepared)
 		if err != nil {
 			return err
 		}
 		return g.RecordAnswers(tx, envID, stored[0].Seq, a)
 	}))
-	return a, g.list(deliver.Query{Event: draft.ID})[0]
+	return a, g.list(deliver.Query{Event: prepared.ID})[0]
 }
 
 func TestAQuestionIsSignedAndLogged(t *testing.T) {

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
-	"github.com/lanyard-gateway/lanyard/internal/synth"
 )
 
 // backlogged returns a stopped gateway with events waiting for the webhook w.

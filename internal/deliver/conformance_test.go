@@ -14,7 +14,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
-	"github.com/lanyard-gateway/lanyard/internal/format"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 

@@ -16,13 +16,13 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
+	"github.com/lanyard-gateway/lanyard/internal/intake/upstream"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
-	"github.com/lanyard-gateway/lanyard/internal/upstream"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -164,7 +164,7 @@ func (g *gateway) publish(bodies ...string) []string {
 	env, drafts, ids := g.env(), make([]*event.Event, len(bodies)), make([]string, len(bodies))
 	for i, body := range bodies {
 		var err error
-		drafts[i], err = intake.Prepare(g.store.Keys(), env, []byte(body), event.ViaAPI)
+		drafts[i], err = draft.New(g.store.Keys(), env, []byte(body), event.ViaAPI)
 		g.must(err)
 	}
 	stored, err := g.store.Append(g.t.Context(), envID, drafts...)

@@ -8,11 +8,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/format"
+	"github.com/lanyard-gateway/lanyard/internal/intake/upstream"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
-	"github.com/lanyard-gateway/lanyard/internal/upstream"
 )
 
 // enrichAtOnce is how many events of one batch are enriched at the same time.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -17,7 +17,7 @@ func (s *Service) Preview(_ context.Context, env *settings.Environment, hook *se
 	if err != nil {
 		return Preview{}, err
 	}
-	ev, err := intake.Prepare(s.store.Keys(), env, body, event.ViaAPI)
+	ev, err := draft.New(s.store.Keys(), env, body, event.ViaAPI)
 	if err != nil {
 		return Preview{}, err
 	}

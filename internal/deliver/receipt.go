@@ -5,7 +5,7 @@ import (
 	"maps"
 	"time"
 
-	"github.com/lanyard-gateway/lanyard/internal/format"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/sleep"
 )
 

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lanyard-gateway/lanyard/internal/format"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/egress"
+	"github.com/lanyard-gateway/lanyard/internal/intake/upstream"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
-	"github.com/lanyard-gateway/lanyard/internal/upstream"
 )
 
 // Config configures a [Service]. Every field is required.

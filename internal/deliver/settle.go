@@ -3,7 +3,7 @@ package deliver
 import (
 	"time"
 
-	"github.com/lanyard-gateway/lanyard/internal/format"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 

@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
-	"github.com/lanyard-gateway/lanyard/internal/format"
 )
 
 // tokenCache holds the short-lived token of a [format.Authenticator].

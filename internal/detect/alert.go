@@ -7,10 +7,10 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
-	"github.com/lanyard-gateway/lanyard/internal/rule"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -56,7 +56,7 @@ func (a *Alert) draft(keys *keyring.Keyring, env *settings.Environment) (*event.
 	if err != nil {
 		return nil, err
 	}
-	return intake.Prepare(keys, env, body, event.ViaLanyard)
+	return draft.New(keys, env, body, event.ViaLanyard)
 }
 
 // latestTime is the last that JSON's timestamps can state. A time zone lets an
@@ -82,19 +82,19 @@ func (f *finding) alert(keys *keyring.Keyring) Alert {
 
 // index makes a finding's event one that the rules find by its keys, and that a
 // timeline or an erasure finds by its key and by everyone in its evidence.
-func (f *finding) index(keys *keyring.Keyring, draft *event.Event) {
+func (f *finding) index(keys *keyring.Keyring, prepared *event.Event) {
 	facts := rule.Facts{Time: f.end.time(), Trigger: f.trigger.Seq}
 	for _, key := range f.keys {
 		facts.Marks = append(facts.Marks, rule.Mark{Rule: f.by.ID, Key: key})
-		draft.Terms = event.AddTerms(draft.Terms, alertTerm(keys, f.by.Name, key), key)
+		prepared.Terms = event.AddTerms(prepared.Terms, alertTerm(keys, f.by.Name, key), key)
 	}
 	for _, s := range f.evidence() {
-		draft.Terms = event.AddTerms(draft.Terms, s.about)
+		prepared.Terms = event.AddTerms(prepared.Terms, s.about)
 	}
 	// Only a request is always found by one name. The key may be copied from an
 	// event that has several, as an audit record does, and must go with it.
 	if f.trigger.Type != event.TypeRequest && f.by.ID.Custom() {
-		draft.Terms = event.AddTerms(draft.Terms, f.trigger.Terms...)
+		prepared.Terms = event.AddTerms(prepared.Terms, f.trigger.Terms...)
 	}
-	draft.Facts = facts.Encode()
+	prepared.Facts = facts.Encode()
 }

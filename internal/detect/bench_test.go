@@ -7,8 +7,8 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/detect"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/store"
-	"github.com/lanyard-gateway/lanyard/internal/synth"
 )
 
 // benchmarkReader times the reader alone, with the storing of its alerts, on

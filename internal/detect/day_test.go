@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect"
-	"github.com/lanyard-gateway/lanyard/internal/rule"
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
+	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
-	"github.com/lanyard-gateway/lanyard/internal/synth"
 )
 
 // offline returns the alerts that Offline raises on the inputs.

@@ -15,7 +15,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/detect"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -119,9 +119,9 @@ func (s *site) tune(rules ...settings.Rule) {
 
 func (s *site) draft(via event.Via, body string) *event.Event {
 	s.t.Helper()
-	draft, err := intake.Prepare(s.store.Keys(), s.env, []byte(body), via)
+	prepared, err := draft.New(s.store.Keys(), s.env, []byte(body), via)
 	s.check(err)
-	return draft
+	return prepared
 }
 
 func (s *site) post(bodies ...string) []store.Stored { return s.postVia(event.ViaHooks, bodies...) }

@@ -7,9 +7,9 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
-	"github.com/lanyard-gateway/lanyard/internal/rule"
 )
 
 // hit is one event counting for one rule under one key.

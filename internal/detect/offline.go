@@ -8,10 +8,10 @@ import (
 	"os"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
-	"github.com/lanyard-gateway/lanyard/internal/rule"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -78,22 +78,22 @@ func OpenOffline(ctx context.Context, env *settings.Environment, emit func(alert
 // Add takes the next event and keeps its body until the next Flush, which it calls
 // itself when enough are waiting.
 func (o *Offline) Add(ctx context.Context, in Input) error {
-	draft, err := intake.Prepare(o.engine.store.Keys(), o.env, in.Body, cmp.Or(in.Via, event.ViaAPI))
+	prepared, err := draft.New(o.engine.store.Keys(), o.env, in.Body, cmp.Or(in.Via, event.ViaAPI))
 	if err != nil {
 		return err
 	}
 	facts := &o.engine.facts
-	if !facts.Decode(draft.Facts) || len(facts.Marks) == 0 {
+	if !facts.Decode(prepared.Facts) || len(facts.Marks) == 0 {
 		return nil
 	}
 	if facts.Time.IsZero() {
 		facts.Time = in.ReceivedAt
-		draft.Facts = facts.Encode()
+		prepared.Facts = facts.Encode()
 	}
-	o.drafts, o.bodies, o.bytes = append(o.drafts, draft), append(o.bodies, draft.Body), o.bytes+len(draft.Body)
-	draft.Body, draft.Terms = []byte(in.ID), nil
+	o.drafts, o.bodies, o.bytes = append(o.drafts, prepared), append(o.bodies, prepared.Body), o.bytes+len(prepared.Body)
+	prepared.Body, prepared.Terms = []byte(in.ID), nil
 	for _, m := range facts.Marks {
-		draft.Terms = event.AddTerms(draft.Terms, eventsTerm(o.engine.store.Keys(), slot{m.Rule, m.Key}))
+		prepared.Terms = event.AddTerms(prepared.Terms, eventsTerm(o.engine.store.Keys(), slot{m.Rule, m.Key}))
 	}
 	if len(o.drafts) < batchSize && o.bytes < maxPendingBytes {
 		return nil

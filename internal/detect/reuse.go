@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/lanyard-gateway/lanyard/internal/rule"
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 )
 
 // fraud_address_reuse joins two windows of an address: its fraud rejections,

@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
@@ -63,11 +64,11 @@ func (b *batch) addScanned(body []byte, fields *event.Fields) error {
 	if err := b.mem.takeDraft(); err != nil {
 		return err
 	}
-	draft, err := PrepareScanned(b.keys, b.env, body, fields, b.via)
+	prepared, err := draft.FromFields(b.keys, b.env, body, fields, b.via)
 	if err != nil {
 		return err
 	}
-	b.drafts, b.received = append(b.drafts, draft), append(b.received, body)
+	b.drafts, b.received = append(b.drafts, prepared), append(b.received, body)
 	return nil
 }
 
@@ -99,12 +100,12 @@ func (s *Service) append(ctx context.Context, b *batch) ([]store.Stored, error) 
 }
 
 func (s *Service) count(b *batch, stored []store.Stored) {
-	for i, draft := range b.drafts {
+	for i, prepared := range b.drafts {
 		if stored[i].Repeat {
 			s.cfg.Metrics.Repeats.WithLabelValues(b.env.ID).Inc()
 			continue
 		}
-		s.cfg.Metrics.Events.WithLabelValues(b.env.ID, metrics.TypeLabel(draft.Type), string(b.via)).Inc()
+		s.cfg.Metrics.Events.WithLabelValues(b.env.ID, metrics.TypeLabel(prepared.Type), string(b.via)).Inc()
 		s.observe(b.env.ID, b.received[i])
 	}
 }

@@ -9,14 +9,14 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/console"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/detect"
-	"github.com/lanyard-gateway/lanyard/internal/drift"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
-	"github.com/lanyard-gateway/lanyard/internal/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/upstream"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
+	"github.com/lanyard-gateway/lanyard/internal/privacy/drift"
+	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/store"
-	"github.com/lanyard-gateway/lanyard/internal/upstream"
 )
 
 // parts is a node's services, connected but not yet running.

@@ -9,7 +9,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -51,11 +51,11 @@ func open(t testing.TB, profile settings.Profile) (*store.Store, func(bodies ...
 	return st, func(bodies ...string) {
 		var drafts []*event.Event
 		for _, body := range bodies {
-			draft, err := intake.Prepare(st.Keys(), env, []byte(body), event.ViaAPI)
+			prepared, err := draft.New(st.Keys(), env, []byte(body), event.ViaAPI)
 			if err != nil {
 				t.Fatal(err)
 			}
-			drafts = append(drafts, draft)
+			drafts = append(drafts, prepared)
 		}
 		if _, err := st.Append(t.Context(), env.ID, drafts...); err != nil {
 			t.Fatal(err)

@@ -3,8 +3,8 @@ package privacy
 import (
 	"testing"
 
+	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
-	"github.com/lanyard-gateway/lanyard/internal/synth"
 )
 
 func BenchmarkApply(b *testing.B) {

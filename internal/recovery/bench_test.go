@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -49,11 +49,11 @@ func (n *node) fill(size int) {
 		}
 		body := fmt.Appendf(nil, `{"event_type":"request","request":{"id":"request-%d","status":%q,"subject":"subject-%[1]d",
 			"details":{"account":{"id":"account-%[1]d","email":"%[1]d@example.com"}}}}`, person, status)
-		draft, err := intake.Prepare(n.store.Keys(), env, body, event.ViaHooks)
+		prepared, err := draft.New(n.store.Keys(), env, body, event.ViaHooks)
 		if err != nil {
 			n.t.Fatal(err)
 		}
-		if drafts = append(drafts, draft); len(drafts) < 5000 && i < size-1 {
+		if drafts = append(drafts, prepared); len(drafts) < 5000 && i < size-1 {
 			continue
 		}
 		if err := n.store.Update(n.t.Context(), func(tx *store.Tx) error {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -82,12 +83,12 @@ func (h *hearing) draft(outcome Outcome) (*event.Event, error) {
 		fields = h.fields
 		fields.Type = event.TypeDecision
 	}
-	draft, err := intake.PrepareScanned(h.keys, h.env, body, &fields, event.ViaLanyard)
+	prepared, err := draft.FromFields(h.keys, h.env, body, &fields, event.ViaLanyard)
 	if err != nil {
 		return nil, err
 	}
-	draft.Repeat = h.repeat
-	return draft, nil
+	prepared.Repeat = h.repeat
+	return prepared, nil
 }
 
 // earlier returns the decision on another copy of the question, or nil.

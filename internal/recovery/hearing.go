@@ -10,6 +10,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/expr"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -44,7 +45,7 @@ func (s *Service) open(env *settings.Environment, q intake.Question, deadline ti
 		return nil, err
 	}
 	h.body = privacy.MaskCredentials(q.Body)
-	if h.question, err = intake.PrepareScanned(s.keys, env, q.Body, &h.fields, q.Via); err != nil {
+	if h.question, err = draft.FromFields(s.keys, env, q.Body, &h.fields, q.Via); err != nil {
 		return nil, err
 	}
 	// The webhooks are told the id before the question is stored.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect"
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/expr"
-	"github.com/lanyard-gateway/lanyard/internal/rule"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 

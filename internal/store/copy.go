@@ -7,7 +7,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/lanyard-gateway/lanyard/internal/durable"
+	"github.com/lanyard-gateway/lanyard/internal/store/durable"
 )
 
 // copiedTables are all tables but those about running nodes. The store's own row

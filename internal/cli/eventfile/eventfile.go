@@ -1,0 +1,209 @@
+// Package eventfile streams the events of a file, however it was saved: one
+// object, an array, JSON Lines or objects in a row, in UTF-8 or UTF-16, gzipped
+// or not. It holds one event in memory at a time.
+package eventfile
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/klauspost/compress/gzip"
+
+	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
+	"github.com/lanyard-gateway/lanyard/internal/event"
+)
+
+// Event is one event that intake would accept. As there, each record of an
+// audit body is an event of its own.
+type Event struct {
+	// Body is on one line. Its keys, numbers and escapes are as in the file.
+	Body   []byte
+	Fields event.Fields
+	File   string
+	Line   int
+}
+
+// Locate adds the event's file and line to err.
+func (e Event) Locate(err error) error { return &textfile.Error{File: e.File, Line: e.Line, Err: err} }
+
+// Read yields the events of r, which errors call name. It ends after an error.
+// An event is yielded as soon as its last byte has come, so r may be a pipe.
+func Read(name string, r io.Reader) iter.Seq2[Event, error] {
+	return func(yield func(Event, error) bool) {
+		f := reader{name: name, window: window{source: textfile.Decode(unzip(r)), line: 1}}
+		if err := f.each(func(e Event) bool { return yield(e, nil) }); err != nil {
+			yield(Event{}, err)
+		}
+	}
+}
+
+// unzip knows gzip by its content, since pipes have no name and browsers unpack
+// a download without renaming it.
+func unzip(r io.Reader) io.Reader {
+	buffered := bufio.NewReader(r)
+	head, err := buffered.Peek(2)
+	if err == nil && string(head) != "\x1f\x8b" {
+		return buffered
+	}
+	if err != nil {
+		return io.MultiReader(bytes.NewReader(head), textfile.Ended(err))
+	}
+	unzipped, err := gzip.NewReader(buffered)
+	if err != nil {
+		return textfile.Ended(err)
+	}
+	return unzipped
+}
+
+// lenient matches intake, which takes repeated names and lone surrogates.
+var lenient = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
+
+type reader struct {
+	name string
+	window
+	tokens jsontext.Decoder
+	// arrayLine is where the open array began, or zero outside one.
+	arrayLine int
+}
+
+func (f *reader) each(yield func(Event) bool) error {
+	for f.skipToValue() {
+		line := f.line
+		body, err := f.object()
+		if err != nil {
+			return err
+		}
+		events, err := f.events(body, line)
+		if err != nil {
+			return &textfile.Error{File: f.name, Line: line, Err: err}
+		}
+		for _, e := range events {
+			if !yield(e) {
+				return nil
+			}
+		}
+	}
+	switch {
+	case !errors.Is(f.err, io.EOF):
+		return f.fault(f.err)
+	case f.arrayLine != 0:
+		return &textfile.Error{File: f.name, Line: f.line, Err: fmt.Errorf("the file ends inside the array that opens on line %d; is it cut off?", f.arrayLine)}
+	}
+	return nil
+}
+
+// skipToValue passes what may stand between events, and reports whether
+// anything follows. That includes the byte-order marks of files joined by cat.
+func (f *reader) skipToValue() bool {
+	for f.fill(1) {
+		switch next := f.text[0]; {
+		case next == ' ', next == '\t', next == '\r', next == '\n', next == ',':
+		case next == '\x1e', next == '\x1a': // JSON text sequences; the end mark of DOS's copy
+		case next == '[' && f.arrayLine == 0:
+			f.arrayLine = f.line
+		case next == ']' && f.arrayLine != 0:
+			f.arrayLine = 0
+		case next == textfile.ByteOrderMark[0] && f.hasPrefix(textfile.ByteOrderMark):
+			f.consume(len(textfile.ByteOrderMark) - 1)
+		default:
+			return true
+		}
+		f.consume(1)
+	}
+	return false
+}
+
+// object consumes one JSON object, and returns it on one line.
+func (f *reader) object() ([]byte, error) {
+	if f.text[0] != '{' {
+		return nil, &textfile.Error{File: f.name, Line: f.line, Err: f.notAnObject()}
+	}
+	f.tokens.Reset(&f.window, lenient...)
+	value, err := f.tokens.ReadValue()
+	if err != nil {
+		return nil, f.fault(err)
+	}
+	if !utf8.Valid(value) {
+		return nil, &textfile.Error{File: f.name, Line: f.lineAt(firstInvalid(value)), Err: errEncoding}
+	}
+	body := value.Clone()
+	f.consume(len(value))
+	if !isCompact(body) {
+		err = body.Compact()
+	}
+	return body, err
+}
+
+// isCompact reports whether valid JSON has no white space outside its strings.
+// It spares most events a second parse.
+func isCompact(value []byte) bool {
+	inString := false
+	for i := 0; i < len(value); i++ {
+		switch c := value[i]; {
+		case c == '"':
+			inString = !inString
+		case c == '\\':
+			i++
+		case c <= ' ' && !inString:
+			return false
+		}
+	}
+	return true
+}
+
+// events checks a body as intake would, and cuts an audit body into its records.
+func (f *reader) events(body []byte, line int) ([]Event, error) {
+	fields, err := event.Scan(body)
+	if err == nil && fields.Type != event.TypeAudit && fields.Type != event.TypeUnknown {
+		return []Event{{body, fields, f.name, line}}, nil
+	}
+	bodies := exported(body)
+	if bodies == nil {
+		if bodies, err = event.Records(body); err != nil {
+			return nil, err
+		}
+	}
+	events := make([]Event, len(bodies))
+	for i, body := range bodies {
+		if fields, err = event.Scan(body); err != nil {
+			return nil, err
+		}
+		events[i] = Event{body, fields, f.name, line}
+	}
+	return events, nil
+}
+
+// exported returns the bodies in a saved reply of Lanyard's events route, oldest
+// first, or that of one of its items. A page would else pass for audit records.
+func exported(text []byte) [][]byte {
+	type item struct {
+		Via  string         `json:"via"`
+		Body jsontext.Value `json:"body"`
+	}
+	var page struct {
+		item
+		Events []item `json:"events"`
+	}
+	if json.Unmarshal(text, &page, lenient...) != nil {
+		return nil
+	}
+	if len(page.Events) == 0 {
+		page.Events = []item{page.item}
+	}
+	var bodies [][]byte
+	for _, e := range slices.Backward(page.Events) {
+		if e.Via == "" || e.Body.Kind() != '{' {
+			return nil
+		}
+		bodies = append(bodies, e.Body)
+	}
+	return bodies
+}

@@ -1,0 +1,61 @@
+package eventfile
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"unicode/utf8"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
+)
+
+var errEncoding = errors.New("the text is not UTF-8 or UTF-16; save the file as UTF-8")
+
+// fault words an error that arose while the window's first value was read.
+func (f *reader) fault(err error) error {
+	syntax, isSyntax := errors.AsType[*jsontext.SyntacticError](err)
+	switch {
+	case errors.Is(err, errTooLarge):
+		return &textfile.Error{File: f.name, Line: f.line, Err: errTooLarge}
+	case f.err != nil && errors.Is(err, f.err):
+		return &textfile.Error{File: f.name, Line: f.lineAt(len(f.text)), Err: fmt.Errorf("the file cannot be read past here: %w", f.err)}
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		return &textfile.Error{File: f.name, Line: f.line, Err: errors.New("the file ends inside the event that starts here; is it cut off?")}
+	case !isSyntax:
+		return &textfile.Error{File: f.name, Line: f.line, Err: err}
+	}
+	line := f.lineAt(int(syntax.ByteOffset))
+	if line > f.line {
+		return &textfile.Error{File: f.name, Line: line, Err: fmt.Errorf("not valid JSON: %w, in the event that starts on line %d", syntax.Err, f.line)}
+	}
+	return &textfile.Error{File: f.name, Line: line, Err: fmt.Errorf("not valid JSON: %w", syntax.Err)}
+}
+
+// notAnObject says what stands where an event should.
+func (f *reader) notAnObject() error {
+	switch {
+	case f.hasPrefix("PK\x03\x04"), f.hasPrefix("\x28\xb5\x2f\xfd"), f.hasPrefix("BZh"), f.hasPrefix("\xfd7zXZ"):
+		return errors.New("this is an archive, and only gzip is read; unpack it first")
+	case f.hasPrefix("\x00"), f.hasPrefix("\xff\xfe"), f.hasPrefix("\xfe\xff"):
+		return errors.New("the file is binary here, or changes its encoding; save all of it as UTF-8")
+	case f.hasPrefix("#"), f.hasPrefix("//"), f.hasPrefix("/*"):
+		return errors.New("JSON has no comments; remove this one")
+	case f.hasPrefix(`"{`):
+		return errors.New("this event is wrapped in a JSON string; unwrap it, as jq -r does")
+	}
+	return errors.New("expected an event, which is a JSON object in braces")
+}
+
+func firstInvalid(text []byte) int {
+	offset := 0
+	for offset < len(text) {
+		r, size := utf8.DecodeRune(text[offset:])
+		if r == utf8.RuneError && size == 1 {
+			break
+		}
+		offset += size
+	}
+	return offset
+}

@@ -1,0 +1,51 @@
+// Package draft turns a body into the event that the store appends: scanned,
+// masked, reduced to the storage privacy, and given its terms and facts.
+package draft
+
+import (
+	"fmt"
+
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/privacy"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
+
+// New checks one event and makes the draft that the store appends. Every
+// event goes through here, Lanyard's own too, so that none is stored with a
+// credential or with more than the environment's storage privacy allows.
+//
+// The draft may share the body's memory. An audit body must hold one record;
+// see event.Records.
+func New(keys *keyring.Keyring, env *settings.Environment, body []byte, via event.Via) (*event.Event, error) {
+	fields, err := event.Scan(body)
+	if err != nil {
+		return nil, err
+	}
+	return FromFields(keys, env, body, &fields, via)
+}
+
+// FromFields is New for a body whose fields event.Scan has returned.
+func FromFields(keys *keyring.Keyring, env *settings.Environment, body []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
+	rules, err := rule.Of(env)
+	if err != nil {
+		return nil, fmt.Errorf("compile the rules of environment %s: %w", env.ID, err)
+	}
+	masked := privacy.MaskCredentials(body)
+	stored, _ := privacy.ForStorage(keys, env).Apply(masked)
+	facts, ruleTerms := rules.Observe(keys, rule.Input{Fields: fields, Via: via, Received: masked, Stored: stored})
+	prepared := &event.Event{
+		Type:  fields.Type,
+		Via:   via,
+		Body:  stored,
+		Terms: event.AddTerms(fields.Terms(keys), ruleTerms...),
+		Facts: facts,
+		Due:   fields.Request.DeleteAfter,
+	}
+	if fields.Type == event.TypeAudit {
+		// One record may come by webhook and by polling, in different pages.
+		prepared.Repeat = keys.Term("audit record", fields.Audit.ID)
+	}
+	return prepared, nil
+}
