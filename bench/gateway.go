@@ -2,18 +2,14 @@ package main
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"os"
-	"strings"
-
-	"github.com/jackc/pgx/v5"
 
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
 // setup is how a gateway differs from its defaults, which include the
@@ -33,7 +29,7 @@ func (b *bench) withGateway(ctx context.Context, s setup, work func(*rig.Process
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 	env := []string{"LANYARD_OWNER_KEY=" + rig.OwnerKey, "LANYARD_MASTER_KEY=" + keyring.NewMasterKey().Hex()}
 	if s.postgres {
-		database, drop, makeErr := newSchema(ctx, b.database)
+		database, drop, makeErr := storetest.NewSchema(ctx, b.database)
 		if makeErr != nil {
 			return makeErr
 		}
@@ -73,25 +69,4 @@ func addWebhook(ctx context.Context, p *rig.Process, id, format string, sink *ri
 		address += "/services/collector"
 	}
 	return patch(ctx, p, `{"add_webhooks":[{"id":%q,"url":%q,"format":%q,"authorization_header":"Splunk made-up","events":["share","request"],"enabled":true}]}`, id, address, format)
-}
-
-func newSchema(ctx context.Context, server string) (database string, drop func() error, err error) {
-	address, err := url.Parse(server)
-	if err != nil {
-		return "", nil, errors.New("-database is no URL")
-	}
-	run := func(statement string) error {
-		ctx := context.WithoutCancel(ctx)
-		conn, err := pgx.Connect(ctx, server)
-		if err != nil {
-			return err
-		}
-		_, err = conn.Exec(ctx, statement)
-		return errors.Join(err, conn.Close(ctx))
-	}
-	schema := "bench_" + strings.ToLower(rand.Text())
-	query := address.Query()
-	query.Set("search_path", schema)
-	address.RawQuery = query.Encode()
-	return address.String(), func() error { return run("DROP SCHEMA " + schema + " CASCADE") }, run("CREATE SCHEMA " + schema)
 }

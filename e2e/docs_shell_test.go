@@ -55,7 +55,7 @@ func newShell(t *testing.T) *shell {
 	t.Cleanup(sink.Close)
 	sh := &shell{t: t, dir: t.TempDir(), ports: map[string]string{}, sink: sink.Listener.Addr().String()}
 	sh.env = []string{
-		"PATH=" + filepath.Dir(binary) + string(filepath.ListSeparator) + os.Getenv("PATH"),
+		"PATH=" + filepath.Dir(binary(t)) + string(filepath.ListSeparator) + os.Getenv("PATH"),
 		"HOME=" + sh.dir, "TMPDIR=" + sh.dir, "GORACE=atexit_sleep_ms=0",
 		"LANYARD_LISTEN=" + sh.local(serverAddress), "LANYARD_SERVER=http://" + sh.local(serverAddress),
 	}

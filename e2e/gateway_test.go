@@ -21,15 +21,16 @@ import (
 
 // site is a store, and the commands that are run on it.
 type site struct {
-	t   *testing.T
-	env []string
+	t      *testing.T
+	binary string
+	env    []string
 }
 
 func newSite(t *testing.T, place store.Config) site {
 	if place.Dir == "" {
 		place.Dir = t.TempDir()
 	}
-	return site{t, []string{
+	return site{t, binary(t), []string{
 		"LANYARD_DATA=" + place.Dir, "LANYARD_DATABASE=" + place.URL, "LANYARD_MASTER_KEY=" + place.MasterKey.Hex(),
 		"LANYARD_OWNER_KEY=" + rig.OwnerKey, "LANYARD_LISTEN=127.0.0.1:0", "LANYARD_ALLOW_NETWORK=127.0.0.1/32",
 	}}
@@ -37,11 +38,11 @@ func newSite(t *testing.T, place store.Config) site {
 
 // with returns the site with other variables.
 func (s site) with(env ...string) site {
-	return site{s.t, slices.Concat(s.env, env)}
+	return site{s.t, s.binary, slices.Concat(s.env, env)}
 }
 
 func (s site) command(args ...string) *exec.Cmd {
-	return rig.Command(s.t.Context(), binary, s.env, args...)
+	return rig.Command(s.t.Context(), s.binary, s.env, args...)
 }
 
 // run returns the output of a command that must succeed.
@@ -59,7 +60,7 @@ func (s site) refuses(want string, args ...string) {
 	s.t.Helper()
 	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
 	defer cancel()
-	cmd := rig.Command(ctx, binary, s.env, args...)
+	cmd := rig.Command(ctx, s.binary, s.env, args...)
 	if out, _ := cmd.CombinedOutput(); cmd.ProcessState.ExitCode() != 1 || !strings.Contains(string(out), want) {
 		s.t.Errorf("lanyard %s: want status 1 and %q, got status %d:\n%s", strings.Join(args, " "), want, cmd.ProcessState.ExitCode(), out)
 	}

@@ -6,6 +6,7 @@ package e2e
 import (
 	"context"
 	"os"
+	"sync"
 	"testing"
 	"time"
 
@@ -15,14 +16,27 @@ import (
 // patience bounds every wait.
 const patience = 2 * time.Minute
 
-// binary is the path of the lanyard that the tests run.
-var binary string
+// build compiles lanyard when the first test needs it.
+var build func() (string, error)
 
 func TestMain(m *testing.M) {
 	dir := must(os.MkdirTemp("", "lanyard-e2e-"))
 	defer func() { must(0, os.RemoveAll(dir)) }()
-	binary = must(rig.Build(context.Background(), dir))
+	build = sync.OnceValues(func() (string, error) { return rig.Build(context.Background(), dir) })
 	m.Run()
+}
+
+// binary returns the path of the lanyard that the tests run.
+func binary(t testing.TB) string {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("runs the built binary")
+	}
+	path, err := build()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return path
 }
 
 // must fails the tests with a stack trace.

@@ -24,7 +24,7 @@ func BenchmarkRedact(b *testing.B) {
 			path := writeRequests(b, filepath.Join(dir, "events.jsonl"), events)
 			var usage *syscall.Rusage
 			for b.Loop() {
-				cmd := rig.Command(b.Context(), binary, []string{"XDG_CONFIG_HOME=" + dir}, "redact", path)
+				cmd := rig.Command(b.Context(), binary(b), []string{"XDG_CONFIG_HOME=" + dir}, "redact", path)
 				cmd.Stdout, cmd.Stderr = io.Discard, b.Output()
 				if err := cmd.Run(); err != nil {
 					b.Fatal(err)

@@ -6,6 +6,7 @@ package storetest
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"net/url"
 	"os"
 	"strings"
@@ -33,6 +34,9 @@ func Config(t testing.TB) store.Config {
 	if os.Getenv(DatabaseVariable) != "" && os.Getenv("LANYARD_TEST_STORE") != "sqlite" {
 		return Postgres(t)
 	}
+	if _, isTest := t.(*testing.T); isTest {
+		t.Log("runs on either store") // scripts/test repeats these tests on PostgreSQL
+	}
 	return SQLite(t)
 }
 
@@ -49,32 +53,38 @@ func Postgres(t testing.TB) store.Config {
 	if server == "" {
 		t.Skip("needs PostgreSQL; set " + DatabaseVariable)
 	}
-	address, err := url.Parse(server)
-	if err != nil {
-		t.Fatalf("%s is no URL", DatabaseVariable)
-	}
-	schema := "test_" + strings.ToLower(rand.Text())
-	run(t, server, "CREATE SCHEMA "+schema)
-	t.Cleanup(func() { run(t, server, "DROP SCHEMA "+schema+" CASCADE") })
-	query := address.Query()
-	query.Set("search_path", schema)
-	address.RawQuery = query.Encode()
-	return store.Config{URL: address.String(), MasterKey: keyring.NewMasterKey()}
-}
-
-func run(t testing.TB, server, statement string) {
-	t.Helper()
-	ctx := context.WithoutCancel(t.Context())
-	conn, err := pgx.Connect(ctx, server)
+	database, drop, err := NewSchema(t.Context(), server)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, err := conn.Exec(ctx, statement); err != nil {
-		t.Error(err)
+	t.Cleanup(func() {
+		if err := drop(); err != nil {
+			t.Error(err)
+		}
+	})
+	return store.Config{URL: database, MasterKey: keyring.NewMasterKey()}
+}
+
+// NewSchema makes a schema on a PostgreSQL server, and returns a URL that uses it.
+func NewSchema(ctx context.Context, server string) (database string, drop func() error, err error) {
+	address, err := url.Parse(server)
+	if err != nil {
+		return "", nil, errors.New("the PostgreSQL server must be given as a URL")
 	}
-	if err := conn.Close(ctx); err != nil {
-		t.Error(err)
+	run := func(statement string) error {
+		ctx := context.WithoutCancel(ctx)
+		conn, err := pgx.Connect(ctx, server)
+		if err != nil {
+			return err
+		}
+		_, err = conn.Exec(ctx, statement)
+		return errors.Join(err, conn.Close(ctx))
 	}
+	schema := "test_" + strings.ToLower(rand.Text())
+	query := address.Query()
+	query.Set("search_path", schema)
+	address.RawQuery = query.Encode()
+	return address.String(), func() error { return run("DROP SCHEMA " + schema + " CASCADE") }, run("CREATE SCHEMA " + schema)
 }
 
 // OpenAt opens a store, and closes it when the test ends unless the test has.
