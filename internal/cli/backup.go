@@ -10,7 +10,7 @@ import (
 )
 
 func newBackup() *cobra.Command {
-	var p place
+	var p storeLocation
 	cmd := &cobra.Command{
 		Use:   "backup FILE",
 		Short: "Write the store to a file, also while it is being served",
@@ -22,7 +22,7 @@ The backup is encrypted and never holds the master key: keep that separately.`,
 		Args:    arguments("FILE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			err := withProgress(cmd, "Backing up", func(progress store.Progress) error {
-				return store.BackUp(cmd.Context(), p.locked(), args[0], progress)
+				return store.BackUp(cmd.Context(), p.configWithoutKey(), args[0], progress)
 			})
 			if err == nil {
 				fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. It can be read only with the store's master key.\n", args[0])
@@ -35,7 +35,7 @@ The backup is encrypted and never holds the master key: keep that separately.`,
 }
 
 func newRestore() *cobra.Command {
-	var p place
+	var p storeLocation
 	cmd := &cobra.Command{
 		Use:   "restore FILE",
 		Short: "Make a store from a backup",
@@ -46,7 +46,7 @@ A restore brings back whatever was erased after the backup was made.`,
 		Example: `  lanyard restore --data restored lanyard-2026-03-02.backup`,
 		Args:    arguments("FILE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			cfg, keyErr := p.unlocked(cmd.Context())
+			cfg, keyErr := p.config(cmd.Context())
 			if keyErr != nil && !errors.Is(keyErr, errNoMasterKey) {
 				return keyErr
 			}
@@ -67,7 +67,7 @@ A restore brings back whatever was erased after the backup was made.`,
 	return cmd
 }
 
-func (p *place) keyHint() string {
+func (p *storeLocation) keyHint() string {
 	if p.database != "" {
 		return "set " + masterKeyVariable
 	}

@@ -22,10 +22,10 @@ import (
 )
 
 const (
-	// startPatience covers a server that was started a moment before.
-	startPatience = 5 * time.Second
-	// busyPatience covers overload and a restart in the middle of long work.
-	busyPatience = time.Minute
+	// startRetryWindow covers a server that was started a moment before.
+	startRetryWindow = 5 * time.Second
+	// busyRetryWindow covers overload and a restart in the middle of long work.
+	busyRetryWindow = time.Minute
 )
 
 // client calls a server's API.
@@ -87,12 +87,12 @@ func (c *client) do(ctx context.Context, r request) (jsontext.Value, error) {
 	start := time.Now()
 	for wait := 50 * time.Millisecond; ; wait = min(2*wait, time.Second) {
 		reply, err := c.once(ctx, r)
-		if err == nil || time.Since(start) >= c.patience(r, err) {
+		if err == nil || time.Since(start) >= c.retryWindow(r, err) {
 			return reply, c.explain(ctx, r, err)
 		}
 		pause := wait
 		if refused, ok := errors.AsType[*refusal](err); ok {
-			pause = min(max(wait, refused.retryAfter), busyPatience)
+			pause = min(max(wait, refused.retryAfter), busyRetryWindow)
 		}
 		if !sleep.For(ctx, pause) {
 			return nil, ctx.Err()
@@ -100,19 +100,19 @@ func (c *client) do(ctx context.Context, r request) (jsontext.Value, error) {
 	}
 }
 
-// patience returns for how long to repeat a request that fails with err.
-func (c *client) patience(r request, err error) time.Duration {
+// retryWindow returns for how long to repeat a request that fails with err.
+func (c *client) retryWindow(r request, err error) time.Duration {
 	refused, isRefusal := errors.AsType[*refusal](err)
 	repeatable := r.method == http.MethodGet || r.idempotencyKey != ""
 	switch {
 	case isRefusal && (refused.Status == http.StatusServiceUnavailable || refused.Status == http.StatusTooManyRequests):
-		return busyPatience
+		return busyRetryWindow
 	case isRefusal:
 		return 0
 	case c.reached && (repeatable || isUnreachable(err)):
-		return busyPatience
+		return busyRetryWindow
 	case isUnreachable(err):
-		return startPatience
+		return startRetryWindow
 	}
 	return 0
 }

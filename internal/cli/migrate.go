@@ -9,7 +9,7 @@ import (
 )
 
 func newMigrate() *cobra.Command {
-	var p place
+	var p storeLocation
 	var to string
 	cmd := &cobra.Command{
 		Use:   "migrate --to URL",
@@ -25,7 +25,7 @@ stays empty: run the command again.`,
 				return usageErrorf("--to is missing: name the PostgreSQL database to copy to")
 			}
 			err := withProgress(cmd, "Migrating", func(progress store.Progress) error {
-				return store.Migrate(cmd.Context(), p.locked(), store.Config{URL: to}, progress)
+				return store.Migrate(cmd.Context(), p.configWithoutKey(), store.Config{URL: to}, progress)
 			})
 			if err == nil {
 				fmt.Fprintf(cmd.OutOrStdout(), "Migrated. Start each node with --database, and with %s set to this store's master key.\n", masterKeyVariable)

@@ -12,7 +12,7 @@ import (
 )
 
 func newNewKey() *cobra.Command {
-	var p place
+	var p storeLocation
 	cmd := &cobra.Command{
 		Use:   "new-key",
 		Short: "Make an owner key, when all others are lost",
@@ -22,7 +22,7 @@ first.`,
 		Example: `  lanyard new-key`,
 		Args:    arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := p.unlocked(cmd.Context())
+			cfg, err := p.config(cmd.Context())
 			if err == nil {
 				err = store.CheckKey(cmd.Context(), cfg) // Opening would create a missing store.
 			}

@@ -19,7 +19,7 @@ import (
 const newMasterKeyVariable = "LANYARD_NEW_MASTER_KEY"
 
 func newRotateKey() *cobra.Command {
-	var p place
+	var p storeLocation
 	cmd := &cobra.Command{
 		Use:   "rotate-key",
 		Short: "Replace the master key",
@@ -39,7 +39,7 @@ nodes may go on running, and need the new key at their next start.`,
 	return cmd
 }
 
-func (p *place) rotate(ctx context.Context, out io.Writer) error {
+func (p *storeLocation) rotate(ctx context.Context, out io.Writer) error {
 	next, inFile := keyring.NewMasterKey(), os.Getenv(masterKeyVariable) == ""
 	if inFile && p.hasSQLiteStore() {
 		// Two runs at once could each replace the other's new key.
@@ -49,7 +49,7 @@ func (p *place) rotate(ctx context.Context, out io.Writer) error {
 		}
 		defer func() { _ = lock.Unlock() }() // The process is about to end anyway.
 	}
-	cfg, err := p.unlocked(ctx)
+	cfg, err := p.config(ctx)
 	if err == nil {
 		err = store.CheckKey(ctx, cfg)
 	}

@@ -20,7 +20,7 @@ import (
 
 // serve holds the flags of the command.
 type serve struct {
-	place
+	storeLocation
 	node                node.Config
 	networks            []string
 	config, proxy       string
@@ -81,7 +81,7 @@ func (s *serve) run(cmd *cobra.Command) error {
 		}
 		cfg.Apply = file.JSON
 	}
-	if cfg.Store, err = s.unlockedOrNew(ctx); err != nil {
+	if cfg.Store, err = s.configOrNewKey(ctx); err != nil {
 		return err
 	}
 	cfg.OnFirstStart = func(n *node.Node, start admin.Start) error { return s.welcome(ctx, cmd.OutOrStdout(), n, start) }

@@ -13,7 +13,7 @@ import (
 )
 
 func newVerify() *cobra.Command {
-	var p place
+	var p storeLocation
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "verify",
@@ -25,7 +25,7 @@ meanwhile. The exit status is 1 if a log is broken.`,
   lanyard verify --json`,
 		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := p.unlocked(cmd.Context())
+			cfg, err := p.config(cmd.Context())
 			if err != nil {
 				return err
 			}

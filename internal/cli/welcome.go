@@ -15,7 +15,7 @@ import (
 
 // welcome hands over the first owner key and a link that signs in. Output that is
 // no terminal usually ends up in a log, so there they go to a file.
-func (p *place) welcome(ctx context.Context, out io.Writer, n *node.Node, start admin.Start) error {
+func (p *storeLocation) welcome(ctx context.Context, out io.Writer, n *node.Node, start admin.Start) error {
 	link, err := console.SignInLink(ctx, n.Store, n.URL, start.KeyID)
 	if err != nil {
 		link = n.URL + "/signin" // The key must be handed over regardless, and signs in there.

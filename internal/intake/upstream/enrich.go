@@ -35,14 +35,14 @@ type Enricher struct {
 	timing timing
 
 	mu      sync.Mutex
-	callers map[string]*caller // by environment
+	apis    map[string]*throttledAPI // by environment
 	flights singleflight.Group
 	cache   *lru.Cache[cacheKey, []byte]
 }
 
 type cacheKey struct {
-	caller *caller
-	topic  string
+	api   *throttledAPI
+	topic string
 }
 
 // NewEnricher returns an enricher that calls through client.
@@ -50,7 +50,7 @@ func NewEnricher(client *egress.Client) *Enricher {
 	cache, _ := lru.New[cacheKey, []byte](cacheSize) // fails only for a size below one
 	return &Enricher{
 		client: client, timing: timing{timeout: 3 * time.Second, firstWait: 500 * time.Millisecond},
-		callers: map[string]*caller{}, cache: cache,
+		apis: map[string]*throttledAPI{}, cache: cache,
 	}
 }
 
@@ -70,7 +70,7 @@ func (e *Enricher) Enrich(ctx context.Context, env *settings.Environment, ev *ev
 	if err != nil || !Enrichable(ev) {
 		return nil, errNothingToFind
 	}
-	key := cacheKey{e.callerFor(env), ev.Type + " " + fields.RequestID + " " + fields.Subject}
+	key := cacheKey{e.apiFor(env), ev.Type + " " + fields.RequestID + " " + fields.Subject}
 	for {
 		select {
 		case <-ctx.Done():
@@ -84,15 +84,15 @@ func (e *Enricher) Enrich(ctx context.Context, env *settings.Environment, ev *ev
 	}
 }
 
-// callerFor starts afresh when the URL or the key changes, so that a correction
+// apiFor starts afresh when the URL or the key changes, so that a correction
 // counts at once.
-func (e *Enricher) callerFor(env *settings.Environment) *caller {
+func (e *Enricher) apiFor(env *settings.Environment) *throttledAPI {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if a := apiOf(e.client, env.Source); e.callers[env.ID] == nil || e.callers[env.ID].api != a {
-		e.callers[env.ID] = newCaller(a, e.timing)
+	if a := apiOf(e.client, env.Source); e.apis[env.ID] == nil || e.apis[env.ID].api != a {
+		e.apis[env.ID] = newThrottledAPI(a, e.timing)
 	}
-	return e.callers[env.ID]
+	return e.apis[env.ID]
 }
 
 func (e *Enricher) cached(ctx context.Context, key cacheKey, fields *event.Fields, body []byte) ([]byte, error) {
@@ -102,11 +102,11 @@ func (e *Enricher) cached(ctx context.Context, key cacheKey, fields *event.Field
 	id := fields.RequestID
 	if id == "" {
 		var err error
-		if id, err = latestRequest(ctx, key.caller, fields.Subject, firstClaim(body)); err != nil {
+		if id, err = latestRequest(ctx, key.api, fields.Subject, firstClaim(body)); err != nil {
 			return nil, err
 		}
 	}
-	details, err := request(ctx, key.caller, id)
+	details, err := request(ctx, key.api, id)
 	if err == nil {
 		e.cache.Add(key, details)
 		time.AfterFunc(cacheTime, func() { e.cache.Remove(key) })
@@ -114,7 +114,7 @@ func (e *Enricher) cached(ctx context.Context, key cacheKey, fields *event.Field
 	return details, err
 }
 
-func request(ctx context.Context, c *caller, id string) ([]byte, error) {
+func request(ctx context.Context, c *throttledAPI, id string) ([]byte, error) {
 	if !isSegment(id) {
 		return nil, errNothingToFind
 	}
@@ -136,7 +136,7 @@ func request(ctx context.Context, c *caller, id string) ([]byte, error) {
 	return asEvent[len(before) : len(asEvent)-len(after)], nil
 }
 
-func latestRequest(ctx context.Context, c *caller, subject, claim string) (string, error) {
+func latestRequest(ctx context.Context, c *throttledAPI, subject, claim string) (string, error) {
 	if !isSegment(subject) {
 		return "", errNothingToFind
 	}

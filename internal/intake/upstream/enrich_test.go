@@ -29,6 +29,8 @@ type mock struct {
 
 	mu    sync.Mutex
 	calls []call
+	// called is closed, and replaced, at each call.
+	called chan struct{}
 }
 
 type call struct {
@@ -38,11 +40,13 @@ type call struct {
 
 // newMock serves answer, which is told how many calls came before.
 func newMock(t *testing.T, answer func(w http.ResponseWriter, r *http.Request, earlier int)) *mock {
-	m := &mock{client: egress.New(egress.Config{Guard: egress.NewGuard([]netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")})})}
+	m := &mock{called: make(chan struct{}), client: egress.New(egress.Config{Guard: egress.NewGuard([]netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")})})}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		m.mu.Lock()
 		m.calls = append(m.calls, call{r.RequestURI, time.Now()})
 		earlier := len(m.calls) - 1
+		close(m.called)
+		m.called = make(chan struct{})
 		m.mu.Unlock()
 		if r.Header.Get("Authorization") != "Bearer good" {
 			http.Error(w, "expired: "+r.Header.Get("Authorization"), http.StatusUnauthorized)
@@ -60,6 +64,12 @@ func (m *mock) seen() []call {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return slices.Clone(m.calls)
+}
+
+func (m *mock) nextCall() <-chan struct{} {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.called
 }
 
 func (m *mock) env() *settings.Environment {
@@ -130,9 +140,9 @@ func TestEnrichSaysWhyItFailed(t *testing.T) {
 		"404":          {status(http.StatusNotFound, ""), NotFound, 4},
 		"a redirect":   {status(http.StatusFound, ""), Refused, 4},
 		"a long 429":   {status(http.StatusTooManyRequests, "600"), RateLimited, 1},
-		"503":          {status(http.StatusServiceUnavailable, ""), Unavailable, outage * maxTries},
+		"503":          {status(http.StatusServiceUnavailable, ""), Unavailable, breakerThreshold * maxTries},
 		"no JSON":      {status(http.StatusOK, ""), BadReply, 4},
-		"never a word": {func(_ http.ResponseWriter, r *http.Request, _ int) { <-r.Context().Done() }, Unavailable, outage * maxTries},
+		"never a word": {func(_ http.ResponseWriter, r *http.Request, _ int) { <-r.Context().Done() }, Unavailable, breakerThreshold * maxTries},
 	} {
 		for _, ev := range []*event.Event{share, reject} {
 			t.Run(name+" for "+ev.Type, func(t *testing.T) {

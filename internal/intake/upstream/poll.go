@@ -71,7 +71,7 @@ func (p *poll) run(ctx context.Context) error {
 			return nil
 		case <-changed:
 		case <-due:
-			pause, err := p.report(ctx, p.round(ctx, source))
+			pause, err := p.report(ctx, p.pollAudit(ctx, source))
 			if err != nil {
 				return err
 			}

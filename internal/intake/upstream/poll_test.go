@@ -119,8 +119,15 @@ func (p *polled) expect(want ...string) {
 
 func (p *polled) until(holds func() bool) {
 	p.Helper()
-	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
+	for timeout := time.After(time.Minute); ; {
+		called, appended := p.mock.nextCall(), p.store.Appended("live")
+		if holds() {
+			return
+		}
+		select {
+		case <-called:
+		case <-appended:
+		case <-timeout:
 			p.Fatalf("gave up waiting after calls %v", p.mock.seen())
 		}
 	}

@@ -20,36 +20,38 @@ const masterKeyVariable = "LANYARD_MASTER_KEY"
 // errNoMasterKey reports that there is neither the variable nor the file.
 var errNoMasterKey = errors.New("the master key is missing")
 
-// place is where a store and its master key are.
-type place struct{ data, database string }
+// storeLocation is where a store and its master key are.
+type storeLocation struct{ data, database string }
 
-func (p *place) flags(cmd *cobra.Command) {
+func (p *storeLocation) flags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&p.data, "data", "./lanyard-data", "the `DIR` of the SQLite store and the master key file")
 	cmd.Flags().StringVar(&p.database, "database", "", "a PostgreSQL `URL`, in place of SQLite")
 }
 
 // boundFlags is flags for a command whose other flags have no variables.
-func (p *place) boundFlags(cmd *cobra.Command) {
+func (p *storeLocation) boundFlags(cmd *cobra.Command) {
 	p.flags(cmd)
 	bindEnv(cmd, "data", "database")
 }
 
-// locked returns the store's place, for work that needs no master key.
-func (p *place) locked() store.Config { return store.Config{Dir: p.data, URL: p.database} }
+// configWithoutKey returns the store's configuration, for work that needs no master key.
+func (p *storeLocation) configWithoutKey() store.Config {
+	return store.Config{Dir: p.data, URL: p.database}
+}
 
-func (p *place) keyFile() string { return filepath.Join(p.data, "master.key") }
+func (p *storeLocation) keyFile() string { return filepath.Join(p.data, "master.key") }
 
 // nextKeyFile holds the new key while rotate-key runs.
-func (p *place) nextKeyFile() string { return p.keyFile() + ".new" }
+func (p *storeLocation) nextKeyFile() string { return p.keyFile() + ".new" }
 
-func (p *place) hasSQLiteStore() bool {
+func (p *storeLocation) hasSQLiteStore() bool {
 	_, err := os.Stat(filepath.Join(p.data, store.FileName))
 	return !errors.Is(err, os.ErrNotExist)
 }
 
-// unlocked returns the store's place with its master key.
-func (p *place) unlocked(ctx context.Context) (cfg store.Config, err error) {
-	cfg = p.locked()
+// config returns the store's configuration with its master key.
+func (p *storeLocation) config(ctx context.Context) (cfg store.Config, err error) {
+	cfg = p.configWithoutKey()
 	if text := os.Getenv(masterKeyVariable); text != "" {
 		if cfg.MasterKey, err = keyring.ParseMasterKey(text); err != nil {
 			err = fmt.Errorf("%s: %w", masterKeyVariable, err)
@@ -69,9 +71,9 @@ func (p *place) unlocked(ctx context.Context) (cfg store.Config, err error) {
 	return cfg, err
 }
 
-// unlockedOrNew is unlocked, but makes a key file for a store that is yet to be.
-func (p *place) unlockedOrNew(ctx context.Context) (store.Config, error) {
-	cfg, err := p.unlocked(ctx)
+// configOrNewKey is config, but makes a key file for a store that is yet to be.
+func (p *storeLocation) configOrNewKey(ctx context.Context) (store.Config, error) {
+	cfg, err := p.config(ctx)
 	if !errors.Is(err, errNoMasterKey) || p.database != "" || p.hasSQLiteStore() {
 		return cfg, err
 	}
@@ -95,7 +97,7 @@ func readMasterKey(path string) (keyring.MasterKey, error) {
 }
 
 // explain adds to a refused master key where that key came from.
-func (p *place) explain(err error) error {
+func (p *storeLocation) explain(err error) error {
 	if !errors.Is(err, keyring.ErrWrongMasterKey) {
 		return err
 	}

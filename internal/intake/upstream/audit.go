@@ -30,11 +30,11 @@ const (
 	repeatMemory = 6 * settings.Day
 )
 
-// bookmark is how far the polling has got. It is stored with each page's records.
+// auditCheckpoint is how far the polling has got. It is stored with each page's records.
 //
 // A pass asks for the records since Start, oldest first, and follows the cursors
 // until a page has none.
-type bookmark struct {
+type auditCheckpoint struct {
 	// URL is that of the API which gave the rest.
 	URL    string    `json:"url"`
 	Start  time.Time `json:"start,omitzero"`
@@ -45,19 +45,19 @@ type bookmark struct {
 	Recent map[string]time.Time `json:"recent"`
 }
 
-var bookmarks = store.Table[bookmark]{Kind: "poll"}
+var auditCheckpoints = store.Table[auditCheckpoint]{Kind: "poll"}
 
-const bookmarkKey = "audit"
+const auditCheckpointKey = "audit"
 
-type page struct {
+type auditPage struct {
 	Events []jsontext.Value `json:"events"`
 	Cursor string           `json:"forward_cursor"`
 }
 
-// round stores pages until the API has no more for now.
-func (p *poll) round(ctx context.Context, source settings.Source) error {
+// pollAudit stores pages until the API has no more for now.
+func (p *poll) pollAudit(ctx context.Context, source settings.Source) error {
 	a := apiOf(p.Client, source)
-	mark, err := p.bookmark(ctx, a.url)
+	cp, err := p.loadAuditCheckpoint(ctx, a.url)
 	if err != nil {
 		return err
 	}
@@ -66,17 +66,17 @@ func (p *poll) round(ctx context.Context, source settings.Source) error {
 		if err != nil || env.Source != source {
 			return err
 		}
-		got, err := p.fetch(ctx, a, mark)
-		if reason := ReasonOf(err); mark.Cursor != "" && (reason == Refused || reason == NotFound) {
-			mark.Cursor = "" // It may have expired. The pass starts over.
-			got, err = p.fetch(ctx, a, mark)
+		got, err := p.fetchAuditPage(ctx, a, cp)
+		if reason := ReasonOf(err); cp.Cursor != "" && (reason == Refused || reason == NotFound) {
+			cp.Cursor = "" // It may have expired. The pass starts over.
+			got, err = p.fetchAuditPage(ctx, a, cp)
 			empty += maxEmptyPages / 2
 		}
 		if err != nil {
 			return err
 		}
-		asked := mark.Cursor
-		if err := p.keep(ctx, env, &mark, got); err != nil || got.Cursor == "" || got.Cursor == asked {
+		asked := cp.Cursor
+		if err := p.storeAuditPage(ctx, env, &cp, got); err != nil || got.Cursor == "" || got.Cursor == asked {
 			return err
 		}
 		if len(got.Events) == 0 {
@@ -86,51 +86,51 @@ func (p *poll) round(ctx context.Context, source settings.Source) error {
 	return nil
 }
 
-// bookmark returns the stored one, or that of a first pass. This takes the whole
+// loadAuditCheckpoint returns the stored one, or that of a first pass. This takes the whole
 // history, unless old records may have come by webhook and would be stored twice.
-func (p *poll) bookmark(ctx context.Context, apiURL string) (bookmark, error) {
-	mark, found, err := bookmarks.Get(ctx, p.Store, p.envID, bookmarkKey)
-	if err != nil || found && mark.URL == apiURL {
-		return mark, err
+func (p *poll) loadAuditCheckpoint(ctx context.Context, apiURL string) (auditCheckpoint, error) {
+	cp, found, err := auditCheckpoints.Get(ctx, p.Store, p.envID, auditCheckpointKey)
+	if err != nil || found && cp.URL == apiURL {
+		return cp, err
 	}
-	mark = bookmark{URL: apiURL, Recent: map[string]time.Time{}}
+	cp = auditCheckpoint{URL: apiURL, Recent: map[string]time.Time{}}
 	horizon := time.Now().Add(-repeatMemory)
 	old, err := p.Store.SeqAt(ctx, p.envID, horizon)
 	if old > 0 {
-		mark.Start = horizon
+		cp.Start = horizon
 	}
-	return mark, err
+	return cp, err
 }
 
-func (p *poll) fetch(ctx context.Context, a api, mark bookmark) (got page, err error) {
+func (p *poll) fetchAuditPage(ctx context.Context, a api, cp auditCheckpoint) (got auditPage, err error) {
 	query := url.Values{"reverse": {"true"}, "count": {strconv.Itoa(pageSize)}}
-	if !mark.Start.IsZero() {
-		query.Set("start", mark.Start.UTC().Format(time.RFC3339))
+	if !cp.Start.IsZero() {
+		query.Set("start", cp.Start.UTC().Format(time.RFC3339))
 	}
-	if mark.Cursor != "" {
-		query.Set("cursor", mark.Cursor)
+	if cp.Cursor != "" {
+		query.Set("cursor", cp.Cursor)
 	}
 	if err := p.pace.Wait(ctx); err != nil {
-		return page{}, err
+		return auditPage{}, err
 	}
 	reply, failure := a.get(ctx, "/api/audit?"+query.Encode(), pageTimeout, event.MaxRequestSize)
 	if failure != nil {
-		return page{}, failure
+		return auditPage{}, failure
 	}
 	if json.Unmarshal(reply, &got, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) != nil {
-		return page{}, errBadReply
+		return auditPage{}, errBadReply
 	}
 	return got, nil
 }
 
-// keep stores a page's new records and the bookmark after it, both or neither.
-func (p *poll) keep(ctx context.Context, env *settings.Environment, mark *bookmark, got page) error {
+// storeAuditPage stores a page's new records and the checkpoint after it, both or neither.
+func (p *poll) storeAuditPage(ctx context.Context, env *settings.Environment, cp *auditCheckpoint, got auditPage) error {
 	var drafts []*event.Event
 	var unsaved bool
 	for _, record := range got.Events {
 		body := slices.Concat([]byte(`{"events":[`), record, []byte(`]}`))
 		fields, unfit := event.Scan(body)
-		if !mark.admit(p.Store.Keys().TermOf("polled", "", record), fields.Time) {
+		if !cp.admit(p.Store.Keys().TermOf("polled", "", record), fields.Time) {
 			continue
 		}
 		if unsaved = true; unfit != nil {
@@ -143,10 +143,10 @@ func (p *poll) keep(ctx context.Context, env *settings.Environment, mark *bookma
 		}
 		drafts = append(drafts, prepared)
 	}
-	if !unsaved && got.Cursor == mark.Cursor {
+	if !unsaved && got.Cursor == cp.Cursor {
 		return nil
 	}
-	mark.advance(got.Cursor)
+	cp.advance(got.Cursor)
 
 	var stored []store.Stored
 	err := p.Store.Update(ctx, func(tx *store.Tx) (err error) {
@@ -156,7 +156,7 @@ func (p *poll) keep(ctx context.Context, env *settings.Environment, mark *bookma
 		if stored, err = tx.Append(p.envID, drafts...); err != nil {
 			return err
 		}
-		return bookmarks.Put(tx, p.envID, bookmarkKey, *mark, time.Time{})
+		return auditCheckpoints.Put(tx, p.envID, auditCheckpointKey, *cp, time.Time{})
 	})
 	if err != nil {
 		return err
@@ -173,7 +173,7 @@ func (p *poll) keep(ctx context.Context, env *settings.Environment, mark *bookma
 
 // admit notes a record, and reports whether it is new. One with no time, or with
 // one in the future, must not move the next pass beyond other records.
-func (b *bookmark) admit(hash [16]byte, at time.Time) bool {
+func (b *auditCheckpoint) admit(hash [16]byte, at time.Time) bool {
 	key := hex.EncodeToString(hash[:])
 	if _, seen := b.Recent[key]; seen {
 		return false
@@ -188,7 +188,7 @@ func (b *bookmark) admit(hash [16]byte, at time.Time) bool {
 }
 
 // advance moves on to the next page, or without a cursor to the next pass.
-func (b *bookmark) advance(cursor string) {
+func (b *auditCheckpoint) advance(cursor string) {
 	reach := b.Newest.Add(-overlap).Truncate(time.Second)
 	maps.DeleteFunc(b.Recent, func(_ string, at time.Time) bool { return at.Before(reach) })
 	if b.Cursor = cursor; cursor == "" && reach.After(b.Start) {
