@@ -1,7 +1,7 @@
 // Package admin holds every action that an operator can take, each with its
 // permission check and its audit record.
 //
-// The API and the console are faces on a Service: they say who calls, and leave
+// The API and the console are front ends to a Service: they say who calls, and leave
 // every decision to it. A change and its record are committed together, and a
 // reading of personal data is recorded before anything is returned. Refusals
 // are errors of package problem.
@@ -109,8 +109,8 @@ func (s *Service) record(tx *store.Tx, c Caller, env string, kind audit.Kind, de
 	return audit.Record(tx, s.keys, audit.Entry{Env: env, By: c.Actor, Kind: kind, Detail: detail})
 }
 
-// note writes the audit record of an action that changes nothing in the store.
-func (s *Service) note(ctx context.Context, c Caller, env string, kind audit.Kind, detail any) error {
+// recordAction writes the audit record of an action that changes nothing in the store.
+func (s *Service) recordAction(ctx context.Context, c Caller, env string, kind audit.Kind, detail any) error {
 	return s.store.Update(ctx, func(tx *store.Tx) error { return s.record(tx, c, env, kind, detail) })
 }
 

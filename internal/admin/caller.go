@@ -55,8 +55,8 @@ func (c Caller) NeedRole(role settings.Role) error {
 	return nil
 }
 
-// ceiling returns the most revealing profile that the caller may read.
-func (c Caller) ceiling() settings.Profile {
+// maxProfile returns the most revealing profile that the caller may read.
+func (c Caller) maxProfile() settings.Profile {
 	if c.Role.AtLeast(settings.Admin) {
 		return settings.Full
 	}
@@ -71,14 +71,14 @@ func (c Caller) profile(asked, otherwise settings.Profile) (settings.Profile, er
 	if err := settings.CheckProfile("privacy", asked); err != nil {
 		return "", err
 	}
-	if asked.Exceeds(c.ceiling()) {
+	if asked.Exceeds(c.maxProfile()) {
 		return "", problem.Forbidden("reading personal data needs the role admin, and yours is %s; ask for privacy=pseudonymous", c.Role)
 	}
 	return asked, nil
 }
 
 // Authenticate returns the caller that a key's text stands for. It reads only
-// memory, unless the key is unknown. The face adds the address.
+// memory, unless the key is unknown. The front end adds the address.
 func (s *Service) Authenticate(ctx context.Context, text string) (Caller, error) {
 	return s.identify(ctx, func(snapshot *settings.Snapshot) *settings.Key { return snapshot.KeyByText(text) })
 }
@@ -105,7 +105,7 @@ func (s *Service) identify(ctx context.Context, lookUp func(*settings.Snapshot) 
 	case !key.Usable(now):
 		return Caller{}, problem.Unauthorized("the API key has expired; ask an owner for a new one")
 	}
-	s.used.note(key.ID, now)
+	s.used.touch(key.ID, now)
 	return Caller{Actor: audit.Actor{Role: key.Role, KeyID: key.ID}, Envs: key.Envs, ExpiresAt: key.ExpiresAt, Epoch: key.Epoch}, nil
 }
 
@@ -114,7 +114,7 @@ func (s *Service) RecordSignIn(ctx context.Context, c Caller, method string) err
 	if err := c.NeedRole(settings.Limited); err != nil {
 		return err
 	}
-	return s.note(ctx, c, "", audit.SignIn, struct {
+	return s.recordAction(ctx, c, "", audit.SignIn, struct {
 		Method string `json:"method"`
 	}{method})
 }

@@ -31,7 +31,7 @@ func (s *Service) Deliveries(ctx context.Context, c Caller, env string, q Delive
 	}
 	page, err := s.cfg.Deliver.List(ctx, env, deliver.Query{Webhook: q.Webhook, Event: q.Event, State: q.State, Cursor: q.Cursor, Count: count}, view)
 	if err == nil {
-		err = s.noteDeliveries(ctx, c, env, page.Deliveries...)
+		err = s.recordDeliveriesRead(ctx, c, env, page.Deliveries...)
 	}
 	if err != nil {
 		return deliver.Page{}, err
@@ -47,7 +47,7 @@ func (s *Service) Delivery(ctx context.Context, c Caller, env, id string, asked 
 	}
 	delivery, err := s.cfg.Deliver.Get(ctx, env, id, view)
 	if err == nil {
-		err = s.noteDeliveries(ctx, c, env, delivery)
+		err = s.recordDeliveriesRead(ctx, c, env, delivery)
 	}
 	if err != nil {
 		return deliver.Delivery{}, err
@@ -57,22 +57,22 @@ func (s *Service) Delivery(ctx context.Context, c Caller, env, id string, asked 
 
 // view counts a reply as personal data, since it may echo what was sent.
 func (s *Service) view(ctx context.Context, c Caller, env string, asked settings.Profile) (deliver.View, error) {
-	profile, err := s.openForReading(ctx, c, env, asked, c.ceiling())
+	profile, err := s.openForReading(ctx, c, env, asked, c.maxProfile())
 	return deliver.View{Ceiling: profile, Replies: profile == settings.Full}, err
 }
 
-func (s *Service) noteDeliveries(ctx context.Context, c Caller, env string, deliveries ...deliver.Delivery) error {
+func (s *Service) recordDeliveriesRead(ctx context.Context, c Caller, env string, deliveries ...deliver.Delivery) error {
 	var personal []string
 	for _, d := range deliveries {
 		if d.Personal {
 			personal = append(personal, d.EventID)
 		}
 	}
-	return s.noteReading(ctx, c, env, "deliveries", personal)
+	return s.recordRead(ctx, c, env, "deliveries", personal)
 }
 
-// sending is the detail of the record of a retry, a replay or a test.
-type sending struct {
+// sendDetail is the detail of the record of a retry, a replay or a test.
+type sendDetail struct {
 	Webhook  string `json:"webhook"`
 	Delivery string `json:"delivery,omitzero"`
 	Event    string `json:"event,omitzero"`
@@ -85,7 +85,7 @@ func (s *Service) Retry(ctx context.Context, c Caller, env, id string) error {
 		return err
 	}
 	return s.cfg.Deliver.Retry(ctx, env, id, func(tx *store.Tx, webhook, eventID string) error {
-		return s.record(tx, c, env, audit.DeliveryRetried, sending{Webhook: webhook, Delivery: id, Event: eventID})
+		return s.record(tx, c, env, audit.DeliveryRetried, sendDetail{Webhook: webhook, Delivery: id, Event: eventID})
 	})
 }
 
@@ -98,7 +98,7 @@ func (s *Service) Replay(ctx context.Context, c Caller, env, webhook string, per
 		return err
 	}
 	return s.cfg.Deliver.Replay(ctx, env, webhook, period.Start, period.End, func(tx *store.Tx) error {
-		return s.record(tx, c, env, audit.WebhookReplayed, sending{Webhook: webhook, Period: period})
+		return s.record(tx, c, env, audit.WebhookReplayed, sendDetail{Webhook: webhook, Period: period})
 	})
 }
 
@@ -107,7 +107,7 @@ func (s *Service) Replay(ctx context.Context, c Caller, env, webhook string, per
 func (s *Service) TestWebhook(ctx context.Context, c Caller, env, webhook string) (deliver.Delivery, error) {
 	_, _, err := s.openWebhook(ctx, c, env, webhook)
 	if err == nil {
-		err = s.note(ctx, c, env, audit.WebhookTested, sending{Webhook: webhook})
+		err = s.recordAction(ctx, c, env, audit.WebhookTested, sendDetail{Webhook: webhook})
 	}
 	if err != nil {
 		return deliver.Delivery{}, err

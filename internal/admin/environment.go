@@ -185,7 +185,7 @@ func (s *Service) DeleteEnvironment(ctx context.Context, c Caller, id string) er
 func (s *Service) Secret(ctx context.Context, c Caller, id string) (string, error) {
 	env, err := s.open(ctx, c, settings.Admin, id)
 	if err == nil {
-		err = s.note(ctx, c, id, audit.SecretRead, nil)
+		err = s.recordAction(ctx, c, id, audit.SecretRead, nil)
 	}
 	if err != nil {
 		return "", err

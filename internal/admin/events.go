@@ -59,20 +59,20 @@ type EventQuery struct {
 	PersonOf string
 }
 
-// reading is the detail of the record that personal data was read. It names
+// readDetail is the detail of the record that personal data was read. It names
 // events, not people, and so needs no erasing.
-type reading struct {
+type readDetail struct {
 	What    string           `json:"what"`
 	Privacy settings.Profile `json:"privacy"`
 	Count   int              `json:"count"`
 	Events  []string         `json:"events"`
 }
 
-func (s *Service) noteReading(ctx context.Context, c Caller, env, what string, events []string) error {
+func (s *Service) recordRead(ctx context.Context, c Caller, env, what string, events []string) error {
 	if len(events) == 0 {
 		return nil
 	}
-	return s.note(ctx, c, env, audit.PersonalDataRead, reading{what, settings.Full, len(events), events})
+	return s.recordAction(ctx, c, env, audit.PersonalDataRead, readDetail{what, settings.Full, len(events), events})
 }
 
 // Events returns a page of an environment's events.
@@ -115,7 +115,7 @@ func (s *Service) Events(ctx context.Context, c Caller, env string, q EventQuery
 			found, size = append(found, ev), size+len(ev.Body)
 		}
 	}
-	page.Events, err = s.reveal(ctx, c, env, profile, found...)
+	page.Events, err = s.redact(ctx, c, env, profile, found...)
 	return page, err
 }
 
@@ -173,7 +173,7 @@ func (s *Service) Event(ctx context.Context, c Caller, env, id string, asked set
 	if err != nil {
 		return Event{}, err
 	}
-	shown, err := s.reveal(ctx, c, env, profile, ev)
+	shown, err := s.redact(ctx, c, env, profile, ev)
 	if err != nil {
 		return Event{}, err
 	}
@@ -188,8 +188,8 @@ func (s *Service) openForReading(ctx context.Context, c Caller, env string, aske
 	return c.profile(asked, otherwise)
 }
 
-// reveal is the one way in which stored bodies reach a caller of Events or Event.
-func (s *Service) reveal(ctx context.Context, c Caller, env string, profile settings.Profile, events ...*event.Event) ([]Event, error) {
+// redact is the one way in which stored bodies reach a caller of Events or Event.
+func (s *Service) redact(ctx context.Context, c Caller, env string, profile settings.Profile, events ...*event.Event) ([]Event, error) {
 	reductions := map[event.Reduction]string{event.Expired: "expired", event.Erased: "erased"}
 	policy := privacy.ForProfile(s.keys, env, profile)
 	shown := make([]Event, len(events))
@@ -201,7 +201,7 @@ func (s *Service) reveal(ctx context.Context, c Caller, env string, profile sett
 			personal = append(personal, ev.ID)
 		}
 	}
-	if err := s.noteReading(ctx, c, env, "events", personal); err != nil {
+	if err := s.recordRead(ctx, c, env, "events", personal); err != nil {
 		return nil, err
 	}
 	return shown, nil

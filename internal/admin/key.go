@@ -103,7 +103,7 @@ func (s *Service) addKey(tx *store.Tx, c Caller, made NewKey, chosen KeySettings
 	if c.Member != "" {
 		key.CreatedBy = c.Member
 	}
-	if err := tx.PutKey(chosen.onto(key)); err != nil {
+	if err := tx.PutKey(chosen.applyTo(key)); err != nil {
 		return err
 	}
 	return s.record(tx, c, "", audit.KeyCreated, keyDetail{Request: &chosen, Response: Created{made.ID}})
@@ -124,7 +124,7 @@ func (s *Service) EditKey(ctx context.Context, c Caller, id string, edit func(*K
 }
 
 func (s *Service) updateKey(tx *store.Tx, c Caller, key *settings.Key, chosen KeySettings) error {
-	if err := tx.PutKey(chosen.onto(*key)); err != nil {
+	if err := tx.PutKey(chosen.applyTo(*key)); err != nil {
 		return err
 	}
 	return s.record(tx, c, "", audit.KeyUpdated, keyDetail{Key: key.ID, Request: &chosen})
@@ -156,7 +156,7 @@ func (s *Service) changeKey(ctx context.Context, c Caller, id string, change fun
 		if err := change(tx, key); err != nil {
 			return err
 		}
-		if isMaster(key) && !slices.ContainsFunc(tx.Settings().Keys, isMaster) {
+		if isRootKey(key) && !slices.ContainsFunc(tx.Settings().Keys, isRootKey) {
 			return problem.Conflict("this is the last enabled owner key that reaches all environments and never expires, " +
 				"and nobody could manage Lanyard without one; create another first")
 		}
@@ -164,8 +164,8 @@ func (s *Service) changeKey(ctx context.Context, c Caller, id string, change fun
 	})
 }
 
-// isMaster reports whether a key can undo any change, now and later.
-func isMaster(key *settings.Key) bool {
+// isRootKey reports whether a key can undo any change, now and later.
+func isRootKey(key *settings.Key) bool {
 	return key.Enabled && key.Role == settings.Owner && key.ExpiresAt.IsZero() && slices.Contains(key.Envs, settings.AllEnvironments)
 }
 
@@ -182,7 +182,7 @@ func settingsOf(key *settings.Key) KeySettings {
 	return KeySettings{Name: key.Name, Enabled: key.Enabled, Envs: slices.Clone(key.Envs), Role: key.Role, ExpiresAt: key.ExpiresAt}
 }
 
-func (k KeySettings) onto(key settings.Key) *settings.Key {
+func (k KeySettings) applyTo(key settings.Key) *settings.Key {
 	if key.Enabled && !k.Enabled {
 		key.Epoch++
 	}

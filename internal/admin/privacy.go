@@ -36,7 +36,7 @@ func (s *Service) Token(ctx context.Context, c Caller, env, value string) (strin
 		return "", problem.Invalid("value", "is missing; give the email address, phone number or id to look up")
 	}
 	token := privacy.Token(s.keys, env, value)
-	if err := s.note(ctx, c, env, audit.TokenCreated, Token{token}); err != nil {
+	if err := s.recordAction(ctx, c, env, audit.TokenCreated, Token{token}); err != nil {
 		return "", err
 	}
 	return token, nil

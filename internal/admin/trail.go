@@ -104,7 +104,7 @@ func (q AuditQuery) forCaller(c Caller) (audit.Query, position, error) {
 	from, err := parsePosition(q.Cursor, q.Reverse)
 	query := audit.Query{
 		Envs: envs, Kinds: q.Kinds, Text: q.Query, Start: q.Start, End: q.End,
-		Oldest: from.newer, Profile: c.ceiling(), Count: count,
+		Oldest: from.newer, Profile: c.maxProfile(), Count: count,
 	}
 	query.After, query.Through = from.bounds()
 	return query, from, err
@@ -135,16 +135,16 @@ func (s *Service) FollowAudit(ctx context.Context, c Caller, q AuditQuery) (*Aud
 	return feed, nil
 }
 
-// Next waits for more records, oldest first. It judges the caller's key anew
+// Next waits for more records, oldest first. It checks the caller's key anew
 // each time it looks, and returns a refusal once the key may no longer read.
 func (f *AuditFeed) Next(ctx context.Context) ([]jsontext.Value, error) {
 	st := f.service.store
 	for {
 		appended, changed := st.Appended(store.Trail), st.SettingsChanged()
-		// The end is taken before the key is judged, so that no record is sent
+		// The end is taken before the key is checked, so that no record is sent
 		// which was written after the key was disabled.
 		end := st.Head(store.Trail).Last
-		query, err := f.judge(ctx)
+		query, err := f.authorize(ctx)
 		if err != nil {
 			return nil, err
 		}
@@ -176,7 +176,7 @@ func (f *AuditFeed) Next(ctx context.Context) ([]jsontext.Value, error) {
 	}
 }
 
-func (f *AuditFeed) judge(ctx context.Context) (audit.Query, error) {
+func (f *AuditFeed) authorize(ctx context.Context) (audit.Query, error) {
 	if id := f.caller.KeyID; id != "" {
 		c, err := f.service.CallerOfKey(ctx, id)
 		if err != nil {

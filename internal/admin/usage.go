@@ -21,7 +21,7 @@ type usage struct {
 	seconds sync.Map // key id → *atomic.Int64, in Unix time
 }
 
-func (u *usage) note(id string, now time.Time) {
+func (u *usage) touch(id string, now time.Time) {
 	last, ok := u.seconds.Load(id)
 	if !ok {
 		last, _ = u.seconds.LoadOrStore(id, new(atomic.Int64))

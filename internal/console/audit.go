@@ -119,7 +119,7 @@ func (c *Console) exportAudit(v *visit) error {
 	records := [][]string{{"time", "id", "kind", "environment", "actor", "role", "address", "user_agent", "detail"}}
 	for {
 		for _, r := range rows {
-			records = append(records, inert(r.Time.Format(time.RFC3339Nano), r.ID, r.Kind, r.Env, r.Actor(), r.Principal.Role, r.Address, r.UserAgent, r.Detail))
+			records = append(records, escapeFormulas(r.Time.Format(time.RFC3339Nano), r.ID, r.Kind, r.Env, r.Actor(), r.Principal.Role, r.Address, r.UserAgent, r.Detail))
 		}
 		if out.WriteAll(records) != nil || cursor == "" {
 			return nil //nolint:nilerr // the browser has left, and nobody can be told
@@ -133,8 +133,8 @@ func (c *Console) exportAudit(v *visit) error {
 	}
 }
 
-// inert puts an apostrophe before each cell that a spreadsheet would run as a formula.
-func inert(cells ...string) []string {
+// escapeFormulas puts an apostrophe before each cell that a spreadsheet would run as a formula.
+func escapeFormulas(cells ...string) []string {
 	for i, cell := range cells {
 		if strings.IndexAny(strings.TrimLeftFunc(cell, unicode.IsSpace), "=+-@＝＋－＠") == 0 {
 			cells[i] = "'" + cell

@@ -22,8 +22,8 @@ func TestMain(m *testing.M) {
 	os.Exit(status)
 }
 
-// lacking skips a test whose program is missing, except in CI.
-func lacking(t *testing.T, what string) {
+// skipMissing skips a test whose program is missing, except in CI.
+func skipMissing(t *testing.T, what string) {
 	t.Helper()
 	if os.Getenv("CI") == "true" {
 		t.Fatal(what)
@@ -72,7 +72,7 @@ func (s *site) newTab() *tab {
 	t := s.t
 	t.Helper()
 	if findChromium() == "" {
-		lacking(t, "Chromium is not installed; put it on PATH, or name it in LANYARD_TEST_CHROMIUM")
+		skipMissing(t, "Chromium is not installed; put it on PATH, or name it in LANYARD_TEST_CHROMIUM")
 	}
 	root, err := browser()
 	s.check(err)
@@ -110,7 +110,7 @@ type step = chromedp.Action[chromedp.Void]
 
 func result[T any](b *tab, action chromedp.Action[T]) T {
 	b.t.Helper()
-	ctx, cancel := context.WithTimeout(b.ctx, patience)
+	ctx, cancel := context.WithTimeout(b.ctx, testTimeout)
 	defer cancel()
 	value, err := chromedp.Run(ctx, action)
 	if err != nil {

@@ -1,6 +1,6 @@
 // Package console serves Lanyard's web console.
 //
-// It is a thin face on package admin, which checks permissions and writes audit
+// It is a thin front end to package admin, which checks permissions and writes audit
 // records; a role is consulted here only to leave out what it cannot use. Pages
 // are rendered on the server from embedded templates and work without script.
 package console
@@ -48,7 +48,7 @@ func New(cfg Config) (*Console, error) {
 		admin: cfg.Admin, store: cfg.Store, log: cfg.Log,
 		origins: http.NewCrossOriginProtection(), mux: http.NewServeMux(), now: time.Now,
 	}
-	if err := c.trust(cfg.PublicURL); err != nil {
+	if err := c.setPublicURL(cfg.PublicURL); err != nil {
 		return nil, err
 	}
 	var err error
@@ -70,8 +70,8 @@ func New(cfg Config) (*Console, error) {
 	return c, nil
 }
 
-// trust accepts forms from the public URL, which a proxy may hide from requests.
-func (c *Console) trust(publicURL string) error {
+// setPublicURL accepts forms from the public URL, which a proxy may hide from requests.
+func (c *Console) setPublicURL(publicURL string) error {
 	if publicURL == "" {
 		return nil
 	}

@@ -11,13 +11,13 @@ import (
 )
 
 const (
-	retryLooks = 20
-	retryPause = 100 * time.Millisecond
+	retryPolls        = 20
+	retryPollInterval = 100 * time.Millisecond
 )
 
 // deliveryList is what the template "deliveries" takes.
 type deliveryList struct {
-	Env place
+	Env envRef
 	deliver.Page
 	// Narrow abridges the ids, for a table that shares its row.
 	Narrow bool
@@ -86,8 +86,8 @@ func (c *Console) retryDelivery(v *visit) error {
 	if err := c.admin.Retry(v.ctx, v.caller, v.env.ID, id); err != nil {
 		return err
 	}
-	for range retryLooks {
-		time.Sleep(retryPause)
+	for range retryPolls {
+		time.Sleep(retryPollInterval)
 		delivery, err := c.admin.Delivery(v.ctx, v.caller, v.env.ID, id, settings.Minimal)
 		if err != nil || slices.ContainsFunc(delivery.Attempts, func(a deliver.Attempt) bool { return a.StartTime.After(asked) }) {
 			return v.conclude(err, v.env.Path("deliveries", id), "The event was sent again.")

@@ -167,15 +167,15 @@ func (e entry) KeyLink(frame view) string {
 
 // entryList is what the templates of event lists take.
 type entryList struct {
-	Env     place
+	Env     envRef
 	Entries []entry
 	Cursor  string
 }
 
-// One sifting stops after this many events, and offers to go on from there.
+// One scan stops after this many events, and offers to go on from there.
 const (
-	siftStep  = 200
-	siftLimit = 20_000
+	scanBatch = 200
+	scanLimit = 20_000
 )
 
 // entries returns a page of the events that q selects and keep accepts. keep may
@@ -183,9 +183,9 @@ const (
 func (c *Console) entries(v *visit, q admin.EventQuery, keep func(entry) bool) (entryList, error) {
 	list, want := entryList{Env: v.env}, cmp.Or(q.Count, admin.DefaultCount)
 	if keep != nil {
-		q.Count = siftStep
+		q.Count = scanBatch
 	}
-	for examined := 0; ; examined += siftStep {
+	for examined := 0; ; examined += scanBatch {
 		page, err := c.admin.Events(v.ctx, v.caller, v.env.ID, q)
 		if err != nil {
 			return entryList{Env: v.env}, err
@@ -196,7 +196,7 @@ func (c *Console) entries(v *visit, q admin.EventQuery, keep func(entry) bool) (
 			}
 		}
 		q.Cursor, list.Cursor = page.Cursor, page.Cursor
-		if keep == nil || page.Cursor == "" || len(list.Entries) >= want || examined >= siftLimit {
+		if keep == nil || page.Cursor == "" || len(list.Entries) >= want || examined >= scanLimit {
 			return list, nil
 		}
 	}

@@ -37,5 +37,5 @@ func (c *Console) createEnvironment(v *visit) error {
 	if f.refuse(err) {
 		return c.renderEnvironments(v, f)
 	}
-	return v.conclude(err, place{ID: id}.Path("setup"), "The environment is created.")
+	return v.conclude(err, envRef{ID: id}.Path("setup"), "The environment is created.")
 }

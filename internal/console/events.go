@@ -37,8 +37,8 @@ func searchForm(query url.Values) *form {
 	return f
 }
 
-// sought returns the form's search text if it searches by the given key.
-func (f *form) sought(key string) string {
+// searchValue returns the form's search text if it searches by the given key.
+func (f *form) searchValue(key string) string {
 	if f.text("by") != key {
 		return ""
 	}
@@ -59,8 +59,8 @@ func (c *Console) showEvents(v *visit) error {
 	in := f.reader()
 	q := admin.EventQuery{
 		Types: in.ticked("type"), Paging: v.paging(),
-		Subject: f.sought("subject"), Account: f.sought("account"), Request: f.sought("request"),
-		IP: f.sought("ip"), Requester: f.sought("requester"),
+		Subject: f.searchValue("subject"), Account: f.searchValue("account"), Request: f.searchValue("request"),
+		IP: f.searchValue("ip"), Requester: f.searchValue("requester"),
 	}
 	q.Start, q.End = in.period()
 	chips, keep := v.refine(in, &q)
@@ -73,7 +73,7 @@ func (c *Console) showEvents(v *visit) error {
 		return err
 	}
 	page.Pager = v.pager(page.List.Cursor)
-	// Sifting is costly, and each search by account is audited.
+	// A scan is costly, and each search by account is audited.
 	page.Live = err == nil && keep == nil && q.Account == "" && q.Cursor == ""
 	return c.render(v, "events", f.status(), page)
 }

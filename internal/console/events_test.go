@@ -98,7 +98,7 @@ func TestEachChartLeadsToItsEvents(t *testing.T) {
 	insights.get(live+"/insights?window=soon").want(http.StatusBadRequest, "not a duration")
 }
 
-func TestSiftingFindsAnOldEventBehindManyNewer(t *testing.T) {
+func TestAScanFindsAnOldEventBehindManyNewer(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.publish(fraud("lena"), strings.Repeat(stage("ines", "pending", "created")+"\n", admin.MaxCount))

@@ -68,8 +68,8 @@ func (f *form) status() int {
 	return f.fault.Status
 }
 
-// blames reports whether the refusal is about an input or a part of it.
-func (f *form) blames(name string) bool {
+// faultIn reports whether the refusal is about an input or a part of it.
+func (f *form) faultIn(name string) bool {
 	if f.fault == nil {
 		return false
 	}
@@ -79,7 +79,7 @@ func (f *form) blames(name string) bool {
 
 // Fault returns the refusal, unless an input shows it.
 func (f *form) Fault() string {
-	if f.fault == nil || slices.ContainsFunc(slices.Collect(maps.Keys(f.values)), f.blames) {
+	if f.fault == nil || slices.ContainsFunc(slices.Collect(maps.Keys(f.values)), f.faultIn) {
 		return ""
 	}
 	return sentence(f.fault.Error())
@@ -91,7 +91,7 @@ func (f *form) Refused() bool { return f.fault != nil }
 // Field describes one input for the templates in fields.html.
 func (f *form) Field(name, label string) field {
 	input := field{Name: name, Label: label, Value: f.values.Get(name), Values: f.values[name], Kind: "text"}
-	if f.blames(name) {
+	if f.faultIn(name) {
 		input.Fault = sentence(f.fault.Message)
 	}
 	return input

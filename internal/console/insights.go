@@ -57,7 +57,7 @@ func (c *Console) showInsights(v *visit) error {
 // charts draws a report, and links each mark to its events.
 type charts struct {
 	*insight.Report
-	env place
+	env envRef
 }
 
 // events links to the window's events that also meet one condition.
@@ -65,7 +65,7 @@ func (c charts) events(eventType, name, value string) string {
 	return c.env.Search("events", "type", eventType, name, value, "start", c.Start.Format(inputTime))
 }
 
-func firstRows[T any](rows []T) []T { return rows[:min(len(rows), glance)] }
+func firstRows[T any](rows []T) []T { return rows[:min(len(rows), shortList)] }
 
 func (c charts) counts(counts []insight.Count, label func(string) string, eventType, refinement string) []bar {
 	var bars []bar

@@ -70,7 +70,7 @@ func axeSource(t *testing.T) string {
 	t.Helper()
 	path := os.Getenv("LANYARD_TEST_AXE")
 	if path == "" {
-		lacking(t, "axe-core is missing; install it with npm, and name its axe.min.js in LANYARD_TEST_AXE")
+		skipMissing(t, "axe-core is missing; install it with npm, and name its axe.min.js in LANYARD_TEST_AXE")
 	}
 	return string(must(os.ReadFile(path)))
 }

@@ -82,7 +82,7 @@ func (p *provider) config(roles ...string) console.OIDC {
 }
 
 func (p *provider) signIn(s *site, roles ...string) *page {
-	return s.stranger().get(s.newTwin(console.Config{OIDC: p.config(roles...)}).url).on().follow("Sign in with single sign-on").follow("Continue")
+	return s.stranger().get(s.newPeer(console.Config{OIDC: p.config(roles...)}).url).on().follow("Sign in with single sign-on").follow("Continue")
 }
 
 // on makes the page's own server the one that its links lead to.
@@ -117,7 +117,7 @@ func TestGroupsAreMappedToRoles(t *testing.T) {
 	p.signIn(s, "others=admin").want(http.StatusForbidden, "None of your groups")
 
 	// A session goes by the mapping of the node that it reaches.
-	narrow.get(s.newTwin(console.Config{OIDC: p.config("everyone=user")}).url + "/envs/lab/settings").want(http.StatusForbidden)
+	narrow.get(s.newPeer(console.Config{OIDC: p.config("everyone=user")}).url + "/envs/lab/settings").want(http.StatusForbidden)
 	narrow.get(s.URL).isAt("/signin")
 
 	newProvider(t, claims{"groups": "cn=soc,ou=groups", "email_verified": false}).signIn(s, "cn=soc,ou=groups=owner").says("u-17Owner")

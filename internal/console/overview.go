@@ -14,10 +14,10 @@ import (
 )
 
 const (
-	// chartPatience is how long the overview waits for its chart.
-	chartPatience = time.Second
-	// tallyLimit is where the overview stops counting alerts and denials.
-	tallyLimit  = 100
+	// chartTimeout is how long the overview waits for its chart.
+	chartTimeout = time.Second
+	// countLimit is where the overview stops counting alerts and denials.
+	countLimit  = 100
 	digestItems = 4
 )
 
@@ -41,23 +41,23 @@ type overviewPage struct {
 	Report *insight.Report
 	Plot   *plot
 
-	Alerts, Denials tally
+	Alerts, Denials recentCount
 	Troubled        []webhookRow
 	Deliveries      deliveryList
 }
 
-// tally is the number of some events of the last day, and the newest of them.
-type tally struct {
+// recentCount is the number of some events of the last day, and the newest of them.
+type recentCount struct {
 	Count  string
 	Newest entryList
 	Any    bool
 }
 
-func (c *Console) tally(v *visit, eventType string, keep func(entry) bool) (tally, error) {
-	q := own(eventType, admin.Paging{Count: tallyLimit})
+func (c *Console) recentCount(v *visit, eventType string, keep func(entry) bool) (recentCount, error) {
+	q := own(eventType, admin.Paging{Count: countLimit})
 	q.Start = c.now().Add(-settings.Day)
 	list, err := c.entries(v, q, keep)
-	t := tally{Count: number(len(list.Entries)), Any: len(list.Entries) > 0}
+	t := recentCount{Count: number(len(list.Entries)), Any: len(list.Entries) > 0}
 	if list.Cursor != "" {
 		t.Count += "+"
 	}
@@ -75,13 +75,13 @@ func (c *Console) showOverview(v *visit) error {
 	page.Troubled = slices.DeleteFunc(hooks, func(hook webhookRow) bool {
 		return !hook.Enabled || hook.Health.State == deliver.Healthy || hook.Health.State == deliver.Retrying
 	})
-	if page.Alerts, err = c.tally(v, event.TypeAlert, nil); err != nil {
+	if page.Alerts, err = c.recentCount(v, event.TypeAlert, nil); err != nil {
 		return err
 	}
-	if page.Denials, err = c.tally(v, event.TypeDecision, func(e entry) bool { return e.Outcome() == "denied" }); err != nil {
+	if page.Denials, err = c.recentCount(v, event.TypeDecision, func(e entry) bool { return e.Outcome() == "denied" }); err != nil {
 		return err
 	}
-	if page.Deliveries, err = c.deliveryList(v, admin.DeliveryQuery{Paging: admin.Paging{Count: glance}}); err != nil {
+	if page.Deliveries, err = c.deliveryList(v, admin.DeliveryQuery{Paging: admin.Paging{Count: shortList}}); err != nil {
 		return err
 	}
 	page.Deliveries.Narrow = true
@@ -94,7 +94,7 @@ func (c *Console) showOverview(v *visit) error {
 // chartDay reads a whole day of events. So live updates go without it, and a
 // page that it would hold up is sent without it and asks again with ?chart.
 func (c *Console) chartDay(v *visit, page *overviewPage) error {
-	ctx, cancel := context.WithTimeout(v.ctx, chartPatience)
+	ctx, cancel := context.WithTimeout(v.ctx, chartTimeout)
 	defer cancel()
 	if v.r.URL.Query().Has("chart") {
 		ctx = v.ctx

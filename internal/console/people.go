@@ -12,7 +12,7 @@ import (
 const timelineLength = 200
 
 func (f *form) target() person.Target {
-	return person.Target{Subject: f.sought("subject"), Account: f.sought("account"), Request: f.sought("request")}
+	return person.Target{Subject: f.searchValue("subject"), Account: f.searchValue("account"), Request: f.searchValue("request")}
 }
 
 type personPage struct {
@@ -34,7 +34,7 @@ func (c *Console) showPerson(v *visit) error {
 	who := f.target()
 	if who == (person.Target{}) {
 		var err error
-		if page.Recent, err = c.entries(v, admin.EventQuery{Types: []string{event.TypeShare}, Paging: admin.Paging{Count: glance}}, nil); err != nil {
+		if page.Recent, err = c.entries(v, admin.EventQuery{Types: []string{event.TypeShare}, Paging: admin.Paging{Count: shortList}}, nil); err != nil {
 			return err
 		}
 		page.Query = ""

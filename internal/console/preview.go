@@ -13,15 +13,15 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-// fates names what a profile does with a value, as the page says it.
-var fates = map[settings.FieldAction]string{settings.Keep: "kept", settings.Token: "tokenised", settings.Drop: "dropped"}
+// actionLabels names what a profile does with a value, as the page says it.
+var actionLabels = map[settings.FieldAction]string{settings.Keep: "kept", settings.Token: "tokenised", settings.Drop: "dropped"}
 
-// fateOrder puts what changes before what stays.
-var fateOrder = []settings.FieldAction{settings.Token, settings.Drop, settings.Keep}
+// actionOrder puts what changes before what stays.
+var actionOrder = []settings.FieldAction{settings.Token, settings.Drop, settings.Keep}
 
 type previewRow struct {
 	privacy.Change
-	Fate string
+	Effect string
 }
 
 type previewPage struct {
@@ -30,7 +30,7 @@ type previewPage struct {
 	Samples []tab
 	Preview deliver.Preview
 	Rows    []previewRow
-	// Counts holds the number of rows by their fate.
+	// Counts holds the number of rows by their effect.
 	Counts map[string]int
 }
 
@@ -40,7 +40,7 @@ func (c *Console) showPreview(v *visit) error {
 	if err := v.caller.NeedRole(settings.Admin); err != nil {
 		return err
 	}
-	hook, err := c.askedWebhook(v)
+	hook, err := c.webhookFromPath(v)
 	if err != nil {
 		return err
 	}
@@ -68,11 +68,11 @@ func (c *Console) showPreview(v *visit) error {
 		return err
 	}
 	for _, change := range changes {
-		page.Rows = append(page.Rows, previewRow{change, fates[change.Action]})
-		page.Counts[fates[change.Action]]++
+		page.Rows = append(page.Rows, previewRow{change, actionLabels[change.Action]})
+		page.Counts[actionLabels[change.Action]]++
 	}
 	slices.SortStableFunc(page.Rows, func(a, b previewRow) int {
-		return slices.Index(fateOrder, a.Action) - slices.Index(fateOrder, b.Action)
+		return slices.Index(actionOrder, a.Action) - slices.Index(actionOrder, b.Action)
 	})
 	return c.render(v, "preview", page.Form.status(), page)
 }

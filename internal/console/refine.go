@@ -11,7 +11,7 @@ import (
 )
 
 // refinements are the conditions with which a chart leads to its events. No
-// index answers them, so events are sifted.
+// index answers them, so events are scanned.
 var refinements = []struct {
 	name, label string
 	values      func(entry) []string

@@ -55,8 +55,8 @@ type view struct {
 	Name, CSRF   string
 	Role         settings.Role
 	Admin, Owner bool
-	Env          place
-	Envs         []place
+	Env          envRef
+	Envs         []envRef
 	Nav          []navGroup
 	Notice       string
 	// Self is the page's address, from which its live regions are refreshed.

@@ -123,7 +123,7 @@ func (c *Console) signedIn(h handler) handler {
 		case err != nil:
 			return err
 		}
-		if err := c.locate(v); err != nil {
+		if err := c.selectEnvironment(v); err != nil {
 			return err
 		}
 		if v.r.Method == http.MethodPost && !sameToken(v.csrf, v.posted("csrf")) {
@@ -146,7 +146,7 @@ func signInPath(r *http.Request) string {
 
 func (c *Console) notFound(v *visit) error {
 	if c.resumeSession(v) == nil {
-		if err := c.locate(v); err != nil {
+		if err := c.selectEnvironment(v); err != nil {
 			return err
 		}
 	}

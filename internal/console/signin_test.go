@@ -16,17 +16,17 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-// twin is a second console on a site's store, as another node would have. Its
+// peer is a second console on a site's store, as another node would have. Its
 // clock can be put forward.
-type twin struct {
+type peer struct {
 	*console.Console
 	url   string
 	ahead atomic.Int64
 }
 
-func (s *site) newTwin(cfg console.Config) *twin {
+func (s *site) newPeer(cfg console.Config) *peer {
 	cfg.Admin, cfg.Store, cfg.Log = s.Admin, s.Store, s.Config.Log
-	w := &twin{Console: must(console.New(cfg))}
+	w := &peer{Console: must(console.New(cfg))}
 	w.SetClock(func() time.Time { return time.Now().Add(time.Duration(w.ahead.Load())) })
 	server := httptest.NewServer(w)
 	s.t.Cleanup(server.Close)
@@ -34,7 +34,7 @@ func (s *site) newTwin(cfg console.Config) *twin {
 	return w
 }
 
-func (w *twin) wait(d time.Duration) { w.ahead.Add(int64(d)) }
+func (w *peer) wait(d time.Duration) { w.ahead.Add(int64(d)) }
 
 func (s *site) trail(kind audit.Kind) (records []string) {
 	for _, record := range must(s.Admin.Audit(s.t.Context(), admin.Operator(), admin.AuditQuery{Kinds: []audit.Kind{kind}})).Events {
@@ -102,7 +102,7 @@ func TestALinkSignsInOnce(t *testing.T) {
 func TestLinksAndSessionsWorkOnEveryNodeUntilTheyExpire(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
-	other, key := s.newTwin(console.Config{}), s.newKey("Linked", settings.User, "live").ID
+	other, key := s.newPeer(console.Config{}), s.newKey("Linked", settings.User, "live").ID
 	early, late := must(console.SignInLink(t.Context(), s.Store, other.url, key)), must(console.SignInLink(t.Context(), s.Store, other.url, key))
 	s.stranger().get(early).says("Overview")
 	v := s.owner()
@@ -136,7 +136,7 @@ func TestASessionFollowsItsKey(t *testing.T) {
 func TestFailedSignInsAreLimited(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
-	other := s.newTwin(console.Config{})
+	other := s.newPeer(console.Config{})
 	start := time.Now()
 	other.SetClock(func() time.Time { return start.Add(time.Duration(other.ahead.Load())) })
 	try := func(key string) *page { return newVisitor(t, other.url).get("/signin").press("Sign in", "key", key) }
@@ -170,7 +170,7 @@ func TestFormsFromElsewhereChangeNothing(t *testing.T) {
 func TestBehindAProxyWithTLS(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
-	v := newVisitor(t, s.newTwin(console.Config{PublicURL: "https://lanyard.example"}).url)
+	v := newVisitor(t, s.newPeer(console.Config{PublicURL: "https://lanyard.example"}).url)
 	v.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	v.header.Set("Origin", "https://lanyard.example")
 	reply := v.get("/signin").press("Sign in", "key", s.OwnerKey).want(http.StatusSeeOther).reply

@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	live     = "/envs/live"
-	patience = 2 * time.Minute
+	live        = "/envs/live"
+	testTimeout = 2 * time.Minute
 )
 
 // site is a running node, with a way past the console to set it up and check it.
@@ -107,7 +107,7 @@ func (s *site) deliveries(q admin.DeliveryQuery) []deliver.Delivery {
 // await polls for what background jobs bring about, since nothing signals it.
 func await(t *testing.T, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(20 * time.Millisecond) {
+	for deadline := time.Now().Add(testTimeout); !done(); time.Sleep(20 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting for %s", what)
 		}

@@ -31,15 +31,15 @@ type visit struct {
 	caller admin.Caller
 	csrf   string
 	name   string
-	envs   []place
-	env    place
+	envs   []envRef
+	env    envRef
 }
 
-// place is an environment as the navigation knows it.
-type place struct{ ID, Name string }
+// envRef is an environment as the navigation knows it.
+type envRef struct{ ID, Name string }
 
 // Path returns the address of one of the environment's pages.
-func (p place) Path(segments ...string) string {
+func (p envRef) Path(segments ...string) string {
 	path := []string{"/envs", p.ID}
 	for _, segment := range segments {
 		path = append(path, url.PathEscape(segment))
@@ -49,7 +49,7 @@ func (p place) Path(segments ...string) string {
 
 // Search returns the address of a page with a query, given as names and values
 // in turn. Empty values are left out.
-func (p place) Search(page string, pairs ...string) string {
+func (p envRef) Search(page string, pairs ...string) string {
 	query := url.Values{}
 	for pair := range slices.Chunk(pairs, 2) {
 		if pair[1] != "" {
@@ -71,9 +71,9 @@ func (c *Console) newVisit(w http.ResponseWriter, r *http.Request) *visit {
 	return &visit{w: w, r: r, ctx: r.Context(), base: cmp.Or(c.publicURL, asked)}
 }
 
-// locate finds the visitor's environments, and the one that the page is about.
+// selectEnvironment finds the visitor's environments, and the one that the page is about.
 // A page about none keeps the last one in its navigation.
-func (c *Console) locate(v *visit) error {
+func (c *Console) selectEnvironment(v *visit) error {
 	snapshot, err := c.store.Settings(v.ctx)
 	if err != nil {
 		return err
@@ -87,7 +87,7 @@ func (c *Console) locate(v *visit) error {
 		if !v.caller.Reaches(env.ID) {
 			continue
 		}
-		p := place{ID: env.ID, Name: cmp.Or(env.Name, env.ID)}
+		p := envRef{ID: env.ID, Name: cmp.Or(env.Name, env.ID)}
 		if v.envs = append(v.envs, p); len(v.envs) == 1 || env.ID == cmp.Or(asked, last) {
 			v.env = p
 		}

@@ -13,8 +13,8 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-// glance is the length of a list that only hints at a longer one.
-const glance = 8
+// shortList is the length of a list that only hints at a longer one.
+const shortList = 8
 
 // webhookRow is a webhook as pages show it.
 type webhookRow struct {
@@ -36,8 +36,8 @@ func (c *Console) webhookRows(v *visit) ([]webhookRow, error) {
 	return rows, err
 }
 
-// askedWebhook returns the webhook that the address names.
-func (c *Console) askedWebhook(v *visit) (webhookRow, error) {
+// webhookFromPath returns the webhook that the address names.
+func (c *Console) webhookFromPath(v *visit) (webhookRow, error) {
 	rows, err := c.webhookRows(v)
 	if err != nil {
 		return webhookRow{}, err
@@ -62,7 +62,7 @@ func (c *Console) renderWebhooks(v *visit, secret string) error {
 	if err != nil {
 		return err
 	}
-	deliveries, err := c.deliveryList(v, admin.DeliveryQuery{Paging: admin.Paging{Count: glance}})
+	deliveries, err := c.deliveryList(v, admin.DeliveryQuery{Paging: admin.Paging{Count: shortList}})
 	if err != nil {
 		return err
 	}
@@ -97,11 +97,11 @@ func (c *Console) showWebhook(v *visit) error { return c.renderWebhook(v, newFor
 
 // renderWebhook shows a webhook's settings, and over them whatever f holds.
 func (c *Console) renderWebhook(v *visit, f *form) error {
-	hook, err := c.askedWebhook(v)
+	hook, err := c.webhookFromPath(v)
 	if err != nil {
 		return err
 	}
-	deliveries, err := c.deliveryList(v, admin.DeliveryQuery{Webhook: hook.ID, Paging: admin.Paging{Count: glance}})
+	deliveries, err := c.deliveryList(v, admin.DeliveryQuery{Webhook: hook.ID, Paging: admin.Paging{Count: shortList}})
 	if err != nil {
 		return err
 	}
