@@ -53,7 +53,7 @@ func (b *bench) recovery(ctx context.Context) error {
 		var idle, busy []time.Duration
 		l := k.load(b.events)
 		err := b.withGateway(ctx, setup{format: "json"}, func(p *rig.Process, sink *rig.Sink) (err error) {
-			if _, err := p.Call(ctx, http.MethodPut, "/api/envs/live/policy", policy); err != nil {
+			if err := setPolicy(ctx, p); err != nil {
 				return err
 			}
 			quiet, stop := context.WithTimeout(ctx, 3*time.Second)

@@ -3,8 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
-	"strings"
 
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
 )
@@ -46,15 +44,4 @@ func (b *bench) writtenPerEvent(ctx context.Context, l load, destinations int) (
 		return err
 	})
 	return written / float64(len(l.hooks)), err
-}
-
-// procFigure reads one of Linux's counters of a process.
-func procFigure(p *rig.Process, file, name string) (figure float64, err error) {
-	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/%s", p.Pid, file))
-	if err != nil {
-		return 0, fmt.Errorf("this measure needs Linux: %w", err)
-	}
-	_, after, _ := strings.Cut(string(text), "\n"+name+":")
-	_, err = fmt.Sscan(after, &figure)
-	return figure, err
 }

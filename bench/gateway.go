@@ -9,6 +9,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
@@ -20,42 +21,56 @@ type setup struct {
 	postgres bool
 }
 
-// withGateway runs work against lanyard on a new store.
-func (b *bench) withGateway(ctx context.Context, s setup, work func(*rig.Process, *rig.Sink) error) (err error) {
-	dir, err := os.MkdirTemp(b.dir, "data-")
+// withStore runs work on the place of a new store.
+func (b *bench) withStore(ctx context.Context, postgres bool, work func(store.Config) error) (err error) {
+	place := store.Config{MasterKey: keyring.NewMasterKey()}
+	if place.Dir, err = os.MkdirTemp(b.dir, "data-"); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(place.Dir)) }()
+	if !postgres {
+		return work(place)
+	}
+	var drop func() error
+	if place.URL, drop, err = storetest.NewSchema(ctx, b.database); err != nil {
+		return err
+	}
+	return errors.Join(work(place), drop())
+}
+
+// withNode runs work against lanyard on a store.
+func (b *bench) withNode(ctx context.Context, place store.Config, work func(*rig.Process) error) error {
+	env := []string{"LANYARD_OWNER_KEY=" + rig.OwnerKey, "LANYARD_MASTER_KEY=" + place.MasterKey.Hex(), "LANYARD_DATABASE=" + place.URL}
+	p, err := rig.Start(rig.Command(ctx, b.binary, env, "serve", "--data", place.Dir, "--listen", "127.0.0.1:0", "--allow-network", "127.0.0.1"))
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	env := []string{"LANYARD_OWNER_KEY=" + rig.OwnerKey, "LANYARD_MASTER_KEY=" + keyring.NewMasterKey().Hex()}
-	if s.postgres {
-		database, drop, makeErr := storetest.NewSchema(ctx, b.database)
-		if makeErr != nil {
-			return makeErr
-		}
-		defer func() { err = errors.Join(err, drop()) }()
-		env = append(env, "LANYARD_DATABASE="+database)
+	if err := errors.Join(work(p), p.Stop()); err != nil {
+		return fmt.Errorf("%w\n%s", err, p.Output())
 	}
+	return nil
+}
+
+// withGateway runs work against lanyard on a new store.
+func (b *bench) withGateway(ctx context.Context, s setup, work func(*rig.Process, *rig.Sink) error) error {
 	sink := rig.NewSink()
 	defer sink.Close()
-	p, err := rig.Start(rig.Command(ctx, b.binary, env, "serve", "--data", dir, "--listen", "127.0.0.1:0", "--allow-network", "127.0.0.1"))
-	if err != nil {
+	return b.withStore(ctx, s.postgres, func(place store.Config) error {
+		return b.withNode(ctx, place, func(p *rig.Process) error {
+			if err := setUp(ctx, p, s.format, sink); err != nil {
+				return err
+			}
+			return work(p, sink)
+		})
+	})
+}
+
+// setUp gives the environment live its source, and a webhook if a format is named.
+func setUp(ctx context.Context, p *rig.Process, format string, sink *rig.Sink) error {
+	if err := patch(ctx, p, `{"source":{"secret":%q}}`, rig.SourceSecret); err != nil || format == "" {
 		return err
 	}
-	defer func() {
-		if err = errors.Join(err, p.Stop()); err != nil {
-			err = fmt.Errorf("%w\n%s", err, p.Output())
-		}
-	}()
-	if err := patch(ctx, p, `{"source":{"secret":%q}}`, rig.SourceSecret); err != nil {
-		return err
-	}
-	if s.format != "" {
-		if err := addWebhook(ctx, p, "sink", s.format, sink); err != nil {
-			return err
-		}
-	}
-	return work(p, sink)
+	return addWebhook(ctx, p, "sink", format, sink)
 }
 
 func patch(ctx context.Context, p *rig.Process, format string, args ...any) error {

@@ -2,9 +2,7 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"math/rand/v2"
-	"net/http"
 	"runtime"
 	"sync/atomic"
 	"time"
@@ -62,12 +60,8 @@ func (l load) post(ctx context.Context, p *rig.Process, perSecond float64) ([]ti
 					time.Sleep(time.Until(start.Add(time.Duration(float64(i) / perSecond * float64(time.Second)))))
 				}
 				sent[i] = time.Now()
-				reply, err := l.hooks[i].Post(ctx, p.URL)
-				if err != nil {
+				if err := post(ctx, l.hooks[i], sender{p, "live"}); err != nil {
 					return err
-				}
-				if reply.Status != http.StatusOK {
-					return fmt.Errorf("an event was refused: %d %s", reply.Status, reply.Body)
 				}
 			}
 			return nil

@@ -22,9 +22,9 @@ import (
 
 // bench holds the flags, and the places of a run.
 type bench struct {
-	rounds, events, stored int
-	database               string
-	binary, dir            string
+	rounds, events, stored, agedEvents int
+	database                           string
+	binary, dir                        string
 }
 
 type measure struct {
@@ -39,16 +39,19 @@ var measures = []measure{
 	{"delay", (*bench).delay},
 	{"recovery", (*bench).recovery},
 	{"disk", (*bench).disk},
+	{"cluster", (*bench).cluster},
+	{"sweep", (*bench).sweep},
 	{"million", (*bench).million},
 }
 
 func main() {
 	var b bench
-	only := flag.String("only", "json,splunk,postgres,delay,recovery,disk", "the measures to take; million, or all, takes some minutes and 10 GB of disk")
+	only := flag.String("only", "json,splunk,postgres,delay,recovery,disk,cluster", "the measures to take; sweep, million and aged, or all, take some minutes and 10 GB of disk")
 	relayTo := flag.String("relay", "", "be the plain relay, and forward to this URL")
 	flag.IntVar(&b.rounds, "rounds", 3, "the runs of which a rate is the median")
 	flag.IntVar(&b.events, "events", 40_000, "the events in one run")
 	flag.IntVar(&b.stored, "stored", 1_000_000, "the events in the large store")
+	flag.IntVar(&b.agedEvents, "aged", 3_000_000, "the events in the store that is spread over 400 days")
 	flag.StringVar(&b.database, "database", os.Getenv("LANYARD_TEST_DATABASE"), "a PostgreSQL URL, in which runs make and drop schemas")
 	flag.StringVar(&b.binary, "binary", "", "a lanyard binary to measure, in place of building this checkout")
 	flag.Parse()
@@ -72,7 +75,7 @@ func (b *bench) run(ctx context.Context, names []string) (err error) {
 	if slices.Contains(names, "all") {
 		chosen = measures
 	} else if len(chosen) < len(names) {
-		return errors.New("-only takes json, splunk, postgres, delay, recovery, disk, million or all")
+		return errors.New("-only takes json, splunk, postgres, delay, recovery, disk, cluster, sweep, million, aged or all")
 	}
 	if b.dir, err = os.MkdirTemp("", "lanyard-bench-"); err != nil {
 		return err

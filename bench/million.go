@@ -19,8 +19,9 @@ const samples = 51
 // largeStore fills a gateway with request events, and remembers some people.
 type largeStore struct {
 	*rig.Process
-	events   int
-	subjects []string
+	events     int
+	subjects   []string
+	hasBacklog bool
 }
 
 // lookUps are the median times of what an operator does with a store.
@@ -29,10 +30,10 @@ type lookUps struct{ events, deliveries, timeline, erasure, decision time.Durati
 func (b *bench) million(ctx context.Context) error {
 	return b.withGateway(ctx, setup{format: "json"}, func(p *rig.Process, sink *rig.Sink) error {
 		sink.Down.Store(true)
-		if _, err := p.Call(ctx, http.MethodPut, "/api/envs/live/policy", policy); err != nil {
+		if err := setPolicy(ctx, p); err != nil {
 			return err
 		}
-		s := &largeStore{Process: p}
+		s := &largeStore{Process: p, hasBacklog: true}
 		var at [3]lookUps
 		for i, size := range []int{b.stored / 1000, b.stored / 10, b.stored} {
 			err := s.fill(ctx, size)
@@ -65,15 +66,20 @@ func (s *largeStore) fill(ctx context.Context, size int) error {
 			return err
 		}
 		for _, hook := range l.hooks[:min(2*samples, len(l.hooks))] {
-			fields, err := event.Scan(hook.Body)
+			subject, err := subjectOf(hook.Body)
 			if err != nil {
 				return err
 			}
-			s.subjects = append(s.subjects, fields.Subject)
+			s.subjects = append(s.subjects, subject)
 		}
 		s.events += len(l.hooks)
 	}
 	return nil
+}
+
+func subjectOf(body []byte) (string, error) {
+	fields, err := event.Scan(body)
+	return fields.Subject, err
 }
 
 // someone returns a person who has not been returned before.
@@ -101,7 +107,9 @@ func (s *largeStore) lookUp(ctx context.Context) (lookUps, error) {
 	for range samples {
 		subject := s.someone()
 		events = append(events, timed(http.MethodGet, "/events?type=request&count=50", "", `"cursor"`))
-		deliveries = append(deliveries, timed(http.MethodGet, "/deliveries?count=50&privacy=pseudonymous", "", `"pending"`))
+		if s.hasBacklog {
+			deliveries = append(deliveries, timed(http.MethodGet, "/deliveries?count=50&privacy=pseudonymous", "", `"pending"`))
+		}
 		timelines = append(timelines, timed(http.MethodGet, "/events?subject="+url.QueryEscape(subject), "", subject))
 		took, askErr := ask(ctx, s.Process, subject)
 		if askErr != nil {

@@ -14,20 +14,26 @@ const perSecond = "%.0f/s"
 
 func (b *bench) jsonRates(ctx context.Context) error {
 	s := setup{format: "json"}
-	return errors.Join(b.compareRate(ctx, s, shares, 0.45), b.compareRate(ctx, s, requests, 0.30))
+	return errors.Join(b.compareRate(ctx, s, shares, 0.50), b.compareRate(ctx, s, requests, 0.36))
 }
 
 func (b *bench) splunkRates(ctx context.Context) error {
 	s := setup{format: "splunk"}
-	return errors.Join(b.compareRate(ctx, s, shares, 0.65), b.compareRate(ctx, s, requests, 0.35))
+	return errors.Join(b.compareRate(ctx, s, shares, 0.72), b.compareRate(ctx, s, requests, 0.45))
 }
 
 func (b *bench) postgresRate(ctx context.Context) error {
-	if b.database == "" {
-		fmt.Println("PostgreSQL is left out; name a server with -database")
+	if b.lacksDatabase() {
 		return nil
 	}
 	return b.compareRate(ctx, setup{format: "splunk", postgres: true}, shares, 0.15)
+}
+
+func (b *bench) lacksDatabase() bool {
+	if b.database == "" {
+		fmt.Println("PostgreSQL is left out; name a server with -database")
+	}
+	return b.database == ""
 }
 
 // compareRate lets the gateway and the relay take turns on the same events.

@@ -34,6 +34,9 @@ func reportTimes(name string, figure, against time.Duration, t target) {
 }
 
 func percentile[T cmp.Ordered](values []T, p int) T {
+	if len(values) == 0 {
+		return *new(T)
+	}
 	return slices.Sorted(slices.Values(values))[len(values)*p/100]
 }
 

@@ -52,8 +52,13 @@ func Sign(body []byte) Hook {
 
 // Post sends the webhook to the environment live of a server.
 func (h Hook) Post(ctx context.Context, server string) (Reply, error) {
+	return h.PostTo(ctx, server, "live")
+}
+
+// PostTo sends the webhook to an environment of a server.
+func (h Hook) PostTo(ctx context.Context, server, env string) (Reply, error) {
 	header := http.Header{"X-Nametag-Id": {h.id}, "X-Nametag-Signature": {h.signature}}
-	return Do(ctx, http.MethodPost, server+"/hooks/live", header, h.Body)
+	return Do(ctx, http.MethodPost, server+"/hooks/"+env, header, h.Body)
 }
 
 // Do makes one request with a JSON body, over a connection that it keeps.
