@@ -29,10 +29,10 @@ var order = strings.Fields(`
 
 	privacy/erasure
 	privacy/drift
+	intake
 	recovery
 	deliver
 	intake/upstream
-	intake
 	detect/insight
 	detect
 	person

@@ -7,6 +7,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -37,7 +38,7 @@ func (s *server) intakeRoutes() {
 	s.handle(operation{
 		ID: "decideRecovery", Method: http.MethodPost, Path: "/api/envs/{env}/recover", Role: settings.Limited,
 		Summary: "Decide an account recovery; any reply but a 200 with allowed is a denial",
-		Request: anEvent, Reply: reflect.TypeFor[intake.Decision](),
+		Request: anEvent, Reply: reflect.TypeFor[recovery.Decision](),
 	}, s.decideRecovery)
 }
 

@@ -14,7 +14,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/cli/eventfile"
 	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
 )
 
 // A batch is sent once it reaches either limit. With one more event, it stays
@@ -149,7 +149,7 @@ func (s *sender) flush(ctx context.Context) error {
 
 func (s *sender) ask(ctx context.Context, e eventfile.Event) error {
 	reply, err := s.client.do(ctx, request{method: http.MethodPost, path: s.env + "/recover", body: e.Body})
-	decision, err := decode[intake.Decision](reply, err)
+	decision, err := decode[recovery.Decision](reply, err)
 	if err != nil {
 		return e.Locate(err)
 	}
@@ -162,7 +162,7 @@ func (s *sender) ask(ctx context.Context, e eventfile.Event) error {
 	return err
 }
 
-func decisionLine(question eventfile.Event, d intake.Decision) string {
+func decisionLine(question eventfile.Event, d recovery.Decision) string {
 	line := fmt.Sprintf("%s: recovery %s by %s", position(question), outcome(d.Allowed), d.DecidedBy)
 	if d.DenyMessage != "" {
 		line += ": " + d.DenyMessage

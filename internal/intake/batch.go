@@ -3,7 +3,6 @@ package intake
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -26,24 +25,35 @@ type batch struct {
 	received [][]byte
 }
 
-// errQuestion says that an object is a recovery question, which needs a
-// decision before it can be stored.
-var errQuestion = errors.New("a recovery question")
+// object is one JSON object of a request, with the result of its only scan.
+type object struct {
+	body   []byte
+	fields event.Fields
+	err    error
+}
 
-// add makes the drafts of one JSON object: itself, or one for each record of an
-// audit body. Any other event is read just once.
-func (b *batch) add(object []byte) error {
-	fields, err := event.Scan(object)
+func scan(body []byte) *object {
+	o := &object{body: body}
+	o.fields, o.err = event.Scan(body)
+	return o
+}
+
+// isQuestion reports whether the object needs a decision before it is stored.
+func (o *object) isQuestion() bool { return o.err == nil && o.fields.Type == event.TypeRecover }
+
+// add makes the drafts of an object: itself, or one for each record of an audit
+// body.
+func (b *batch) add(o *object) error {
 	switch {
-	case err == nil && fields.Type != event.TypeAudit:
-		return b.addScanned(object, &fields)
-	case err != nil && len(object) <= event.MaxSize:
-		return err
+	case o.err == nil && o.fields.Type != event.TypeAudit:
+		return b.addScanned(o.body, &o.fields)
+	case o.err != nil && len(o.body) <= event.MaxSize:
+		return o.err
 	}
 	// A page of audit records may be larger than one event.
-	records, splitErr := event.Records(object)
+	records, splitErr := event.Records(o.body)
 	if splitErr != nil {
-		return cmp.Or(err, splitErr)
+		return cmp.Or(o.err, splitErr)
 	}
 	return each("audit record", records, func(record []byte) error {
 		fields, err := event.Scan(record)
@@ -57,7 +67,7 @@ func (b *batch) add(object []byte) error {
 func (b *batch) addScanned(body []byte, fields *event.Fields) error {
 	switch {
 	case fields.Type == event.TypeRecover:
-		return errQuestion
+		return problem.Invalid("", "a recover event waits for a decision; send it to POST /api/envs/%s/recover", b.env.ID)
 	case len(b.drafts) == event.MaxCount:
 		return event.ErrTooMany
 	}

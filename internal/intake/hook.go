@@ -2,11 +2,11 @@ package intake
 
 import (
 	"context"
-	"errors"
 	"strconv"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -15,12 +15,12 @@ const deliveryIDHeader = "X-Nametag-Id"
 
 // Hook takes in one of Nametag's webhooks. It returns the decision if that was
 // a recovery question, and otherwise nil.
-func (s *Service) Hook(ctx context.Context, req *Request) (*Decision, error) {
+func (s *Service) Hook(ctx context.Context, req *Request) (*recovery.Decision, error) {
 	decision, err := s.hook(ctx, req)
 	return decision, s.Refuse(ctx, RouteHooks, req, err)
 }
 
-func (s *Service) hook(ctx context.Context, req *Request) (*Decision, error) {
+func (s *Service) hook(ctx context.Context, req *Request) (*recovery.Decision, error) {
 	mem := claim{budget: s.budget}
 	defer mem.release()
 	env, body, err := s.authenticate(ctx, req, &mem)
@@ -28,11 +28,12 @@ func (s *Service) hook(ctx context.Context, req *Request) (*Decision, error) {
 		return nil, err
 	}
 	repeat := s.repeatOf(req.Header.Get(deliveryIDHeader), body)
+	o := scan(body)
+	if o.isQuestion() {
+		return s.decide(ctx, env, recovery.Question{Body: body, Fields: o.fields, Via: event.ViaHooks, Repeat: repeat})
+	}
 	b := batch{keys: s.keys, env: env, via: event.ViaHooks, mem: &mem}
-	switch err := b.add(body); {
-	case errors.Is(err, errQuestion):
-		return s.decide(ctx, env, Question{body, event.ViaHooks, repeat})
-	case err != nil:
+	if err := b.add(o); err != nil {
 		return nil, err
 	}
 	for i, draft := range b.drafts {

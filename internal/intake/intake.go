@@ -7,10 +7,10 @@ import (
 	"log/slog"
 	"net/http"
 
-	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -32,23 +32,7 @@ type Config struct {
 
 // Decider answers recovery questions. It stores each with its decision.
 type Decider interface {
-	Decide(ctx context.Context, env *settings.Environment, q Question) (*Decision, error)
-}
-
-// Question asks whether a person may recover an account.
-type Question struct {
-	// Body is the recover event as it was received.
-	Body []byte
-	Via  event.Via
-	// Repeat identifies other copies of the question; zero if there are none.
-	Repeat keyring.Term
-}
-
-// Decision is the answer to a Question.
-type Decision struct {
-	Allowed     bool   `json:"allowed"`
-	DenyMessage string `json:"deny_user_message,omitzero" doc:"What to tell the person. A denial always has it."`
-	DecidedBy   string `json:"decided_by" doc:"default, policy or webhooks when allowed; policy:RULE, webhook:ID or failure when denied."`
+	Decide(ctx context.Context, env *settings.Environment, q recovery.Question) (*recovery.Decision, error)
 }
 
 // Service is one node's intake. It is safe for concurrent use.
@@ -93,4 +77,15 @@ func (s *Service) environment(ctx context.Context, id string) (*settings.Environ
 		return nil, errUnknownEnvironment
 	}
 	return env, err
+}
+
+// readAuthorized returns the environment and the body of a request whose key the
+// API has checked.
+func (s *Service) readAuthorized(ctx context.Context, req *Request, mem *claim) (*settings.Environment, []byte, error) {
+	env, err := s.environment(ctx, req.Env)
+	if err != nil {
+		return nil, nil, err
+	}
+	body, err := mem.read(req)
+	return env, body, err
 }

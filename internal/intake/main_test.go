@@ -19,6 +19,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/intake"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
@@ -47,14 +48,14 @@ type gateway struct {
 // questions stands where package recovery would, and notes what reaches it.
 type questions struct {
 	sync.Mutex
-	all []intake.Question
+	all []recovery.Question
 }
 
-func (qs *questions) Decide(_ context.Context, _ *settings.Environment, q intake.Question) (*intake.Decision, error) {
+func (qs *questions) Decide(_ context.Context, _ *settings.Environment, q recovery.Question) (*recovery.Decision, error) {
 	qs.Lock()
 	defer qs.Unlock()
 	qs.all = append(qs.all, q)
-	return &intake.Decision{Allowed: true}, nil
+	return &recovery.Decision{Allowed: true}, nil
 }
 
 func start(t testing.TB) *gateway {

@@ -2,7 +2,6 @@ package intake
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -36,13 +35,9 @@ func (s *Service) Publish(ctx context.Context, req *Request) ([]string, error) {
 }
 
 func (s *Service) publish(ctx context.Context, req *Request) ([]string, error) {
-	env, err := s.environment(ctx, req.Env)
-	if err != nil {
-		return nil, err
-	}
 	mem := claim{budget: s.budget}
 	defer mem.release()
-	body, err := mem.read(req)
+	env, body, err := s.readAuthorized(ctx, req, &mem)
 	if err != nil {
 		return nil, err
 	}
@@ -51,14 +46,7 @@ func (s *Service) publish(ctx context.Context, req *Request) ([]string, error) {
 		return nil, err
 	}
 	b := batch{keys: s.keys, env: env, via: event.ViaAPI, mem: &mem}
-	err = each("event", objects, func(object []byte) error {
-		err := b.add(object)
-		if errors.Is(err, errQuestion) {
-			return problem.Invalid("", "a recover event waits for a decision; send it to POST /api/envs/%s/recover", env.ID)
-		}
-		return err
-	})
-	if err != nil {
+	if err := each("event", objects, func(body []byte) error { return b.add(scan(body)) }); err != nil {
 		return nil, err
 	}
 	if key := req.Header.Get(idempotencyHeader); key != "" {

@@ -5,25 +5,22 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
 // Recover answers the recovery question in a request. The caller has authorised
 // the request for its environment.
-func (s *Service) Recover(ctx context.Context, req *Request) (*Decision, error) {
+func (s *Service) Recover(ctx context.Context, req *Request) (*recovery.Decision, error) {
 	decision, err := s.ask(ctx, req)
 	return decision, s.Refuse(ctx, RouteRecover, req, err)
 }
 
-func (s *Service) ask(ctx context.Context, req *Request) (*Decision, error) {
-	env, err := s.environment(ctx, req.Env)
-	if err != nil {
-		return nil, err
-	}
+func (s *Service) ask(ctx context.Context, req *Request) (*recovery.Decision, error) {
 	mem := claim{budget: s.budget}
 	defer mem.release()
-	body, err := mem.read(req)
+	env, body, err := s.readAuthorized(ctx, req, &mem)
 	if err != nil {
 		return nil, err
 	}
@@ -36,10 +33,10 @@ func (s *Service) ask(ctx context.Context, req *Request) (*Decision, error) {
 			`must be "recover" on this route; send other events to POST /api/envs/%s/events`, env.ID)
 	}
 	repeat := s.repeatOf(req.Header.Get(idempotencyHeader), body)
-	return s.decide(ctx, env, Question{body, event.ViaAPI, repeat})
+	return s.decide(ctx, env, recovery.Question{Body: body, Fields: fields, Via: event.ViaAPI, Repeat: repeat})
 }
 
-func (s *Service) decide(ctx context.Context, env *settings.Environment, q Question) (*Decision, error) {
+func (s *Service) decide(ctx context.Context, env *settings.Environment, q recovery.Question) (*recovery.Decision, error) {
 	defer s.budget.questions.Add(-1)
 	if s.budget.questions.Add(1) > maxQuestions {
 		return nil, store.ErrBusy

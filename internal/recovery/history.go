@@ -47,7 +47,7 @@ type Denial struct {
 
 // tryHistory puts each stored question again, as of the moment it came. Earlier
 // recoveries count as they were really decided.
-func tryHistory(ctx context.Context, in inquiry, start time.Time) (*History, error) {
+func tryHistory(ctx context.Context, in policyInput, start time.Time) (*History, error) {
 	history := newHistory(in.policy)
 	// A decision follows its question in the log, so it is read just before it.
 	var decision *event.Event
@@ -77,7 +77,7 @@ func newHistory(p *policy) *History {
 	return h
 }
 
-func (h *History) try(ctx context.Context, in inquiry, question, decision *event.Event) error {
+func (h *History) try(ctx context.Context, in policyInput, question, decision *event.Event) error {
 	var was record
 	var err error
 	if decision != nil && decision.Seq == question.Seq+1 && decision.Via == event.ViaLanyard {

@@ -103,7 +103,7 @@ func (n *node) run(job func(context.Context) error) {
 }
 
 // hook posts a body as Nametag would, with an X-Nametag-ID unless id is empty.
-func (n *node) hook(ctx context.Context, id, body string) (*intake.Decision, error) {
+func (n *node) hook(ctx context.Context, id, body string) (*recovery.Decision, error) {
 	header := http.Header{"Authorization": {"open"}, "X-Nametag-Id": {id}}
 	return n.intake.Hook(ctx, &intake.Request{Env: "live", Header: header, Body: strings.NewReader(body), Length: -1})
 }
@@ -117,17 +117,17 @@ func (n *node) post(bodies ...string) {
 	}
 }
 
-func (n *node) ask(body string) intake.Decision {
+func (n *node) ask(body string) recovery.Decision {
 	n.t.Helper()
 	return n.askAs("", body)
 }
 
-func (n *node) askAs(id, body string) intake.Decision {
+func (n *node) askAs(id, body string) recovery.Decision {
 	n.t.Helper()
 	decision, err := n.hook(n.t.Context(), id, body)
 	if err != nil {
 		n.t.Errorf("ask: %v", err)
-		return intake.Decision{}
+		return recovery.Decision{}
 	}
 	if decision.Allowed != (decision.DenyMessage == "") {
 		n.t.Errorf("%+v: exactly the denials must have a text", decision)

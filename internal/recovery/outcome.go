@@ -10,7 +10,6 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
 )
 
 // neutralMessage is the text of a denial that has none of its own. It says
@@ -30,7 +29,7 @@ const (
 // Outcome is a decision with its reasons. The caller who waits gets only the
 // Decision; the rest is for the operator.
 type Outcome struct {
-	intake.Decision
+	Decision
 	// Failure says what went wrong, and never quotes the event or a reply.
 	Failure string         `json:"failure,omitzero" doc:"What went wrong, when decided_by is failure."`
 	Shadow  []ShadowResult `json:"shadow,omitempty"`
@@ -43,16 +42,16 @@ type ShadowResult struct {
 	Failure   string `json:"failure,omitzero"`
 }
 
-func approval(by string) Outcome {
-	return Outcome{Decision: intake.Decision{Allowed: true, DecidedBy: by}}
+func allow(by string) Outcome {
+	return Outcome{Decision: Decision{Allowed: true, DecidedBy: by}}
 }
 
-func denial(by, message string) Outcome {
-	return Outcome{Decision: intake.Decision{DenyMessage: clip(message), DecidedBy: by}}
+func deny(by, message string) Outcome {
+	return Outcome{Decision: Decision{DenyMessage: clip(message), DecidedBy: by}}
 }
 
 func failure(format string, args ...any) Outcome {
-	o := denial(byFailure, neutralMessage)
+	o := deny(byFailure, neutralMessage)
 	o.Failure = fmt.Sprintf(format, args...)
 	return o
 }

@@ -108,25 +108,25 @@ func (r *policyRule) message(language string) string {
 	return neutralMessage
 }
 
-// enforce runs the enforced rules in order. The first that holds, or fails to
+// evalEnforced runs the enforced rules in order. The first that holds, or fails to
 // evaluate, denies.
-func (p *policy) enforce(ctx context.Context, in *inquiry) Outcome {
+func (p *policy) evalEnforced(ctx context.Context, in *policyInput) Outcome {
 	for _, r := range p.enforced {
 		switch denies, err := r.denyIf.Eval(ctx, in.event, in); {
 		case err != nil:
 			return failure("rule %s: %v", r.name, err)
 		case denies:
-			return denial(byRule+r.name, r.message(in.language))
+			return deny(byRule+r.name, r.message(in.language))
 		}
 	}
 	if len(p.enforced) == 0 {
-		return approval(byDefault)
+		return allow(byDefault)
 	}
-	return approval(byPolicy)
+	return allow(byPolicy)
 }
 
-// rehearse runs every shadow rule.
-func (p *policy) rehearse(ctx context.Context, in *inquiry) []ShadowResult {
+// evalShadow runs every shadow rule.
+func (p *policy) evalShadow(ctx context.Context, in *policyInput) []ShadowResult {
 	var results []ShadowResult
 	for _, r := range p.shadow {
 		denies, err := r.denyIf.Eval(ctx, in.event, in)

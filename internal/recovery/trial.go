@@ -9,7 +9,6 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/expr"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -42,7 +41,7 @@ func (s *Service) Test(ctx context.Context, env *settings.Environment, t Trial) 
 	if err := s.cfg.Store.Sync(ctx); err != nil {
 		return nil, err
 	}
-	base := inquiry{Service: s, env: env, policy: p}
+	base := policyInput{Service: s, env: env, policy: p}
 	if kind := t.Event.Kind(); kind == 0 || kind == 'n' {
 		history, err := tryHistory(ctx, base, t.Start)
 		if err != nil {
@@ -57,13 +56,17 @@ func (s *Service) Test(ctx context.Context, env *settings.Environment, t Trial) 
 	return &Report{Outcome: &outcome}, nil
 }
 
-func tryEvent(ctx context.Context, in inquiry, body []byte, now time.Time) (Outcome, error) {
-	h, err := in.open(in.env, intake.Question{Body: body, Via: event.ViaAPI}, time.Time{})
+func tryEvent(ctx context.Context, in policyInput, body []byte, now time.Time) (Outcome, error) {
+	fields, err := event.Scan(body)
 	if err != nil {
 		return Outcome{}, err
 	}
-	if h.fields.Type != event.TypeRecover {
+	if fields.Type != event.TypeRecover {
 		return Outcome{}, problem.Invalid("event_type", `must be "recover"; the policy decides nothing else`)
+	}
+	q, err := prepare(in.keys, in.env, Question{Body: body, Fields: fields, Via: event.ViaAPI})
+	if err != nil {
+		return Outcome{}, err
 	}
 	if !now.IsZero() {
 		last, err := in.cfg.Store.SeqAt(ctx, in.env.ID, now)
@@ -72,20 +75,20 @@ func tryEvent(ctx context.Context, in inquiry, body []byte, now time.Time) (Outc
 		}
 		in.before = last + 1
 	}
-	in.event, in.language = expr.Parse(h.body), h.fields.Recovery.Language
+	in.event, in.language = expr.Parse(q.masked), fields.Recovery.Language
 	in.event.Now = cmp.Or(now, time.Now())
-	return in.try(ctx, h.question)
+	return in.try(ctx, q.draft)
 }
 
 // try runs every rule, within the time that a real question would have.
-func (in *inquiry) try(ctx context.Context, question *event.Event) (Outcome, error) {
+func (in *policyInput) try(ctx context.Context, question *event.Event) (Outcome, error) {
 	var err error
 	if in.who, err = in.cfg.Detect.Person(ctx, in.env, question); err != nil {
 		return Outcome{}, err
 	}
 	inTime, cancel := context.WithTimeout(ctx, in.env.RecoverDeadline.Std())
 	defer cancel()
-	outcome := in.policy.enforce(inTime, in)
-	outcome.Shadow = in.policy.rehearse(inTime, in)
+	outcome := in.policy.evalEnforced(inTime, in)
+	outcome.Shadow = in.policy.evalShadow(inTime, in)
 	return outcome, ctx.Err()
 }

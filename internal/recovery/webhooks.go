@@ -17,44 +17,44 @@ import (
 )
 
 // askWebhooks asks every enabled recover webhook at once. Without any, the
-// policy's approval stands.
-func (h *hearing) askWebhooks(ctx context.Context, approved Outcome) Outcome {
+// policy's outcome stands.
+func (d *decision) askWebhooks(ctx context.Context, allowed Outcome) Outcome {
 	var hooks []*settings.Webhook
-	for i := range h.env.Webhooks {
-		if hook := &h.env.Webhooks[i]; hook.Enabled && hook.IsRecover() {
+	for i := range d.env.Webhooks {
+		if hook := &d.env.Webhooks[i]; hook.Enabled && hook.IsRecover() {
 			hooks = append(hooks, hook)
 		}
 	}
 	if len(hooks) == 0 {
-		return approved
+		return allowed
 	}
-	h.answers = make([]*deliver.Answer, len(hooks))
+	d.answers = make([]*deliver.Answer, len(hooks))
 	var wg sync.WaitGroup
 	for i, hook := range hooks {
-		wg.Go(func() { h.answers[i] = h.cfg.Deliver.Ask(ctx, h.env, hook, h.question.ID, h.body) })
+		wg.Go(func() { d.answers[i] = d.cfg.Deliver.Ask(ctx, d.env, hook, d.question.draft.ID, d.question.masked) })
 	}
 	wg.Wait()
 
 	// A deliberate denial has more to tell the person than a failure has. Among
 	// equals the first webhook in the settings counts, not the fastest.
-	outcome := approval(byWebhooks)
-	for i, answer := range h.answers {
-		switch message, err := judge(answer); {
+	outcome := allow(byWebhooks)
+	for i, answer := range d.answers {
+		switch message, err := readAnswer(answer); {
 		case err != nil:
 			answer.Failure = err.Error()
 			if outcome.Allowed {
 				outcome = failure("webhook %s: %v", hooks[i].ID, err)
 			}
 		case message != "" && (outcome.Allowed || outcome.DecidedBy == byFailure):
-			outcome = denial(byWebhook+hooks[i].ID, message)
+			outcome = deny(byWebhook+hooks[i].ID, message)
 		}
 	}
 	return outcome
 }
 
-// judge reads a recover webhook's whole reply. No message and no error is an
-// approval; only replies that cannot mean anything else count as one.
-func judge(answer *deliver.Answer) (denyMessage string, err error) {
+// readAnswer reads a recover webhook's whole reply. No message and no error allows;
+// only replies that cannot mean anything else do.
+func readAnswer(answer *deliver.Answer) (denyMessage string, err error) {
 	switch status := answer.Status; {
 	case answer.Err != nil:
 		return "", answer.Err

@@ -28,11 +28,15 @@ func New(keys *keyring.Keyring, env *settings.Environment, body []byte, via even
 
 // FromFields is New for a body whose fields event.Scan has returned.
 func FromFields(keys *keyring.Keyring, env *settings.Environment, body []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
+	return FromMasked(keys, env, privacy.MaskCredentials(body), fields, via)
+}
+
+// FromMasked is FromFields for a body that privacy.MaskCredentials has returned.
+func FromMasked(keys *keyring.Keyring, env *settings.Environment, masked []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
 	rules, err := rule.Of(env)
 	if err != nil {
 		return nil, fmt.Errorf("compile the rules of environment %s: %w", env.ID, err)
 	}
-	masked := privacy.MaskCredentials(body)
 	stored, _ := privacy.ForStorage(keys, env).Apply(masked)
 	facts, ruleTerms := rules.Observe(keys, rule.Input{Fields: fields, Via: via, Received: masked, Stored: stored})
 	prepared := &event.Event{

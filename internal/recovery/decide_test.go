@@ -12,7 +12,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
@@ -48,8 +48,8 @@ func hold(t testing.TB) held {
 	return h
 }
 
-func (n *node) askLater(id, body string) <-chan intake.Decision {
-	decided := make(chan intake.Decision, 1)
+func (n *node) askLater(id, body string) <-chan recovery.Decision {
+	decided := make(chan recovery.Decision, 1)
 	go func() { decided <- n.askAs(id, body) }()
 	return decided
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-// inquiry is one question as the policy sees it. It implements expr.Facts.
-type inquiry struct {
+// policyInput is one question as the policy sees it. It implements expr.Facts.
+type policyInput struct {
 	*Service
 	env    *settings.Environment
 	policy *policy
@@ -28,7 +28,7 @@ type inquiry struct {
 
 var errHistory = errors.New("the person's history could not be read")
 
-func (in *inquiry) Alerts(ctx context.Context, name string, window time.Duration) (int, error) {
+func (in *policyInput) Alerts(ctx context.Context, name string, window time.Duration) (int, error) {
 	// Literal names were checked at saving; this one may be computed.
 	if !slices.Contains(rule.Names(in.env), name) {
 		return 0, errors.New("alerts() was given a name that no detection rule has")
@@ -38,13 +38,13 @@ func (in *inquiry) Alerts(ctx context.Context, name string, window time.Duration
 	})
 }
 
-func (in *inquiry) Recoveries(ctx context.Context, window time.Duration) (int, error) {
+func (in *policyInput) Recoveries(ctx context.Context, window time.Duration) (int, error) {
 	return in.count(ctx, window, func(span detect.Span) (int, error) {
 		return in.cfg.Detect.Recoveries(ctx, in.env, in.who, span)
 	})
 }
 
-func (in *inquiry) Listed(name, value string) (bool, error) {
+func (in *policyInput) Listed(name, value string) (bool, error) {
 	list, ok := in.policy.lists[name]
 	if !ok {
 		return false, errors.New("listed() was given a name that no list has")
@@ -55,7 +55,7 @@ func (in *inquiry) Listed(name, value string) (bool, error) {
 
 // count runs a look-up over a window of the log. It logs a store's error, whose
 // text does not belong in a decision.
-func (in *inquiry) count(ctx context.Context, window time.Duration, within func(detect.Span) (int, error)) (int, error) {
+func (in *policyInput) count(ctx context.Context, window time.Duration, within func(detect.Span) (int, error)) (int, error) {
 	if in.before == 1 {
 		return 0, nil // a Span cannot hide the whole log
 	}

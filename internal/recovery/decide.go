@@ -1,0 +1,162 @@
+package recovery
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/detect"
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/expr"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+const (
+	// A tenth of the deadline, up to maxReserve, is kept for storing the
+	// decision, so that a denial for lack of time still leaves in time.
+	maxReserve = 250 * time.Millisecond
+	// storeGrace is how long past the deadline a slow store is waited for.
+	storeGrace = 2 * time.Second
+)
+
+// decision is the state of one question on its way to a stored Outcome.
+type decision struct {
+	*Service
+	env      *settings.Environment
+	question *prepared
+	deadline time.Time
+
+	// lock is held from before the history is read until the outcome is stored.
+	lock    *store.Lease
+	answers []*deliver.Answer
+}
+
+// Decide answers a question. An error means that no decision is known to be
+// stored, and the caller must take it for a denial.
+func (s *Service) Decide(ctx context.Context, env *settings.Environment, q Question) (*Decision, error) {
+	started := time.Now()
+	question, err := prepare(s.keys, env, q)
+	if err != nil {
+		return nil, err
+	}
+	d := &decision{Service: s, env: env, question: question, deadline: started.Add(env.RecoverDeadline.Std())}
+	defer d.unlock()
+	// A caller that gave up may ask again, and should then find a real decision.
+	ctx, cancel := context.WithDeadline(context.WithoutCancel(ctx), d.deadline.Add(storeGrace))
+	defer cancel()
+
+	outcome, repeated, err := d.evaluateInTime(ctx)
+	if err == nil && !repeated {
+		outcome, repeated, err = d.commit(ctx, outcome)
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case repeated:
+		s.cfg.Metrics.Repeats.WithLabelValues(env.ID).Inc()
+		return d.storedDecision(ctx)
+	}
+	d.observe(ctx, outcome, time.Since(started))
+	return &outcome.Decision, nil
+}
+
+// evaluateInTime is evaluate within the deadline. It turns a failure into a
+// denial that can be stored.
+func (d *decision) evaluateInTime(ctx context.Context) (outcome Outcome, repeated bool, err error) {
+	reserve := min(d.env.RecoverDeadline.Std()/10, maxReserve)
+	inTime, cancel := context.WithDeadline(ctx, d.deadline.Add(-reserve))
+	defer cancel()
+	switch outcome, repeated, err = d.evaluate(inTime); {
+	case err == nil, errors.Is(err, store.ErrNoEnvironment):
+		return outcome, repeated, err
+	case inTime.Err() != nil:
+		return failure("the deadline passed while the question waited for the store, or for an earlier one about the same person"), false, nil
+	default:
+		d.cfg.Log.ErrorContext(ctx, "prepare a recovery decision", "env", d.env.ID, "error", err)
+		return failure("the policy or the person's history could not be loaded; the node's log has the cause"), false, nil
+	}
+}
+
+// evaluate runs the policy and then the webhooks, unless a copy of the question
+// has a stored decision.
+func (d *decision) evaluate(ctx context.Context) (outcome Outcome, repeated bool, err error) {
+	who, err := d.lockPerson(ctx)
+	if err != nil {
+		return Outcome{}, false, err
+	}
+	if stored, err := d.findRepeat(ctx); err != nil || stored != nil {
+		return Outcome{}, stored != nil, err
+	}
+	p, err := d.policies.Get(d.env, compile)
+	if err != nil {
+		return Outcome{}, false, err
+	}
+	in := &policyInput{
+		Service: d.Service, env: d.env, policy: p, who: who,
+		event: expr.Parse(d.question.masked), language: d.question.Fields.Recovery.Language,
+	}
+	in.event.Now = time.Now()
+	outcome = p.evalEnforced(ctx, in)
+
+	// Shadow rules run beside the webhooks and under a short timeout, so that a
+	// slow one cannot make an allowed recovery miss its deadline.
+	shadow := make(chan []ShadowResult)
+	go func() {
+		ctx, cancel := context.WithTimeout(ctx, d.env.RecoverDeadline.Std()/10)
+		defer cancel()
+		shadow <- p.evalShadow(ctx, in)
+	}()
+	if outcome.Allowed {
+		outcome = d.askWebhooks(ctx, outcome)
+	}
+	outcome.Shadow = <-shadow
+	return outcome, false, nil
+}
+
+// lockPerson waits until no node is deciding another question about the person,
+// or a copy of this one. This node then shows all that they have stored.
+func (d *decision) lockPerson(ctx context.Context) (*detect.Person, error) {
+	st := d.cfg.Store
+	if err := st.Sync(ctx); err != nil {
+		return nil, err
+	}
+	who, err := d.cfg.Detect.Person(ctx, d.env, d.question.draft)
+	if err != nil {
+		return nil, err
+	}
+	// Terms are the same in every environment, and the locks must not be.
+	names := event.AddTerms(event.AddTerms(nil, d.question.Repeat), who.Terms()...)
+	for i, term := range names {
+		names[i] = d.keys.TermOf("recovery turn", d.env.ID, term[:])
+	}
+	if len(names) > 0 {
+		if d.lock, err = st.Lock(ctx, names...); err != nil {
+			return nil, err
+		}
+	}
+	env, err := st.Environment(ctx, d.env.ID)
+	if err != nil {
+		return nil, err
+	}
+	d.env = env
+	return who, nil
+}
+
+func (d *decision) unlock() {
+	if d.lock != nil {
+		d.lock.Release()
+	}
+}
+
+func (d *decision) observe(ctx context.Context, outcome Outcome, took time.Duration) {
+	m, env := d.cfg.Metrics, d.env.ID
+	m.Events.WithLabelValues(env, event.TypeRecover, string(d.question.Via)).Inc()
+	m.Events.WithLabelValues(env, event.TypeDecision, string(event.ViaLanyard)).Inc()
+	m.Decisions.WithLabelValues(env, outcome.label()).Inc()
+	m.DecisionTime.WithLabelValues(env).Observe(took.Seconds())
+	if outcome.Failure != "" {
+		d.cfg.Log.WarnContext(ctx, "recovery denied by a failure", "env", env, "event", d.question.draft.ID, "failure", outcome.Failure)
+	}
+}
