@@ -63,7 +63,7 @@ func (a *Alert) draft(keys *keyring.Keyring, env *settings.Environment) (*event.
 // event go a little beyond it.
 var latestTime = microsOf(time.Date(9999, 12, 31, 0, 0, 0, 0, time.UTC))
 
-func (f *finding) evidence() []sighting { return f.members[max(len(f.members)-maxEvidence, 0):] }
+func (f *finding) evidence() []occurrence { return f.members[max(len(f.members)-maxEvidence, 0):] }
 
 // alert words a finding. It takes the key from the stored body, so it never
 // shows more than the store holds.

@@ -15,8 +15,8 @@ const (
 	maxWindows = 50_000
 )
 
-// slot names a window.
-type slot struct {
+// windowKey names a window.
+type windowKey struct {
 	rule rule.ID
 	key  keyring.Term
 }
@@ -24,7 +24,7 @@ type slot struct {
 // cache holds the windows that were used lately. It also knows when a key that
 // it lacks is simply new, which spares nearly all look-ups in the log.
 type cache struct {
-	windows      map[slot]*window
+	windows      map[windowKey]*window
 	size, budget int
 
 	// A key that is neither in windows nor in evicted has had no event and no
@@ -34,14 +34,14 @@ type cache struct {
 }
 
 func newCache(budget int, complete micros) *cache {
-	return &cache{windows: map[slot]*window{}, budget: budget, complete: complete}
+	return &cache{windows: map[windowKey]*window{}, budget: budget, complete: complete}
 }
 
 // fromNow is the completeness of a cache that starts empty in the middle of a log.
 func fromNow() micros { return microsOf(time.Now()) + clockSlack }
 
-// window returns the slot's window, and makes one with the given room if need be.
-func (c *cache) window(s slot, room int) *window {
+// window returns the windowKey's window, and makes one with the given room if need be.
+func (c *cache) window(s windowKey, room int) *window {
 	if w := c.windows[s]; w != nil {
 		w.used = true
 		return w
@@ -96,18 +96,18 @@ func (c *cache) shrink() {
 	}
 }
 
-// distrust makes the windows read the log again for whatever an erasure may have
+// invalidate makes the windows read the log again for whatever an erasure may have
 // taken from it. It spares what says nothing about a person, which under heavy
 // traffic is also what costs most to read: an agent's requests, whose ids outlast
 // an erasure, and the times at which an address was crowded.
-func (c *cache) distrust() {
+func (c *cache) invalidate() {
 	for s, w := range c.windows {
 		if s.rule == rule.AgentRequestRate {
 			continue
 		}
 		c.change(w, func() {
-			if len(w.sightings) > 0 {
-				w.sightings, w.aliases, w.known, w.from, w.to = nil, nil, farFuture, farPast, farFuture
+			if len(w.occurrences) > 0 {
+				w.occurrences, w.aliases, w.known, w.from, w.to = nil, nil, farFuture, farPast, farFuture
 			}
 			if len(w.alerts) > 0 && s.rule != rule.SharedAddress {
 				w.alerts, w.alertsKnown = nil, farFuture
@@ -129,12 +129,12 @@ const (
 )
 
 // locate needs no hash function, since a term is a hash already.
-func (s slot) locate() (word, bits uint64) {
+func (s windowKey) locate() (word, bits uint64) {
 	h := binary.LittleEndian.Uint64(s.key[:]) ^ uint64(s.rule)*0x9e3779b97f4a7c15
 	return h >> 24 % filterWords, 1<<(h%64) | 1<<(h>>6%64) | 1<<(h>>12%64) | 1<<(h>>18%64)
 }
 
-func (f *filter) add(s slot) {
+func (f *filter) add(s windowKey) {
 	if f.words == nil {
 		f.words = make([]uint64, filterWords)
 	}
@@ -143,7 +143,7 @@ func (f *filter) add(s slot) {
 	f.count++
 }
 
-func (f *filter) mayHold(s slot) bool {
+func (f *filter) mayHold(s windowKey) bool {
 	word, bits := s.locate()
 	return f.words != nil && f.words[word]&bits == bits
 }

@@ -5,7 +5,7 @@
 // one key, is a cache of it: each records which times it is complete for, and is
 // filled from the log's index when an event needs more. So a restart, a new
 // owner, an eviction and a very late event are all the same case, a cache miss.
-// Alerts are in the log too and silence their key for a window, so reading an
+// Alerts are in the log too and suppress their key for a window, so reading an
 // event twice raises nothing twice.
 //
 // One engine does the counting for three callers: the reader that follows each

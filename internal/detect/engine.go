@@ -30,7 +30,7 @@ type engine struct {
 	// The rest is scratch space.
 	facts rule.Facts
 	hits  []hit
-	near  []sighting
+	near  []occurrence
 }
 
 // finding is an alert that is yet to be worded and stored.
@@ -39,7 +39,7 @@ type finding struct {
 	// keys holds the key that fired, then any others of the same person.
 	keys    []keyring.Term
 	trigger *event.Event
-	crowd
+	cluster
 }
 
 // read counts stored events, which are in the log's order, and returns what they
@@ -69,13 +69,13 @@ func (e *engine) count(ctx context.Context, h *hit) error {
 		return e.countReuse(ctx, h)
 	default:
 		e.add(h, h.at)
-		return e.judge(ctx, h)
+		return e.evaluate(ctx, h)
 	}
 }
 
 func (e *engine) window(h *hit) *window {
 	// Events in order need no more room than the threshold.
-	return e.cache.window(h.slot, h.by.Needs()+2)
+	return e.cache.window(h.windowKey, h.by.Needs()+2)
 }
 
 func (e *engine) add(h *hit, focus micros) {
@@ -86,12 +86,12 @@ func (e *engine) add(h *hit, focus micros) {
 	})
 }
 
-// judge fires the hit's rule if it is due, and first reads from the log whatever
+// evaluate fires the hit's rule if it is due, and first reads from the log whatever
 // could change that verdict.
-func (e *engine) judge(ctx context.Context, h *hit) error {
+func (e *engine) evaluate(ctx context.Context, h *hit) error {
 	for {
 		group := e.group(h)
-		if err := e.recallAlerts(ctx, group); err != nil {
+		if err := e.loadAlerts(ctx, group); err != nil {
 			return err
 		}
 		c, fires, gaps := e.verdict(group)
@@ -101,7 +101,7 @@ func (e *engine) judge(ctx context.Context, h *hit) error {
 			}
 			return nil
 		}
-		if err := e.recallSightings(ctx, gaps, h.ev.Seq); err != nil {
+		if err := e.loadOccurrences(ctx, gaps, h.ev.Seq); err != nil {
 			return err
 		}
 	}
@@ -120,24 +120,24 @@ func (e *engine) group(h *hit) []*hit {
 
 // verdict judges the first hit of a group by what is in memory. It stands only if
 // there are no gaps.
-func (e *engine) verdict(group []*hit) (c crowd, fires bool, gaps []gap) {
+func (e *engine) verdict(group []*hit) (c cluster, fires bool, gaps []gap) {
 	h, length := group[0], group[0].length()
-	silenced := func(t micros) bool {
-		return slices.ContainsFunc(group, func(g *hit) bool { return e.window(g).silenced(t, length) })
+	suppressed := func(t micros) bool {
+		return slices.ContainsFunc(group, func(g *hit) bool { return e.window(g).suppressed(t, length) })
 	}
-	if silenced(h.at) {
-		return crowd{}, false, nil
+	if suppressed(h.at) {
+		return cluster{}, false, nil
 	}
 	e.near = e.near[:0]
 	for _, g := range group {
-		sightings := e.window(g).sightings
-		for i := range sightings {
-			if s := &sightings[i]; s.distance(h.at) < length && (h.rule != rule.FraudAddressReuse || e.followsFraud(h, s)) {
+		occurrences := e.window(g).occurrences
+		for i := range occurrences {
+			if s := &occurrences[i]; s.distance(h.at) < length && (h.rule != rule.FraudAddressReuse || e.followsFraud(h, s)) {
 				e.near = append(e.near, *s)
 			}
 		}
 	}
-	if c, fires = findCrowd(e.near, h.by.Needs(), h.at, length, silenced); fires && c.end == h.at {
+	if c, fires = findCluster(e.near, h.by.Needs(), h.at, length, suppressed); fires && c.end == h.at {
 		return c, true, nil // nothing that is missing could make it fire sooner
 	}
 	for _, g := range group {
@@ -146,8 +146,8 @@ func (e *engine) verdict(group []*hit) (c crowd, fires bool, gaps []gap) {
 	return c, fires, gaps
 }
 
-func (e *engine) fire(group []*hit, c crowd) {
-	f := finding{by: group[0].by, trigger: group[0].ev, crowd: c}
+func (e *engine) fire(group []*hit, c cluster) {
+	f := finding{by: group[0].by, trigger: group[0].ev, cluster: c}
 	for _, g := range group {
 		w := e.window(g)
 		e.cache.change(w, func() { w.addAlert(c.end) })

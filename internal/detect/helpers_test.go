@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -22,7 +23,15 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	nextCommit.Store(new(make(chan struct{})))
+	goleak.VerifyTestMain(m)
+}
+
+// nextCommit is closed when a reader of any node next saves its progress.
+var nextCommit atomic.Pointer[chan struct{}]
+
+func announceCommit() { close(*nextCommit.Swap(new(make(chan struct{})))) }
 
 const patience = time.Minute
 
@@ -101,7 +110,9 @@ func siteOn(t testing.TB, st *store.Store, env *settings.Environment) *site {
 		env = storetest.Environment(t, st, env)
 	}
 	m := metrics.New()
-	return &site{t: t, store: st, env: env, metrics: m, service: detect.New(detect.Config{Store: st, Log: slog.New(slog.DiscardHandler), Metrics: m})}
+	service := detect.New(detect.Config{Store: st, Log: slog.New(slog.DiscardHandler), Metrics: m})
+	service.OnCommit(announceCommit)
+	return &site{t: t, store: st, env: env, metrics: m, service: service}
 }
 
 func (s *site) check(err error) {
@@ -213,20 +224,23 @@ func (s *site) awaitAlerts(n int) []detect.Alert {
 	}
 }
 
-// settle waits until the running service has committed the end of the log. The
-// store gives no signal for that.
+// settle waits until the running service has committed the end of the log.
 func (s *site) settle() []detect.Alert {
 	s.t.Helper()
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(10 * time.Millisecond) {
+	for deadline := time.After(patience); ; {
+		committed := *nextCommit.Load()
 		cursor, err := s.store.Cursor(s.t.Context(), s.env.ID, detect.CursorName)
 		s.check(err)
 		s.check(s.store.Sync(s.t.Context()))
 		if cursor == s.store.Head(s.env.ID).Last {
 			return s.alerts()
 		}
+		select {
+		case <-committed:
+		case <-deadline:
+			s.t.Fatal("the reader did not reach the end of the log")
+		}
 	}
-	s.t.Fatal("the reader did not reach the end of the log")
-	return nil
 }
 
 // expect compares alerts with a list of "rule key".

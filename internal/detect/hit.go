@@ -14,13 +14,13 @@ import (
 
 // hit is one event counting for one rule under one key.
 type hit struct {
-	slot
+	windowKey
 	// by is the rule. For rule.FraudAddress, it is the one that reads that mark.
 	by *rule.Rule
 	ev *event.Event
 	// at is the event's own time.
 	at   micros
-	seen sighting
+	seen occurrence
 	// alias is the other key that the event gives the same person, if any.
 	alias keyring.Term
 }
@@ -43,7 +43,7 @@ func windowOf(r *rule.Rule) micros {
 
 // under returns the hit as if it had been marked for another window.
 func (h hit) under(id rule.ID, key keyring.Term) *hit {
-	h.slot = slot{id, key}
+	h.windowKey = windowKey{id, key}
 	return &h
 }
 
@@ -72,8 +72,8 @@ func (e *engine) appendHits(hits []hit, ev *event.Event) []hit {
 		if r == nil || e.only != nil && r != e.only {
 			continue
 		}
-		h := hit{slot: slot{m.Rule, m.Key}, by: r, ev: ev, at: at}
-		h.seen = sighting{about: cmp.Or(f.Request, f.Subject, f.Account), first: at, last: at, event: eventID}
+		h := hit{windowKey: windowKey{m.Rule, m.Key}, by: r, ev: ev, at: at}
+		h.seen = occurrence{about: cmp.Or(f.Request, f.Subject, f.Account), first: at, last: at, event: eventID}
 		switch {
 		case id == rule.SharedAddress:
 			h.seen.item, h.seen.account = short(f.Subject), short(f.Account)

@@ -93,7 +93,7 @@ func (o *Offline) Add(ctx context.Context, in Input) error {
 	o.drafts, o.bodies, o.bytes = append(o.drafts, prepared), append(o.bodies, prepared.Body), o.bytes+len(prepared.Body)
 	prepared.Body, prepared.Terms = []byte(in.ID), nil
 	for _, m := range facts.Marks {
-		prepared.Terms = event.AddTerms(prepared.Terms, eventsTerm(o.engine.store.Keys(), slot{m.Rule, m.Key}))
+		prepared.Terms = event.AddTerms(prepared.Terms, eventsTerm(o.engine.store.Keys(), windowKey{m.Rule, m.Key}))
 	}
 	if len(o.drafts) < batchSize && o.bytes < maxPendingBytes {
 		return nil

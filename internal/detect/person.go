@@ -30,7 +30,7 @@ const maxPersonAliases = 100
 
 // mark is a rule's mark on one of a person's events.
 type mark struct {
-	slot
+	windowKey
 	at  micros
 	seq int64
 }
@@ -111,7 +111,7 @@ func (p *Person) is(f *rule.Facts) bool {
 
 func appendMarks(marks []mark, ev *event.Event, f *rule.Facts) []mark {
 	for _, m := range f.Marks {
-		marks = append(marks, mark{slot{m.Rule, m.Key}, microsOf(ownTime(ev, f)), ev.Seq})
+		marks = append(marks, mark{windowKey{m.Rule, m.Key}, microsOf(ownTime(ev, f)), ev.Seq})
 	}
 	return marks
 }

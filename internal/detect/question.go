@@ -81,7 +81,7 @@ func (s *Service) Alerts(ctx context.Context, env *settings.Environment, who *Pe
 	if r == nil {
 		return 0, nil
 	}
-	in := inquiry{Service: s, env: env, rules: rules, rule: r, span: span, times: map[keyring.Term][]micros{}}
+	in := alertQuery{Service: s, env: env, rules: rules, rule: r, span: span, times: map[keyring.Term][]micros{}}
 	if err := in.gather(ctx, who); err != nil || len(in.times) == 0 {
 		return 0, err
 	}
@@ -100,8 +100,8 @@ func (s *Service) Alerts(ctx context.Context, env *settings.Environment, who *Pe
 	return raised + due, err
 }
 
-// inquiry is one call of Alerts.
-type inquiry struct {
+// alertQuery is one call of Alerts.
+type alertQuery struct {
 	*Service
 	env   *settings.Environment
 	rules *rule.Set
@@ -111,7 +111,7 @@ type inquiry struct {
 	times map[keyring.Term][]micros
 }
 
-func (in *inquiry) gather(ctx context.Context, who *Person) error {
+func (in *alertQuery) gather(ctx context.Context, who *Person) error {
 	marks := slices.Clip(who.marks)
 	if in.rule.ID == rule.RecoveryBurst || in.rule.ID.Custom() {
 		// These read more than requests, and recoveries may have been decided
@@ -138,11 +138,11 @@ func (in *inquiry) gather(ctx context.Context, who *Person) error {
 }
 
 // concerns reports whether an alert for a key, at a time, is about the person.
-func (in *inquiry) concerns(key keyring.Term, at micros) bool {
+func (in *alertQuery) concerns(key keyring.Term, at micros) bool {
 	return slices.ContainsFunc(in.times[key], func(t micros) bool { return max(t-at, at-t) < windowOf(in.rule) })
 }
 
-func (in *inquiry) countRaised(ctx context.Context, head int64) (int, error) {
+func (in *alertQuery) countRaised(ctx context.Context, head int64) (int, error) {
 	var terms []keyring.Term
 	for key := range in.times {
 		terms = append(terms, alertTerm(in.store.Keys(), in.rule.Name, key))
@@ -159,7 +159,7 @@ func (in *inquiry) countRaised(ctx context.Context, head int64) (int, error) {
 
 // countDue runs the rule over the events after cursor that share a key with the
 // person's. The index finds them, so the size of the backlog does not matter.
-func (in *inquiry) countDue(ctx context.Context, cursor, head int64) (int, error) {
+func (in *alertQuery) countDue(ctx context.Context, cursor, head int64) (int, error) {
 	q := store.Query{AnyOf: slices.Collect(maps.Keys(in.times)), After: cursor, Through: head, Oldest: true, Strict: true}
 	if in.span.hides(head) {
 		q.Through = in.span.Through

@@ -82,9 +82,6 @@ func (s *Service) follow(ctx context.Context, env string, lease *store.Lease) er
 }
 
 func (r *reader) resume(ctx context.Context) (err error) {
-	if err = r.store.Sync(ctx); err != nil {
-		return err
-	}
 	if r.saved.cursor, err = r.store.Cursor(ctx, r.engine.env, cursorName); err != nil {
 		return err
 	}
@@ -127,8 +124,8 @@ func (r *reader) readBatch(ctx context.Context) (busy bool, findings []finding, 
 		return false, nil, err
 	}
 	for _, ev := range events {
-		r.progress.silence.hear(ev)
-		r.tally(ev)
+		r.progress.silence.observe(ev)
+		r.countAlert(ev)
 	}
 	r.progress.cursor, r.readAt = events[len(events)-1].Seq, time.Now()
 	return true, findings, nil
@@ -153,16 +150,16 @@ func (r *reader) refresh(ctx context.Context, rewrites int64) error {
 	case r.env == nil || !reflect.DeepEqual(env.Rules, r.env.Rules):
 		r.engine.cache = newCache(r.budget, fromNow())
 	case rewrites != r.rewrites:
-		r.engine.cache.distrust()
+		r.engine.cache.invalidate()
 	}
 	r.env, r.rewrites = env, rewrites
 	r.progress.silence.tune(r.engine.rules.Rule(rule.SourceSilent), env.ID, time.Now())
 	return nil
 }
 
-// tally counts alerts as they are read back, which takes in those that
+// countAlert counts alerts as they are read back, which takes in those that
 // DestinationFailing stored and none that was rolled back.
-func (r *reader) tally(ev *event.Event) {
+func (r *reader) countAlert(ev *event.Event) {
 	var alert Alert
 	if ev.Type == event.TypeAlert && ev.Via == event.ViaLanyard && json.Unmarshal(ev.Body, &alert) == nil {
 		r.metrics.Alerts.WithLabelValues(r.env.ID, alert.Rule).Inc()

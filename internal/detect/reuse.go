@@ -17,13 +17,13 @@ func (e *engine) countReuse(ctx context.Context, h *hit) error {
 		return err
 	}
 	suspect := e.followsFraud(h, &h.seen)
-	if suspect || e.cache.windows[h.slot] != nil {
+	if suspect || e.cache.windows[h.windowKey] != nil {
 		e.add(h, h.at)
 	}
 	if !suspect {
 		return nil
 	}
-	return e.judge(ctx, h)
+	return e.evaluate(ctx, h)
 }
 
 // countFraud takes a fraud rejection from an address. If it came late, requests
@@ -35,7 +35,7 @@ func (e *engine) countFraud(ctx context.Context, h *hit) error {
 	}
 	reuse := h.under(rule.FraudAddressReuse, h.key)
 	var later []micros
-	for _, s := range e.window(reuse).sightings {
+	for _, s := range e.window(reuse).occurrences {
 		if s.last > h.at && s.item != h.seen.item && s.first-h.at < h.length() {
 			if s.first <= h.at {
 				s.first = s.last
@@ -45,7 +45,7 @@ func (e *engine) countFraud(ctx context.Context, h *hit) error {
 	}
 	slices.Sort(later)
 	for _, reuse.at = range later {
-		if err := e.judge(ctx, reuse); err != nil {
+		if err := e.evaluate(ctx, reuse); err != nil {
 			return err
 		}
 	}
@@ -54,11 +54,11 @@ func (e *engine) countFraud(ctx context.Context, h *hit) error {
 
 // followsFraud reports whether a request was seen at the hit's address soon after
 // another was rejected there as fraud.
-func (e *engine) followsFraud(h *hit, request *sighting) bool {
+func (e *engine) followsFraud(h *hit, request *occurrence) bool {
 	fraud := h.under(rule.FraudAddress, h.key)
-	sightings := e.window(fraud).sightings
-	for i := range sightings {
-		if s := &sightings[i]; s.item != request.item && s.first <= request.last && request.first-s.last < fraud.length() {
+	occurrences := e.window(fraud).occurrences
+	for i := range occurrences {
+		if s := &occurrences[i]; s.item != request.item && s.first <= request.last && request.first-s.last < fraud.length() {
 			return true
 		}
 	}
@@ -82,7 +82,7 @@ func (e *engine) laterRequests(gaps []gap, h *hit) []gap {
 // fill reads from the log until missing finds no gap.
 func (e *engine) fill(ctx context.Context, h *hit, missing func([]gap, *hit) []gap) error {
 	for gaps := missing(nil, h); len(gaps) > 0; gaps = missing(nil, h) {
-		if err := e.recallSightings(ctx, gaps, h.ev.Seq); err != nil {
+		if err := e.loadOccurrences(ctx, gaps, h.ev.Seq); err != nil {
 			return err
 		}
 	}

@@ -36,7 +36,7 @@ func (s *silence) tune(r *rule.Rule, env string, now time.Time) {
 	}
 }
 
-func (s *silence) hear(ev *event.Event) {
+func (s *silence) observe(ev *event.Event) {
 	if s.Window != 0 && ev.Via != event.ViaLanyard && ev.ReceivedAt.After(s.Since) {
 		*s = silence{Window: s.Window, Since: ev.ReceivedAt, Event: ev.ID}
 	}

@@ -26,10 +26,10 @@ func lengthOf(d time.Duration) micros { return micros(d.Microseconds()) }
 
 func (m micros) time() time.Time { return time.UnixMicro(int64(m)).UTC() }
 
-// sighting says that one counted thing, such as a request, was seen from first
+// occurrence says that one counted thing, such as a request, was seen from first
 // to last, with no gap as long as the rule's window. So any window that overlaps
 // that span holds one of its events. It has no pointer for the collector to follow.
-type sighting struct {
+type occurrence struct {
 	// item identifies the thing. For a person it is the subject, which is zero
 	// until they have shared; account then stands in.
 	item, account uint64
@@ -39,23 +39,23 @@ type sighting struct {
 	event       ulid.ULID
 }
 
-func (s *sighting) sameAs(other *sighting) bool {
+func (s *occurrence) sameAs(other *occurrence) bool {
 	if s.item != 0 && other.item != 0 {
 		return s.item == other.item
 	}
 	return s.account != 0 && s.account == other.account || s.about == other.about
 }
 
-// distance is how far t lies outside the sighting.
-func (s *sighting) distance(t micros) micros { return max(s.first-t, t-s.last, 0) }
+// distance is how far t lies outside the occurrence.
+func (s *occurrence) distance(t micros) micros { return max(s.first-t, t-s.last, 0) }
 
 // window is what is known of one key under one rule.
 type window struct {
-	// sightings holds at most room entries, in the order of their
+	// occurrences holds at most room entries, in the order of their
 	// latest events. It lacks those that
 	// happened before known, and any that were dropped, which lie outside
 	// from…to.
-	sightings       []sighting
+	occurrences     []occurrence
 	room            int
 	known, from, to micros
 
@@ -71,11 +71,11 @@ type window struct {
 // maxAliases bounds the work for one event, should an account be shared widely.
 const maxAliases = 16
 
-// add records a sighting. If that leaves too many, the one farthest from focus
+// add records an occurrence. If that leaves too many, the one farthest from focus
 // goes: events that are read together tend to be close in time.
-func (w *window) add(s sighting, length, focus micros) {
-	for i := 0; i < len(w.sightings); {
-		old := &w.sightings[i]
+func (w *window) add(s occurrence, length, focus micros) {
+	for i := 0; i < len(w.occurrences); {
+		old := &w.occurrences[i]
 		if !old.sameAs(&s) || max(old.first-s.last, s.first-old.last) >= length {
 			i++
 			continue
@@ -89,26 +89,26 @@ func (w *window) add(s sighting, length, focus micros) {
 		}
 		w.remove(i)
 	}
-	if len(w.sightings) >= w.room {
+	if len(w.occurrences) >= w.room {
 		w.dropFarthest(focus)
 	}
-	if n := len(w.sightings); n == cap(w.sightings) {
+	if n := len(w.occurrences); n == cap(w.occurrences) {
 		// Unlike append, never beyond room: full windows are most of the memory.
-		w.sightings = append(make([]sighting, 0, min(2*n+1, w.room)), w.sightings...)
+		w.occurrences = append(make([]occurrence, 0, min(2*n+1, w.room)), w.occurrences...)
 	}
-	w.sightings = append(w.sightings, s)
+	w.occurrences = append(w.occurrences, s)
 }
 
-func (w *window) remove(i int) { w.sightings = slices.Delete(w.sightings, i, i+1) }
+func (w *window) remove(i int) { w.occurrences = slices.Delete(w.occurrences, i, i+1) }
 
 func (w *window) dropFarthest(focus micros) {
 	farthest := 0
-	for i := range w.sightings {
-		if w.sightings[i].distance(focus) > w.sightings[farthest].distance(focus) {
+	for i := range w.occurrences {
+		if w.occurrences[i].distance(focus) > w.occurrences[farthest].distance(focus) {
 			farthest = i
 		}
 	}
-	if s := &w.sightings[farthest]; s.first > focus {
+	if s := &w.occurrences[farthest]; s.first > focus {
 		w.to = min(w.to, s.first-1)
 	} else {
 		w.from = max(w.from, s.last+1)
@@ -123,7 +123,7 @@ func (w *window) restart(known micros) {
 	if w.from != farPast || w.to != farFuture {
 		w.room *= 2
 	}
-	w.sightings, w.known, w.from, w.to = w.sightings[:0], known, farPast, farFuture
+	w.occurrences, w.known, w.from, w.to = w.occurrences[:0], known, farPast, farFuture
 }
 
 func (w *window) addAlert(at micros) {
@@ -132,8 +132,8 @@ func (w *window) addAlert(at micros) {
 	}
 }
 
-// silenced reports whether an alert lies less than length from t.
-func (w *window) silenced(t, length micros) bool {
+// suppressed reports whether an alert lies less than length from t.
+func (w *window) suppressed(t, length micros) bool {
 	i, _ := slices.BinarySearch(w.alerts, t-length+1)
 	return i < len(w.alerts) && w.alerts[i] < t+length
 }
@@ -147,6 +147,6 @@ func (w *window) addAlias(key keyring.Term) {
 // size estimates the bytes that the window and its place in the cache take.
 func (w *window) size() int {
 	const entry = 48
-	return entry + int(unsafe.Sizeof(*w)) + cap(w.sightings)*int(unsafe.Sizeof(sighting{})) +
+	return entry + int(unsafe.Sizeof(*w)) + cap(w.occurrences)*int(unsafe.Sizeof(occurrence{})) +
 		cap(w.alerts)*8 + cap(w.aliases)*len(keyring.Term{})
 }

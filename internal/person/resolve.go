@@ -56,12 +56,12 @@ func accountTerms(keys *keyring.Keyring, account string) set {
 type resolver struct {
 	*Person
 	subjects set
-	// named are the accounts that the person's dealings name, rightly or not.
+	// named are the accounts that the person's requests name, rightly or not.
 	named set
 }
 
-func (r *resolver) take(dealings []*dealing) {
-	for _, d := range dealings {
+func (r *resolver) take(found []*request) {
+	for _, d := range found {
 		r.own.add(d.request)
 		maps.Copy(r.named, d.accounts)
 	}
@@ -69,64 +69,64 @@ func (r *resolver) take(dealings []*dealing) {
 
 func (r *resolver) fromRequest(ctx context.Context, request keyring.Term) error {
 	r.own.add(request)
-	dealings, err := r.dealingsOf(ctx, setOf(request), nil)
-	if err != nil || len(dealings) == 0 {
+	found, err := r.requestsOf(ctx, setOf(request), nil)
+	if err != nil || len(found) == 0 {
 		return err
 	}
-	r.take(dealings)
-	d := dealings[0]
+	r.take(found)
+	d := found[0]
 	if r.subjects = d.subjects; len(d.subjects) > 0 || d.rejected {
 		return nil
 	}
 	// It was never shared, so only its account says whose it is.
-	if dealings, err = r.dealingsOf(ctx, d.accountIDs, nil); err == nil {
-		r.takeSoleHolder(dealings)
+	if found, err = r.requestsOf(ctx, d.accountIDs, nil); err == nil {
+		r.takeSoleHolder(found)
 	}
 	return err
 }
 
-// fromAccount takes every dealing that names the account, an impostor's too,
+// fromAccount takes every request that names the account, an impostor's too,
 // since each holds the account's data.
 func (r *resolver) fromAccount(ctx context.Context, names set) error {
-	dealings, err := r.dealingsOf(ctx, names, nil)
+	found, err := r.requestsOf(ctx, names, nil)
 	r.accounts = names
-	r.take(dealings)
-	r.takeSoleHolder(dealings)
+	r.take(found)
+	r.takeSoleHolder(found)
 	return err
 }
 
-func (r *resolver) takeSoleHolder(dealings []*dealing) {
-	if subjects := holders(dealings); len(subjects) == 1 {
+func (r *resolver) takeSoleHolder(found []*request) {
+	if subjects := holders(found); len(subjects) == 1 {
 		r.subjects = subjects
 	}
 }
 
 func (r *resolver) followSubjects(ctx context.Context) error {
 	maps.Copy(r.own, r.subjects)
-	dealings, err := r.dealingsOf(ctx, r.subjects, nil)
-	r.take(dealings)
+	found, err := r.requestsOf(ctx, r.subjects, nil)
+	r.take(found)
 	return err
 }
 
 // followAccounts adds each name of an account that nobody else holds, with the
 // requests under it that were never shared.
 func (r *resolver) followAccounts(ctx context.Context) error {
-	heldByOther := func(d *dealing) bool { return !d.rejected && !d.subjects.within(r.subjects) }
+	heldByOther := func(d *request) bool { return !d.rejected && !d.subjects.within(r.subjects) }
 	for name := range r.named {
 		if r.accounts[name] {
 			continue
 		}
-		dealings, err := r.dealingsOf(ctx, setOf(name), heldByOther)
+		found, err := r.requestsOf(ctx, setOf(name), heldByOther)
 		switch {
 		case errors.Is(err, errShared):
 			continue
 		case err != nil:
 			return err
-		case !holders(dealings).within(r.subjects):
+		case !holders(found).within(r.subjects):
 			continue
 		}
 		r.accounts.add(name)
-		for _, d := range dealings {
+		for _, d := range found {
 			if d.subjects.within(r.subjects) && d.accountIDs.within(r.named) {
 				r.own.add(d.request)
 			} else {

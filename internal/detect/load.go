@@ -35,7 +35,7 @@ type gap struct {
 // the log must be read. They differ for a sender that dates its events ahead.
 func (h *hit) reach(from micros) micros { return from - max(h.at-microsOf(h.ev.ReceivedAt), 0) }
 
-// appendGap appends a gap unless the hit's window has all sightings in from…to.
+// appendGap appends a gap unless the hit's window has all occurrences in from…to.
 func (e *engine) appendGap(gaps []gap, h *hit, from, to micros) []gap {
 	if w := e.window(h); w.known <= h.reach(from) && w.from <= from && w.to >= to {
 		return gaps
@@ -61,8 +61,8 @@ func (e *engine) prefetch(ctx context.Context, hits []hit) error {
 			counted = append(counted, h)
 		}
 	}
-	// Alerts first: a key with a long history is usually silenced by one.
-	if err := e.recallAlerts(ctx, counted); err != nil {
+	// Alerts first: a key with a long history is usually suppressed by one.
+	if err := e.loadAlerts(ctx, counted); err != nil {
 		return err
 	}
 	for i, h := range counted {
@@ -71,14 +71,14 @@ func (e *engine) prefetch(ctx context.Context, hits []hit) error {
 			gaps = append(gaps, missing...)
 		}
 	}
-	return e.recallSightings(ctx, gaps, hits[0].ev.Seq-1)
+	return e.loadOccurrences(ctx, gaps, hits[0].ev.Seq-1)
 }
 
-// recallAlerts reads the alerts that could silence any of the hits.
-func (e *engine) recallAlerts(ctx context.Context, hits []*hit) error {
+// loadAlerts reads the alerts that could suppress any of the hits.
+func (e *engine) loadAlerts(ctx context.Context, hits []*hit) error {
 	var gaps []gap
 	for _, h := range hits {
-		if w, since := e.window(h), h.reach(h.at-h.length()); w.alertsKnown > since && !w.silenced(h.at, h.length()) {
+		if w, since := e.window(h), h.reach(h.at-h.length()); w.alertsKnown > since && !w.suppressed(h.at, h.length()) {
 			gaps = append(gaps, gap{*h, since})
 		}
 	}
@@ -95,7 +95,7 @@ func (e *engine) recallAlerts(ctx context.Context, hits []*hit) error {
 			}
 			facts.Decode(alert.Facts)
 			for _, m := range facts.Marks {
-				if h := l.hits[slot{m.Rule, m.Key}]; h != nil {
+				if h := l.hits[windowKey{m.Rule, m.Key}]; h != nil {
 					w := e.window(h)
 					e.cache.change(w, func() { w.addAlert(microsOf(facts.Time)) })
 				}
@@ -105,15 +105,15 @@ func (e *engine) recallAlerts(ctx context.Context, hits []*hit) error {
 	return nil
 }
 
-// recallSightings fills the windows anew from the log up to a position.
-func (e *engine) recallSightings(ctx context.Context, gaps []gap, through int64) error {
+// loadOccurrences fills the windows anew from the log up to a position.
+func (e *engine) loadOccurrences(ctx context.Context, gaps []gap, through int64) error {
 	var past []hit
 	for _, l := range planLookups(gaps) {
 		q := l.query(through)
 		for _, h := range l.hits {
 			w := e.window(h)
 			e.cache.change(w, func() { w.restart(l.since) })
-			q.AnyOf = append(q.AnyOf, eventsTerm(e.store.Keys(), h.slot))
+			q.AnyOf = append(q.AnyOf, eventsTerm(e.store.Keys(), h.windowKey))
 		}
 		if through == 0 {
 			continue // to the store, that would mean no bound
@@ -124,7 +124,7 @@ func (e *engine) recallSightings(ctx context.Context, gaps []gap, through int64)
 			}
 			past = e.appendHits(past[:0], ev)
 			for i := range past {
-				if h := l.hits[past[i].slot]; h != nil {
+				if h := l.hits[past[i].windowKey]; h != nil {
 					e.add(&past[i], h.at)
 				}
 			}
@@ -136,7 +136,7 @@ func (e *engine) recallSightings(ctx context.Context, gaps []gap, through int64)
 // lookup is one query's worth of gaps, with a hit for each window.
 type lookup struct {
 	since micros
-	hits  map[slot]*hit
+	hits  map[windowKey]*hit
 }
 
 func (l *lookup) query(through int64) store.Query {
@@ -153,10 +153,10 @@ func planLookups(gaps []gap) []*lookup {
 	if len(gaps) == 0 {
 		return nil
 	}
-	widest := map[slot]*gap{}
+	widest := map[windowKey]*gap{}
 	for i := range gaps {
-		if g := &gaps[i]; widest[g.hit.slot] == nil || g.since < widest[g.hit.slot].since {
-			widest[g.hit.slot] = g
+		if g := &gaps[i]; widest[g.hit.windowKey] == nil || g.since < widest[g.hit.windowKey].since {
+			widest[g.hit.windowKey] = g
 		}
 	}
 	now := microsOf(time.Now())
@@ -165,7 +165,7 @@ func planLookups(gaps []gap) []*lookup {
 	for s, g := range widest {
 		age := bits.Len64(uint64(max(now-g.since, 0)))
 		if open[age] == nil {
-			open[age] = &lookup{since: farFuture, hits: map[slot]*hit{}}
+			open[age] = &lookup{since: farFuture, hits: map[windowKey]*hit{}}
 		}
 		l := open[age]
 		l.since, l.hits[s] = min(l.since, g.since-margin), &g.hit
@@ -178,7 +178,7 @@ func planLookups(gaps []gap) []*lookup {
 }
 
 // eventsTerm finds the events that may bear a window's mark.
-func eventsTerm(keys *keyring.Keyring, s slot) keyring.Term {
+func eventsTerm(keys *keyring.Keyring, s windowKey) keyring.Term {
 	if s.rule == rule.FraudAddress {
 		return rule.FraudAddressTerm(keys, s.key)
 	}

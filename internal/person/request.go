@@ -13,9 +13,9 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
-// dealing is one request with all its stages, or one event that is part of none,
+// request is a verification with all its stages, or one event that is part of none,
 // such as a recovery question. It is about one person.
-type dealing struct {
+type request struct {
 	request            keyring.Term
 	subjects, accounts set
 	// accountIDs are those of accounts that are a request's details.account.id.
@@ -32,12 +32,12 @@ var linking = []string{event.TypeRequest, event.TypeShare, event.TypeReject, eve
 // errShared ends a search that has shown an account's name to be someone else's too.
 var errShared = errors.New("shared")
 
-// dealingsOf returns the dealings that have one of the terms. It reads only
+// requestsOf returns the requests that have one of the terms. It reads only
 // those, through the index. If veto is set, it sees each event's part first,
 // and can end the search with errShared.
-func (p *Person) dealingsOf(ctx context.Context, terms set, veto func(*dealing) bool) ([]*dealing, error) {
-	var found []*dealing
-	byRequest, seen := map[keyring.Term]*dealing{}, map[int64]bool{}
+func (p *Person) requestsOf(ctx context.Context, terms set, veto func(*request) bool) ([]*request, error) {
+	var found []*request
+	byRequest, seen := map[keyring.Term]*request{}, map[int64]bool{}
 	collect := func(terms []keyring.Term) error {
 		if len(terms) == 0 {
 			return nil
@@ -76,19 +76,19 @@ func (p *Person) dealingsOf(ctx context.Context, terms set, veto func(*dealing) 
 	return found, err
 }
 
-func (d *dealing) absorb(part *dealing) {
+func (d *request) absorb(part *request) {
 	maps.Copy(d.subjects, part.subjects)
 	maps.Copy(d.accounts, part.accounts)
 	maps.Copy(d.accountIDs, part.accountIDs)
 	d.rejected = d.rejected || part.rejected
 }
 
-// partOf returns what one event says of its dealing. Every profile keeps the
+// partOf returns what one event says of its request. Every profile keeps the
 // subject, the request and the status. The account's names are taken from the
 // facts, since storage privacy may have removed them from the body.
-func partOf(keys *keyring.Keyring, ev *event.Event) *dealing {
+func partOf(keys *keyring.Keyring, ev *event.Event) *request {
 	fields, _ := event.Scan(ev.Body) // it passed at intake
-	d := &dealing{
+	d := &request{
 		request:    event.RequestTerm(keys, fields.RequestID),
 		subjects:   setOf(event.SubjectTerm(keys, fields.Subject)),
 		accounts:   set{},
@@ -121,11 +121,11 @@ func verifiedEmail(body []byte) string {
 	return ev.Request.Properties.Email
 }
 
-// holders returns the subjects to whom an account belongs, given the dealings
+// holders returns the subjects to whom an account belongs, given the requests
 // that name it: those who were not rejected, or else those who were.
-func holders(dealings []*dealing) set {
+func holders(found []*request) set {
 	accepted, rejected := set{}, set{}
-	for _, d := range dealings {
+	for _, d := range found {
 		if d.rejected {
 			maps.Copy(rejected, d.subjects)
 		} else {
