@@ -32,6 +32,7 @@ var order = strings.Fields(`
 	intake
 	recovery
 	deliver
+	deliver/history
 	intake/upstream
 	detect/insight
 	detect
@@ -43,6 +44,7 @@ var order = strings.Fields(`
 	store
 	store/durable
 
+	deliver/send
 	deliver/format
 	deliver/format/ocsf
 	egress
@@ -56,6 +58,7 @@ var order = strings.Fields(`
 	keyring
 	problem
 	sleep
+	truncate
 `)
 
 func rank(pkg string) int { return slices.Index(order, strings.TrimPrefix(pkg, module+"internal/")) }

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -20,48 +20,48 @@ type DeliveryQuery struct {
 }
 
 // Deliveries returns a page of the delivery log, newest first.
-func (s *Service) Deliveries(ctx context.Context, c Caller, env string, q DeliveryQuery) (deliver.Page, error) {
+func (s *Service) Deliveries(ctx context.Context, c Caller, env string, q DeliveryQuery) (history.Page, error) {
 	view, err := s.view(ctx, c, env, q.Privacy)
 	if err != nil {
-		return deliver.Page{}, err
+		return history.Page{}, err
 	}
 	count, err := q.Size(DefaultCount)
 	if err != nil {
-		return deliver.Page{}, err
+		return history.Page{}, err
 	}
-	page, err := s.cfg.Deliver.List(ctx, env, deliver.Query{Webhook: q.Webhook, Event: q.Event, State: q.State, Cursor: q.Cursor, Count: count}, view)
+	page, err := s.cfg.Deliver.History().List(ctx, env, history.Query{Webhook: q.Webhook, Event: q.Event, State: q.State, Cursor: q.Cursor, Count: count}, view)
 	if err == nil {
 		err = s.recordDeliveriesRead(ctx, c, env, page.Deliveries...)
 	}
 	if err != nil {
-		return deliver.Page{}, err
+		return history.Page{}, err
 	}
 	return page, nil
 }
 
 // Delivery returns one delivery, by default with all that the caller may see.
-func (s *Service) Delivery(ctx context.Context, c Caller, env, id string, asked settings.Profile) (deliver.Delivery, error) {
+func (s *Service) Delivery(ctx context.Context, c Caller, env, id string, asked settings.Profile) (history.Delivery, error) {
 	view, err := s.view(ctx, c, env, asked)
 	if err != nil {
-		return deliver.Delivery{}, err
+		return history.Delivery{}, err
 	}
-	delivery, err := s.cfg.Deliver.Get(ctx, env, id, view)
+	delivery, err := s.cfg.Deliver.History().Get(ctx, env, id, view)
 	if err == nil {
 		err = s.recordDeliveriesRead(ctx, c, env, delivery)
 	}
 	if err != nil {
-		return deliver.Delivery{}, err
+		return history.Delivery{}, err
 	}
 	return delivery, nil
 }
 
 // view counts a reply as personal data, since it may echo what was sent.
-func (s *Service) view(ctx context.Context, c Caller, env string, asked settings.Profile) (deliver.View, error) {
+func (s *Service) view(ctx context.Context, c Caller, env string, asked settings.Profile) (history.View, error) {
 	profile, err := s.openForReading(ctx, c, env, asked, c.maxProfile())
-	return deliver.View{Ceiling: profile, Replies: profile == settings.Full}, err
+	return history.View{Ceiling: profile, Replies: profile == settings.Full}, err
 }
 
-func (s *Service) recordDeliveriesRead(ctx context.Context, c Caller, env string, deliveries ...deliver.Delivery) error {
+func (s *Service) recordDeliveriesRead(ctx context.Context, c Caller, env string, deliveries ...history.Delivery) error {
 	var personal []string
 	for _, d := range deliveries {
 		if d.Personal {
@@ -104,22 +104,22 @@ func (s *Service) Replay(ctx context.Context, c Caller, env, webhook string, per
 
 // TestWebhook sends a marked sample, also to a webhook that is off, and waits
 // for the reply.
-func (s *Service) TestWebhook(ctx context.Context, c Caller, env, webhook string) (deliver.Delivery, error) {
+func (s *Service) TestWebhook(ctx context.Context, c Caller, env, webhook string) (history.Delivery, error) {
 	_, _, err := s.openWebhook(ctx, c, env, webhook)
 	if err == nil {
 		err = s.recordAction(ctx, c, env, audit.WebhookTested, sendDetail{Webhook: webhook})
 	}
 	if err != nil {
-		return deliver.Delivery{}, err
+		return history.Delivery{}, err
 	}
 	return s.cfg.Deliver.Test(ctx, env, webhook)
 }
 
 // Preview returns what a webhook would be sent for an event, and sends nothing.
-func (s *Service) Preview(ctx context.Context, c Caller, env, webhook string, body []byte) (deliver.Preview, error) {
+func (s *Service) Preview(ctx context.Context, c Caller, env, webhook string, body []byte) (history.Preview, error) {
 	stored, hook, err := s.openWebhook(ctx, c, env, webhook)
 	if err != nil {
-		return deliver.Preview{}, err
+		return history.Preview{}, err
 	}
 	return s.cfg.Deliver.Preview(ctx, stored, hook, body)
 }

@@ -7,7 +7,7 @@ import (
 	"reflect"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
@@ -117,7 +117,7 @@ func (s *Service) check(stored, edited *settings.Environment) error {
 		if old := stored.Webhook(hook.ID); old != nil && isSameOrOff(*old, *hook) {
 			continue
 		}
-		if err := deliver.Check(hook, s.cfg.Guard); err != nil {
+		if err := send.Check(hook, s.cfg.Guard); err != nil {
 			return problem.Under(settings.Item("webhooks", i), err)
 		}
 	}

@@ -14,7 +14,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/api"
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/nametag"
 )
@@ -116,10 +116,10 @@ func (c client) await(path, text string) response {
 }
 
 // deliveries waits until live has n in a state.
-func (c client) deliveries(state string, n int) []deliver.Delivery {
+func (c client) deliveries(state string, n int) []history.Delivery {
 	c.t.Helper()
 	for end := time.Now().Add(patience); time.Now().Before(end); time.Sleep(10 * time.Millisecond) {
-		if page := decode[deliver.Page](c.get(live + "/deliveries?privacy=pseudonymous&count=1000&state=" + state)); len(page.Deliveries) == n {
+		if page := decode[history.Page](c.get(live + "/deliveries?privacy=pseudonymous&count=1000&state=" + state)); len(page.Deliveries) == n {
 			return page.Deliveries
 		}
 	}

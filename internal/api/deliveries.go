@@ -8,13 +8,13 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
 // recentDeliveries is the delivery log under the name that Nametag gives it.
 type recentDeliveries struct {
-	Deliveries []deliver.Delivery `json:"webhooks"`
+	Deliveries []history.Delivery `json:"webhooks"`
 	Cursor     string             `json:"cursor,omitzero"`
 }
 
@@ -29,13 +29,13 @@ func (s *server) deliveryRoutes() {
 	route(s, operation{
 		ID: "listDeliveries", Method: http.MethodGet, Path: "/api/envs/{env}/deliveries", Role: settings.User,
 		Summary: "List deliveries, newest first",
-	}, func(ctx context.Context, c call[admin.DeliveryQuery]) (deliver.Page, error) {
+	}, func(ctx context.Context, c call[admin.DeliveryQuery]) (history.Page, error) {
 		return s.Admin.Deliveries(ctx, c.Caller, c.env, c.query)
 	})
 	route(s, operation{
 		ID: "getDelivery", Method: http.MethodGet, Path: "/api/envs/{env}/deliveries/{id}", Role: settings.User,
 		Summary: "Read one delivery, with its attempts",
-	}, func(ctx context.Context, c call[privacyQuery]) (deliver.Delivery, error) {
+	}, func(ctx context.Context, c call[privacyQuery]) (history.Delivery, error) {
 		return s.Admin.Delivery(ctx, c.Caller, c.env, c.id, c.query.Privacy)
 	})
 	route(s, operation{
@@ -53,13 +53,13 @@ func (s *server) deliveryRoutes() {
 	route(s, operation{
 		ID: "testWebhook", Method: http.MethodPost, Path: "/api/envs/{env}/webhooks/{id}/test", Role: settings.Admin,
 		Summary: "Send a marked sample, and wait for the reply",
-	}, func(ctx context.Context, c call[none]) (deliver.Delivery, error) {
+	}, func(ctx context.Context, c call[none]) (history.Delivery, error) {
 		return s.Admin.TestWebhook(ctx, c.Caller, c.env, c.id)
 	})
 	route(s, operation{
 		ID: "previewWebhook", Method: http.MethodPost, Path: "/api/envs/{env}/webhooks/{id}/preview", Role: settings.Admin,
 		Summary: "Show what a webhook would be sent for an event, and send nothing", Request: reflect.TypeFor[jsontext.Value](),
-	}, func(ctx context.Context, c call[none]) (deliver.Preview, error) {
+	}, func(ctx context.Context, c call[none]) (history.Preview, error) {
 		return s.Admin.Preview(ctx, c.Caller, c.env, c.id, c.body)
 	})
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -121,7 +122,7 @@ func TestWhatWasReadCanBeWrittenBack(t *testing.T) {
 	if got := siem.next().header; got.Get("Authorization") != "SECRET3" || got.Get("X-Key") != "SECRET4" {
 		t.Errorf("the destination got %v", got)
 	}
-	owner.deliveries(deliver.StateDelivered, 1)
+	owner.deliveries(history.StateDelivered, 1)
 	for _, path := range []string{"/api/audit", live + "/events?privacy=full", live + "/webhooks"} {
 		owner.get(path).lacks("SECRET")
 	}

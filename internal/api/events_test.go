@@ -11,7 +11,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -72,7 +72,7 @@ func TestPersonalDataIsForAdminsAndIsAudited(t *testing.T) {
 		{"id":"kept","url":%[1]q,"enabled":true,"events":["request"],"fields":{"request.label":"keep"},"retry_schedule":[]}]}`, echo.url)
 	id := owner.publish(stage("r1", "ada", "agent", "192.0.2.1"))[0]
 	user := owner.as(settings.User, "live")
-	delivery := user.deliveries(deliver.StateFailed, 2)[0].ID
+	delivery := user.deliveries(history.StateFailed, 2)[0].ID
 	readings := func() int { return len(owner.trail("kind=personal_data_read&query=" + id)) }
 
 	for _, path := range []string{"/events", "/events/" + id, "/webhooks", "/deliveries", "/deliveries/" + delivery} {
@@ -102,7 +102,7 @@ func TestRecentDeliveriesHaveNametagsShape(t *testing.T) {
 	owner.patch(`{"add_webhooks":[{"id":"w1","url":%q,"enabled":true,"events":["share"]}]}`, siem.url)
 	owner.get(live + "/webhooks").has(`{"webhooks":[]}`)
 	stored := owner.publish(slices.Repeat([]string{share("s", "r")}, 60)...)
-	owner.deliveries(deliver.StateDelivered, 60)
+	owner.deliveries(history.StateDelivered, 60)
 
 	reply := owner.get(live + "/webhooks")
 	recent := decode[struct {
@@ -131,7 +131,7 @@ func TestRetryReplayTestAndPreview(t *testing.T) {
 	owner.call("POST "+live+"/webhooks/w1/preview", stage("r", "s", "a", "192.0.2.1")).is(200).has(`"format":"json"`, "192.0.2.1").lacks("PERSONAL")
 	owner.call("POST "+live+"/webhooks/w1/preview", `{"a":`).refuses(http.StatusBadRequest, "JSON")
 	sends("/webhooks/w1/replay", `{"start":"2020-01-01T00:00:00Z"}`, http.StatusAccepted, "early", "webhook_replayed")
-	sends("/deliveries/"+owner.deliveries(deliver.StateDelivered, 1)[0].ID+"/retry", "", http.StatusAccepted, "early", "delivery_retried")
+	sends("/deliveries/"+owner.deliveries(history.StateDelivered, 1)[0].ID+"/retry", "", http.StatusAccepted, "early", "delivery_retried")
 	sends("/webhooks/w1/test", "", http.StatusOK, `"test":true`, "webhook_tested")
 }
 

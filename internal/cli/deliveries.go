@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 )
 
 func newDeliveries() *cobra.Command {
@@ -29,14 +29,14 @@ replies and any personal data too, which needs an admin's key and is audited.`,
 	}
 	cmd.Flags().String("webhook", "", "only those to the webhook with this `ID`")
 	cmd.Flags().String("event", "", "only those of the event with this `ID`")
-	choiceFlag(cmd, new(string), "state", "only those in this `STATE`", deliver.StatePending, deliver.StateDelivered, deliver.StateFailed)
+	choiceFlag(cmd, new(string), "state", "only those in this `STATE`", history.StatePending, history.StateDelivered, history.StateFailed)
 	l.flags(cmd)
 	complete(cmd, "webhook", l.completeWebhooks())
 	cmd.AddCommand(newRetry())
 	return cmd
 }
 
-func deliveryRow(d deliver.Delivery) []string {
+func deliveryRow(d history.Delivery) []string {
 	var status, failure string
 	if d.Status != 0 {
 		status = strconv.Itoa(d.Status)

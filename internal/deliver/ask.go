@@ -1,12 +1,13 @@
 package deliver
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -22,15 +23,12 @@ type Answer struct {
 	// reply neither allows nor denies. It must not quote the reply.
 	Failure string
 
-	route    *route
-	exchange *exchange
-	note     []byte
-	profile  settings.Profile
-	storable bool
+	route  *send.Route
+	result *send.Result
 }
 
 var (
-	errCutShort = errors.New("the reply broke off, or was longer than 1 MiB")
+	errTruncated = errors.New("the reply broke off, or was longer than 1 MiB")
 
 	// answerStatuses is apart from statuses, which a worker takes for its own.
 	answerStatuses = store.Table[status]{Kind: "recover_status"}
@@ -43,31 +41,21 @@ func (s *Service) Ask(ctx context.Context, env *settings.Environment, hook *sett
 	if err != nil {
 		return &Answer{Err: err}
 	}
-	v, ev := r.revision, &event.Event{ID: id, Env: env.ID, Type: event.TypeRecover, Body: question}
-	body, profile := v.redact(ev, question)
-	part := v.encode(nil, ev, body)
-	x := r.transmit(ctx, id, [][]byte{part})
-
-	stored, _ := r.storage.Apply(body)
-	a := &Answer{
-		Status: x.reply.Status, Body: x.reply.Body, Err: x.err,
-		route: r, exchange: x, note: v.note(part), storable: bytes.Equal(stored, body),
-	}
-	if x.left {
-		a.profile = profile
-	}
-	if x.reply.Truncated {
-		a.Err = errCutShort
+	ev := &event.Event{ID: id, Env: env.ID, Type: event.TypeRecover}
+	x := r.Send(ctx, send.Message{Event: ev, Body: question})
+	a := &Answer{Status: x.Reply.Status, Body: x.Reply.Body, Err: x.Err, route: r, result: x}
+	if x.Reply.Truncated {
+		a.Err = errTruncated
 	}
 	return a
 }
 
-func (s *Service) recoverRoute(env *settings.Environment, hook *settings.Webhook) (*route, error) {
-	routes, err := s.recoverRoutes.Get(env, func(env *settings.Environment) (routes map[string]*route, err error) {
-		routes = map[string]*route{}
+func (s *Service) recoverRoute(env *settings.Environment, hook *settings.Webhook) (*send.Route, error) {
+	routes, err := s.recoverRoutes.Get(env, func(env *settings.Environment) (routes map[string]*send.Route, err error) {
+		routes = map[string]*send.Route{}
 		for i := range env.Webhooks {
 			if hook := &env.Webhooks[i]; hook.IsRecover() && hook.Enabled {
-				if routes[hook.ID], err = s.newRoute(env, hook); err != nil {
+				if routes[hook.ID], err = send.NewRoute(s.routes, env, hook); err != nil {
 					return nil, err
 				}
 			}
@@ -84,19 +72,22 @@ func (s *Service) recoverRoute(env *settings.Environment, hook *settings.Webhook
 // stores their question at seq.
 func (s *Service) RecordAnswers(tx *store.Tx, env string, seq int64, answers ...*Answer) error {
 	for _, a := range answers {
-		if a.exchange == nil {
+		if a.result == nil {
 			continue
 		}
-		r, x := a.route, a.exchange
-		row := store.Delivery{Destination: r.hook.Destination, Seq: seq, State: store.Delivered, Tries: 1, Sent: a.profile, Note: a.note}
-		x.judgement = format.Judgement{Verdict: format.Verdict{Action: format.Delivered}}
-		if a.Err != nil {
-			row.State, x.judgement.Verdict = store.Failed, format.Verdict{Action: format.Drop, Reason: a.Err.Error()}
-		} else if a.Failure != "" {
-			row.State, x.judgement.Verdict = store.Failed, format.Verdict{Action: format.Drop, Reason: a.Failure}
+		r, x := a.route, a.result
+		row := store.Delivery{Destination: r.Hook.Destination, Seq: seq, State: store.Delivered, Tries: 1, Note: x.Parts[0].Note}
+		if x.Left {
+			row.Sent = x.Parts[0].Profile
 		}
-		outcome := store.Outcome{Attempt: r.attempt(x, nil, a.storable), Deliveries: []store.Delivery{row}, Rewrites: tx.Head(env).Rewrites}
-		if err := r.revision.save(tx, env); err != nil {
+		x.Judgement = format.Judgement{Verdict: format.Verdict{Action: format.Delivered}}
+		if a.Err != nil {
+			row.State, x.Judgement.Verdict = store.Failed, format.Verdict{Action: format.Drop, Reason: a.Err.Error()}
+		} else if a.Failure != "" {
+			row.State, x.Judgement.Verdict = store.Failed, format.Verdict{Action: format.Drop, Reason: a.Failure}
+		}
+		outcome := store.Outcome{Attempt: history.NewAttempt(r, x, nil), Deliveries: []store.Delivery{row}, Rewrites: tx.Head(env).Rewrites}
+		if err := history.SaveRevision(tx, env, r.Revision); err != nil {
 			return err
 		}
 		if err := tx.Record(env, outcome); err != nil {
@@ -111,7 +102,7 @@ func (s *Service) RecordAnswers(tx *store.Tx, env string, seq int64, answers ...
 
 // recordHealth goes by the last answer alone: each failure is a denied recovery.
 func (a *Answer) recordHealth(tx *store.Tx, env string) error {
-	hook, verdict := a.route.hook, a.exchange.judgement.Verdict
+	hook, verdict := a.route.Hook, a.result.Judgement.Verdict
 	key := destinationKey(hook.Destination)
 	before, _, err := answerStatuses.Load(tx, env, key)
 	if err != nil {
@@ -119,7 +110,7 @@ func (a *Answer) recordHealth(tx *store.Tx, env string) error {
 	}
 	now := status{Version: hook.Version, State: Healthy}
 	if verdict.Action != format.Delivered {
-		now.State, now.Reason, now.Since = Failing, verdict.Reason, a.exchange.start.UTC()
+		now.State, now.Reason, now.Since = Failing, verdict.Reason, a.result.Start.UTC()
 		if before.Version == hook.Version && before.State == Failing {
 			now.Since = before.Since
 		}

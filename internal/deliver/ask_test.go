@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
@@ -23,7 +24,7 @@ func recoverHook(url string) settings.Webhook {
 }
 
 // ask puts the question to the webhook r, and records the answer.
-func (g *gateway) ask(ctx context.Context, failure string) (*deliver.Answer, deliver.Delivery) {
+func (g *gateway) ask(ctx context.Context, failure string) (*deliver.Answer, history.Delivery) {
 	g.t.Helper()
 	env := g.env()
 	prepared, err := draft.New(g.store.Keys(), env, []byte(question), event.ViaAPI)
@@ -38,7 +39,7 @@ func (g *gateway) ask(ctx context.Context, failure string) (*deliver.Answer, del
 		}
 		return g.RecordAnswers(tx, envID, stored[0].Seq, a)
 	}))
-	return a, g.list(deliver.Query{Event: prepared.ID})[0]
+	return a, g.list(history.Query{Event: prepared.ID})[0]
 }
 
 func TestAQuestionIsSignedAndLogged(t *testing.T) {
@@ -52,7 +53,7 @@ func TestAQuestionIsSignedAndLogged(t *testing.T) {
 	equal(t, "answer", []any{a.Status, string(a.Body)}, []any{200, denial})
 	verify(t, receiver.requests()[0], g.env().Signing.Secret, egress.HeaderSignature)
 	equal(t, "sent", receiver.texts(), []string{question})
-	equal(t, "logged", []any{d.State, d.Body, d.Exact, d.Attempts[0].Body}, []any{deliver.StateDelivered, question, true, denial})
+	equal(t, "logged", []any{d.State, d.Body, d.Exact, d.Attempts[0].Body}, []any{history.StateDelivered, question, true, denial})
 	refused(t, g.Retry(t.Context(), envID, d.ID, nil), http.StatusBadRequest, "asked once")
 }
 
@@ -62,7 +63,7 @@ func TestAFailingRecoverWebhookIsStillAskedEachTime(t *testing.T) {
 	g := newGateway(t, recoverHook(receiver.URL))
 	for range 5 {
 		_, d := g.ask(t.Context(), "status 410")
-		equal(t, "logged", []any{d.State, d.Attempts[0].Error}, []any{deliver.StateFailed, "status 410"})
+		equal(t, "logged", []any{d.State, d.Attempts[0].Error}, []any{history.StateFailed, "status 410"})
 	}
 	h := g.health("r")
 	equal(t, "requests, health", []any{len(receiver.requests()), h.State, h.Reason}, []any{5, deliver.Failing, "status 410"})
@@ -92,7 +93,7 @@ func TestAnIncompleteAnswerIsAnError(t *testing.T) {
 			ctx, cancel := context.WithTimeout(t.Context(), 500*time.Millisecond)
 			defer cancel()
 			a, d := g.ask(ctx, "")
-			equal(t, "an error, state", []any{a.Err != nil, d.State}, []any{true, deliver.StateFailed})
+			equal(t, "an error, state", []any{a.Err != nil, d.State}, []any{true, history.StateFailed})
 		})
 	}
 }

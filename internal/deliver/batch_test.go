@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -32,7 +32,7 @@ func TestWhatWaitsGoesAsOneSignedBatch(t *testing.T) {
 	batchID := batch.Header.Get(egress.HeaderID)
 	equal(t, "the batch has an event's id", slices.Contains(ids, batchID), false)
 
-	d := g.await("w", ids[50], deliver.StateDelivered)
+	d := g.await("w", ids[50], history.StateDelivered)
 	equal(t, "batch size, exact", []any{d.Attempts[0].BatchSize, d.Exact}, []any{100, true})
 	contains(t, "batch", batch.Text, d.Body)
 	contains(t, "request header", fmt.Sprint(d.RequestHeader), batchID)
@@ -75,10 +75,10 @@ func TestAnUnacknowledgedBatchIsSentAgain(t *testing.T) {
 	id := g.publish(numbered(1)...)[0]
 	sink.await(2)
 	g.stop()
-	contains(t, "error", g.await("w", id, deliver.StatePending).Attempts[0].Error, "acknowledgement")
+	contains(t, "error", g.await("w", id, history.StatePending).Attempts[0].Error, "acknowledgement")
 
 	sink.respond(indexer(true))
 	g.start()
-	g.await("w", id, deliver.StateDelivered)
+	g.await("w", id, history.StateDelivered)
 	equal(t, "sent", numbersIn(sink.texts()...), []int{0, 0})
 }

@@ -7,9 +7,9 @@ import (
 	"net/http/httptest"
 	"runtime"
 	"testing"
-	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
@@ -56,11 +56,11 @@ func BenchmarkBacklog(b *testing.B) {
 			b.ReportAllocs()
 			b.ResetTimer()
 			g.start()
-			for position := int64(0); position < int64(b.N); time.Sleep(5 * time.Millisecond) {
-				var err error
-				position, err = g.store.Position(b.Context(), destination)
+			eventually(b, func() (int64, bool) {
+				position, err := g.store.Position(b.Context(), destination)
 				g.must(err)
-			}
+				return position, position >= int64(b.N)
+			})
 			b.StopTimer()
 			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "events/s")
 		})
@@ -76,7 +76,7 @@ func BenchmarkPage(b *testing.B) {
 			g.start()
 			g.awaitHealth("w", deliver.Failing)
 			for b.Loop() {
-				_, err := g.List(b.Context(), envID, deliver.Query{}, userView)
+				_, err := g.History().List(b.Context(), envID, history.Query{}, userView)
 				g.must(err)
 			}
 			var memory runtime.MemStats

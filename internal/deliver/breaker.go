@@ -74,18 +74,18 @@ func (b *breaker) opens(untried bool) time.Time {
 	}
 }
 
-// nudge allows a probe at once.
-func (b *breaker) nudge() { b.nextProbe, b.nextTrial = time.Time{}, time.Time{} }
+// allowProbe allows a probe at once.
+func (b *breaker) allowProbe() { b.nextProbe, b.nextTrial = time.Time{}, time.Time{} }
 
 // observe takes in how a job went. It reports whether that ended an outage.
 func (b *breaker) observe(j *job) (recovered bool) {
-	x := j.exchange
-	if wait := x.judgement.Wait; wait > 0 {
-		b.Hold = later(b.Hold, x.end.Add(wait).UTC())
+	x := j.result
+	if wait := x.Judgement.Wait; wait > 0 {
+		b.Hold = later(b.Hold, x.End.Add(wait).UTC())
 	}
-	verdict := x.upshot()
+	verdict := x.Overall()
 	switch {
-	case x.cutShort, b.State == Gone, verdict.Action == format.Split, verdict.Action == format.Resend:
+	case x.Canceled, b.State == Gone, verdict.Action == format.Split, verdict.Action == format.Resend:
 		return false
 	case verdict.Action == format.Delivered:
 		recovered = b.probes > 0
@@ -96,7 +96,7 @@ func (b *breaker) observe(j *job) (recovered bool) {
 	b.failures++
 	b.Reason = verdict.Reason
 	if b.Since.IsZero() {
-		b.Since = x.start.UTC()
+		b.Since = x.Start.UTC()
 	}
 	switch {
 	case verdict.Action == format.Gone:
@@ -125,21 +125,10 @@ func (b *breaker) strike(j *job) {
 	if j.probe {
 		b.probes++
 	}
-	b.nextProbe = j.exchange.start.Add(probeGap(j.line.route.hook, b.probes, first.tries))
+	b.nextProbe = j.result.Start.Add(probeGap(j.route.Hook, b.probes, first.tries))
 	if first.fresh {
 		b.nextTrial = b.nextProbe
 	}
-}
-
-// upshot is what an exchange says about the destination: well, if it took any
-// event.
-func (x *exchange) upshot() format.Verdict {
-	for _, verdict := range x.judgement.Each {
-		if verdict.Action == format.Delivered {
-			return verdict
-		}
-	}
-	return x.judgement.Verdict
 }
 
 // probeGap is the pause after so many failures, for an event that had spent

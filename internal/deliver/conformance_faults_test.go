@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -28,7 +29,7 @@ func inOneBatch(t *testing.T, hook settings.Webhook, events []string) (g *gatewa
 // the others arrived.
 func (x *trial) expectSetAside(g *gateway, events, ids []string, bad int, reason string) {
 	g.t.Helper()
-	failed := g.await(siem, ids[bad], deliver.StateFailed)
+	failed := g.await(siem, ids[bad], history.StateFailed)
 	if len(failed.Attempts) != 1 || !strings.Contains(failed.Attempts[0].Error, reason) {
 		g.t.Errorf("the attempts are %+v, want one with %q", failed.Attempts, reason)
 	}
@@ -100,7 +101,7 @@ func TestSplunkDeliversOnlyWhatItAcknowledges(t *testing.T) {
 	g, _ := inOneBatch(t, x.hook, events)
 
 	requests := x.await(3)
-	if early := g.list(deliver.Query{State: deliver.StateDelivered}); len(early) > 0 {
+	if early := g.list(history.Query{State: history.StateDelivered}); len(early) > 0 {
 		t.Errorf("%d events are delivered before their acknowledgement", len(early))
 	}
 	batch, poll := requests[0], requests[1]
@@ -162,7 +163,7 @@ func TestOTLPPartialSuccessIsNotSentAgain(t *testing.T) {
 	x.respond(answer(http.StatusOK, `{"partialSuccess":{"rejectedLogRecords":"1"}}`))
 	g, ids := inOneBatch(t, x.hook, marked(3, 0))
 	for _, id := range ids {
-		if reason := g.await(siem, id, deliver.StateFailed).Attempts[0].Error; !strings.Contains(reason, "1 of 3") {
+		if reason := g.await(siem, id, history.StateFailed).Attempts[0].Error; !strings.Contains(reason, "1 of 3") {
 			t.Errorf("the reason is %q", reason)
 		}
 	}
@@ -178,7 +179,7 @@ func TestSlackReportsAnErrorInsideA200(t *testing.T) {
 		fmt.Fprint(w, []string{`{"ok":false,"error":"channel_not_found"}`, "ok"}[min(r.Index, 1)])
 	})
 	g := newGateway(t, x.hook)
-	attempts := g.await(siem, g.publish(marked(1, 0)...)[0], deliver.StateDelivered).Attempts
+	attempts := g.await(siem, g.publish(marked(1, 0)...)[0], history.StateDelivered).Attempts
 	if len(attempts) != 2 || !strings.Contains(attempts[0].Error, "channel_not_found") || attempts[1].Error != "" {
 		t.Errorf("the attempts are %+v", attempts)
 	}
@@ -220,7 +221,7 @@ func TestSentinelSignsInAndRenewsARefusedToken(t *testing.T) {
 			x.take(w, r)
 		}
 	})
-	if attempts := g.await(siem, g.publish(events[2])[0], deliver.StateDelivered).Attempts; len(attempts) != 1 {
+	if attempts := g.await(siem, g.publish(events[2])[0], history.StateDelivered).Attempts; len(attempts) != 1 {
 		t.Errorf("renewing the token took %d attempts, want 1", len(attempts))
 	}
 }

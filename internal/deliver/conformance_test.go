@@ -15,6 +15,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -137,7 +138,7 @@ func TestConformance(t *testing.T) {
 
 func conformsAlone(t *testing.T, x *trial) {
 	g, events := newGateway(t, x.hook), marked(1, 0)
-	logged := g.await(siem, g.publish(events...)[0], deliver.StateDelivered)
+	logged := g.await(siem, g.publish(events...)[0], history.StateDelivered)
 	x.expectOnce(g, events...)
 	if sent := x.await(1)[0].Text; logged.Body != sent || !logged.Exact || logged.Format != x.spec.Name {
 		t.Errorf("the log shows %s as %s (exact: %t), but %s was sent", logged.Body, logged.Format, logged.Exact, sent)
@@ -150,7 +151,7 @@ func conformsInBatches(t *testing.T, x *trial) {
 	g.publish(events...)
 	g.start()
 	x.expectOnce(g, events...)
-	if x.spec.Stream {
+	if x.spec.Transport == format.Stream {
 		return // the listener has read each frame by its length
 	}
 	requests := x.requests()
@@ -204,7 +205,7 @@ func conformsWhenThrottled(t *testing.T, x *trial) {
 func conformsWithAWrongCredential(t *testing.T, x *trial) {
 	right, attempts := x.hook, 3
 	right.AuthorizationHeader = "Bearer right"
-	if x.spec.Stream {
+	if x.spec.Transport == format.Stream {
 		x.hook.Options.CACert = "" // the only credential whose fault a sender can see
 	} else {
 		// The refusals outnumber the schedule, and spend none of it.
@@ -248,7 +249,7 @@ func conformsWhenOversized(t *testing.T, x *trial) {
 	events := marked(61, 1<<10)
 	events[large] = marked(large+1, 20<<10)[large]
 	x.hook.RetrySchedule = waits(1, 10*time.Millisecond)
-	if !x.spec.Stream {
+	if x.spec.Transport != format.Stream {
 		x.respond(func(w http.ResponseWriter, r received) {
 			if len(r.Text) > 16<<10 {
 				w.WriteHeader(http.StatusRequestEntityTooLarge)
@@ -262,8 +263,8 @@ func conformsWhenOversized(t *testing.T, x *trial) {
 	ids := g.publish(events...)
 	g.start()
 	// A stream has no limit to report, and Slack's messages are always short.
-	if !x.spec.Stream && x.spec.Name != "slack" {
-		failed := g.await(siem, ids[large], deliver.StateFailed)
+	if x.spec.Transport != format.Stream && x.spec.Name != "slack" {
+		failed := g.await(siem, ids[large], history.StateFailed)
 		x.expectOnce(g, slices.Delete(slices.Clone(events), large, large+1)...)
 		if reason := failed.Attempts[0].Error; !strings.Contains(reason, "413") {
 			t.Errorf("the reason is %q, want the 413", reason)

@@ -17,6 +17,8 @@ import (
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -181,7 +183,7 @@ func TestPrivacyAndRegions(t *testing.T) {
 	contains(t, "default", got["default"], "203.0.113.9")
 	lacks(t, "us", got["us"], "203.0.113.9")
 	for hook, profile := range map[string]settings.Profile{"eu": settings.Full, "default": settings.Pseudonymous, "us": settings.Minimal} {
-		d := g.await(hook, id, deliver.StateDelivered)
+		d := g.await(hook, id, history.StateDelivered)
 		equal(t, hook, []any{d.Privacy, d.Body, d.Exact}, []any{profile, got[hook], true})
 	}
 }
@@ -255,7 +257,7 @@ func TestClientCertificate(t *testing.T) {
 func TestBuiltInReceiverChecksTheSignatures(t *testing.T) {
 	t.Parallel()
 	g := newGateway(t, webhook("w", egress.ReceiverURL))
-	d := g.await("w", g.publish(`{}`)[0], deliver.StateDelivered)
+	d := g.await("w", g.publish(`{}`)[0], history.StateDelivered)
 	contains(t, "reply", d.Attempts[0].Body, `"signature":"valid"`)
 }
 
@@ -270,10 +272,10 @@ func TestCheck(t *testing.T) {
 		"format: a recover webhook cannot":        func(w *settings.Webhook) { w.Events, w.Format = []string{"recover"}, "splunk" },
 	} {
 		hook := webhook("w", "https://example.com/in")
-		if err := deliver.Check(&hook, nil); err != nil {
+		if err := send.Check(&hook, nil); err != nil {
 			t.Fatal(err)
 		}
 		change(&hook)
-		refused(t, deliver.Check(&hook, nil), http.StatusBadRequest, want)
+		refused(t, send.Check(&hook, nil), http.StatusBadRequest, want)
 	}
 }

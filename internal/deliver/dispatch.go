@@ -3,120 +3,135 @@ package deliver
 import (
 	"math"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 )
 
 const (
-	// maxFlying is how many requests one webhook may have in flight. Batches get
+	// maxInFlight is how many requests one webhook may have in flight. Batches get
 	// fewer, so that they grow with the load.
-	maxFlying        = 32
-	maxFlyingBatches = 4
+	maxInFlight        = 32
+	maxInFlightBatches = 4
 	// maxEnriched bounds a batch whose events each wait for Nametag's API.
 	maxEnriched = 64
 )
 
-// width is how many requests the route may have in flight.
-func (r *route) width() int {
-	switch spec := r.revision.spec; {
-	case r.hook.Ordered, spec.Serial:
+// concurrency is how many requests the route may have in flight.
+func (r *activeRoute) concurrency() int {
+	switch spec := r.Revision.Spec; {
+	case r.Hook.Ordered, spec.Serial:
 		return 1
-	case spec.MaxEvents > 1 && !r.hook.Options.Ack && !r.hook.Enrich:
-		return maxFlyingBatches
+	case spec.MaxEvents > 1 && !r.Hook.Options.Ack && !r.Hook.Enrich:
+		return maxInFlightBatches
 	default: // single events, and batches that mostly wait
-		return maxFlying
+		return maxInFlight
 	}
 }
 
-// company is the largest batch for an event that has spent some tries. It
+// maxBatch is the largest batch for an event that has spent some tries. It
 // shrinks to one by the last try, so that an event which makes whole requests
 // fail takes no other down with it.
-func (r *route) company(tries int) int {
+func (r *activeRoute) maxBatch(tries int) int {
 	switch {
 	case tries == 0:
 		return math.MaxInt
-	case tries >= len(r.hook.RetrySchedule):
+	case tries >= len(r.Hook.RetrySchedule):
 		return 1
 	default:
-		return max(1, r.revision.spec.MaxEvents>>(2*(tries-1)))
+		return max(1, r.Revision.Spec.MaxEvents>>(2*(tries-1)))
 	}
 }
 
 // dispatch starts all the requests that may start now. It returns when the next
 // one may, or zero if that takes a signal.
 func (w *worker) dispatch(now time.Time) time.Time {
-	l, probe := w.line, w.breaker.probing()
-	spec := &l.route.revision.spec
-	width, maxEvents := l.route.width(), spec.MaxEvents
-	if l.route.hook.Enrich {
+	r, probe := w.route, w.breaker.probing()
+	spec := &r.Revision.Spec
+	concurrency, maxEvents := r.concurrency(), spec.MaxEvents
+	if r.Hook.Enrich {
 		maxEvents = min(maxEvents, maxEnriched)
 	}
 	if probe {
-		width, maxEvents = 1, 1
+		concurrency, maxEvents = 1, 1
 	}
-	for w.flying < width && w.breaker.State != Gone && !w.ledger.full() {
-		q, gate := w.nextQueue()
+	for w.inFlight < concurrency && w.breaker.State != Gone && !w.committer.full() {
+		q, barrier := w.nextQueue()
 		if q == nil {
 			break
 		}
-		if opens := later(w.breaker.opens(q == &w.fresh), l.opens(now)); opens.After(now) {
+		if opens := later(w.breaker.opens(q == &w.fresh), r.opens(now)); opens.After(now) {
 			return opens
 		}
-		if l.limiter != nil {
-			l.limiter.ReserveN(now, 1)
+		if filled := w.filledAt(q); !probe && filled.After(now) {
+			return filled
+		}
+		if r.limiter != nil {
+			r.limiter.ReserveN(now, 1)
 		}
 		w.retriesNext = q == &w.fresh
-		w.start(&job{line: l, probe: probe, items: q.take(maxEvents, spec.MaxBytes, gate)})
+		w.start(&job{route: r, probe: probe, items: q.take(maxEvents, spec.MaxBytes, barrier)})
 	}
 	return time.Time{}
 }
 
+// filledAt returns when a queue has waited long enough for its batch to fill.
+// Retries and a full queue do not wait.
+func (w *worker) filledAt(q *queue) time.Time {
+	linger := w.route.Revision.Spec.Linger
+	if linger == 0 || q != &w.fresh || !w.hasRoom(q) {
+		return time.Time{}
+	}
+	return q.items[0].event.ReceivedAt.Add(linger)
+}
+
 // opens returns when the rate limit allows a request.
-func (l *line) opens(now time.Time) time.Time {
-	if l.limiter == nil {
+func (r *activeRoute) opens(now time.Time) time.Time {
+	if r.limiter == nil {
 		return now
 	}
-	seconds := (1 - l.limiter.TokensAt(now)) / float64(l.limiter.Limit())
+	seconds := (1 - r.limiter.TokensAt(now)) / float64(r.limiter.Limit())
 	return now.Add(time.Duration(min(seconds, time.Hour.Seconds()) * float64(time.Second)))
 }
 
 // nextQueue returns the queue to send from, or nil, and the position that the
 // batch must stay before.
-func (w *worker) nextQueue() (q *queue, gate int64) {
-	if w.line.route.hook.Ordered {
+func (w *worker) nextQueue() (q *queue, barrier int64) {
+	if w.route.Hook.Ordered {
 		return w.nextInOrder()
 	}
 	fresh, retry := w.fresh.first(), w.retries.first()
 	switch {
-	case fresh == noGate && retry == noGate:
+	case fresh == history.EndOfLog && retry == history.EndOfLog:
 		return nil, 0
 	// A probe prefers an untried event: it has the most attempts left, and is
 	// not known to be bad.
-	case fresh == noGate, retry != noGate && w.retriesNext && !w.breaker.probing():
-		return &w.retries, noGate
+	case fresh == history.EndOfLog, retry != history.EndOfLog && w.retriesNext && !w.breaker.probing():
+		return &w.retries, history.EndOfLog
 	default:
-		return &w.fresh, noGate
+		return &w.fresh, history.EndOfLog
 	}
 }
 
-func (w *worker) nextInOrder() (q *queue, gate int64) {
-	fresh, retry, gate := w.fresh.first(), w.retries.first(), min(w.gate, w.replayGate())
+func (w *worker) nextInOrder() (q *queue, barrier int64) {
+	fresh, retry, barrier := w.fresh.first(), w.retries.first(), min(w.barrier, w.replayBarrier())
 	switch {
-	case min(fresh, retry) >= gate:
+	case min(fresh, retry) >= barrier:
 		return nil, 0
 	case fresh < retry:
-		return &w.fresh, min(gate, retry)
+		return &w.fresh, min(barrier, retry)
 	default:
-		return &w.retries, min(gate, fresh)
+		return &w.retries, min(barrier, fresh)
 	}
 }
 
 func (w *worker) start(j *job) {
-	w.flying++
-	j.line.flying++
-	if w.hired < w.flying {
-		w.hired++
+	w.inFlight++
+	j.route.inFlight++
+	if w.started < w.inFlight {
+		w.started++
 		w.senders.Go(func() {
 			for j := range w.jobs {
-				w.send(j)
+				w.runJob(j)
 				w.results <- j
 			}
 		})

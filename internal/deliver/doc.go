@@ -1,4 +1,6 @@
-// Package deliver sends events to webhooks, and keeps the delivery log.
+// Package deliver sends events to webhooks: it keeps their cursors, schedules
+// retries and reports their health. The package send makes each request, and
+// history is the delivery log.
 //
 // Each webhook has one worker in the cluster, under a lease. The worker follows
 // the event log with a cursor and keeps only a small window in memory, so a
@@ -8,7 +10,4 @@
 //
 // Outcomes are committed in groups behind the senders' backs. A crash may
 // therefore repeat a delivery, and never loses one.
-//
-// The delivery log stores no bodies. It rebuilds each from the event and the
-// settings of the time, and checks it against a stored checksum.
 package deliver

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -34,7 +34,7 @@ func TestErasureReachesWhatWaitsAndWhatIsInFlight(t *testing.T) {
 	later := sink.texts()[1:]
 	lacks(t, "later requests", fmt.Sprint(later), personalName)
 	equal(t, "another person's event", later[2], other)
-	lacks(t, "the log", fmt.Sprint(g.list(deliver.Query{})), personalName)
+	lacks(t, "the log", fmt.Sprint(g.list(history.Query{})), personalName)
 }
 
 func TestErasureReachesTheLog(t *testing.T) {
@@ -43,10 +43,10 @@ func TestErasureReachesTheLog(t *testing.T) {
 	hook.RetrySchedule = waits(0, 0)
 	g := newGateway(t, hook)
 	id := g.publish(personalEvent)[0]
-	contains(t, "reply", g.await("w", id, deliver.StateFailed).Attempts[0].Body, personalName)
+	contains(t, "reply", g.await("w", id, history.StateFailed).Attempts[0].Body, personalName)
 
 	g.erase(id)
-	d := g.await("w", id, deliver.StateFailed)
+	d := g.await("w", id, history.StateFailed)
 	lacks(t, "delivery", fmt.Sprint(d), personalName)
 	equal(t, "exact, status, what it got", []any{d.Exact, d.Status, d.Privacy}, []any{false, 400, settings.Full})
 }
@@ -98,14 +98,14 @@ func TestEnrichmentObeysEachWebhooksPrivacy(t *testing.T) {
 		contains(t, hook, r.Text, `"request_details":{"id":"r1"`)
 		equal(t, hook+" has the name, the address",
 			[]bool{strings.Contains(r.Text, personalName), strings.Contains(r.Text, "203.0.113.9")}, []bool{hook == "full", hook != "us"})
-		d := g.await(hook, id, deliver.StateDelivered)
+		d := g.await(hook, id, history.StateDelivered)
 		equal(t, hook+" in the log", []any{d.Body, d.Exact}, []any{r.Text, true})
 	}
 
 	g.erase(id)
 	g.replay("full", time.Time{}, time.Time{})
 	equal(t, "an erased event", sink.await(4)[3].Text, shareEvent)
-	lacks(t, "the log", fmt.Sprint(g.list(deliver.Query{})), "request_details")
+	lacks(t, "the log", fmt.Sprint(g.list(history.Query{})), "request_details")
 }
 
 func TestAnEventGoesOutWithoutDetailsAndSaysSo(t *testing.T) {
@@ -136,7 +136,7 @@ func TestEnrichmentIsNotStoredAgainstStoragePrivacy(t *testing.T) {
 	g := enrichingGateway(t, newMock(t, answer(http.StatusOK, apiRequest)), hook)
 	g.editEnv(func(env *settings.Environment) { env.StoragePrivacy = settings.Pseudonymous })
 
-	d := g.await("w", g.publish(shareEvent)[0], deliver.StateFailed)
+	d := g.await("w", g.publish(shareEvent)[0], history.StateFailed)
 	contains(t, "request", sink.texts()[0], personalName)
 	lacks(t, "delivery", fmt.Sprint(d), personalName)
 	equal(t, "exact", d.Exact, false)

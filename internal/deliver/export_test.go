@@ -8,10 +8,13 @@ import (
 )
 
 const (
-	MaxFlying      = maxFlying
+	MaxInFlight    = maxInFlight
 	StrikesToProbe = strikesToProbe
-	MaxSearched    = maxSearched
 )
+
+// OnProgress has a service that is not yet running call f after each commit and
+// measurement.
+func (s *Service) OnProgress(f func()) { s.onProgress = f }
 
 // Backdate makes a stopped worker's outage older.
 func (s *Service) Backdate(ctx context.Context, env string, destination int64, by time.Duration) error {

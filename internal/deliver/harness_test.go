@@ -14,6 +14,8 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
@@ -34,8 +36,8 @@ const (
 
 var (
 	loopback  = egress.NewGuard([]netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")})
-	adminView = deliver.View{Ceiling: settings.Full, Replies: true}
-	userView  = deliver.View{Ceiling: settings.Pseudonymous}
+	adminView = history.View{Ceiling: settings.Full, Replies: true}
+	userView  = history.View{Ceiling: settings.Pseudonymous}
 )
 
 // webhook returns an enabled webhook that takes every event as it came, and
@@ -87,6 +89,7 @@ func openGateway(t testing.TB, config store.Config) *gateway {
 	t.Helper()
 	g := &gateway{t: t, config: config, client: egress.New(egress.Config{Guard: loopback}), stop: func() {}}
 	t.Cleanup(g.client.Close)
+	g.logs.progress = progressOf(t)
 	g.open()
 	return g
 }
@@ -97,12 +100,13 @@ func (g *gateway) open() {
 		Store: g.store, Log: slog.New(slog.NewTextHandler(&g.logs, nil)), Metrics: g.metrics,
 		Client: g.client, Enricher: upstream.NewEnricher(g.client),
 	})
+	g.OnProgress(progressOf(g.t).announce)
 }
 
 func (g *gateway) create(hooks ...settings.Webhook) {
 	g.t.Helper()
 	for _, hook := range storetest.Environment(g.t, g.store, &settings.Environment{ID: envID, Webhooks: hooks}).Webhooks {
-		g.must(deliver.Check(&hook, loopback))
+		g.must(send.Check(&hook, loopback))
 	}
 }
 
@@ -192,10 +196,10 @@ func (g *gateway) erase(id string) {
 }
 
 // list returns all pages of the delivery log, as an admin sees it.
-func (g *gateway) list(q deliver.Query) (all []deliver.Delivery) {
+func (g *gateway) list(q history.Query) (all []history.Delivery) {
 	g.t.Helper()
 	for {
-		page, err := g.List(g.t.Context(), envID, q, adminView)
+		page, err := g.History().List(g.t.Context(), envID, q, adminView)
 		g.must(err)
 		if all, q.Cursor = append(all, page.Deliveries...), page.Cursor; q.Cursor == "" {
 			return all
@@ -204,21 +208,21 @@ func (g *gateway) list(q deliver.Query) (all []deliver.Delivery) {
 }
 
 // await waits until an event's delivery to a webhook is in a state.
-func (g *gateway) await(webhook, eventID, state string) deliver.Delivery {
+func (g *gateway) await(webhook, eventID, state string) history.Delivery {
 	g.t.Helper()
-	return g.awaitThat(webhook, eventID, func(d deliver.Delivery) bool { return d.State == state })
+	return g.awaitThat(webhook, eventID, func(d history.Delivery) bool { return d.State == state })
 }
 
 // awaitAttempts waits until a delivery has at least n attempts.
-func (g *gateway) awaitAttempts(webhook, eventID string, n int) deliver.Delivery {
+func (g *gateway) awaitAttempts(webhook, eventID string, n int) history.Delivery {
 	g.t.Helper()
-	return g.awaitThat(webhook, eventID, func(d deliver.Delivery) bool { return len(d.Attempts) >= n })
+	return g.awaitThat(webhook, eventID, func(d history.Delivery) bool { return len(d.Attempts) >= n })
 }
 
-func (g *gateway) awaitThat(webhook, eventID string, holds func(deliver.Delivery) bool) deliver.Delivery {
+func (g *gateway) awaitThat(webhook, eventID string, holds func(history.Delivery) bool) history.Delivery {
 	g.t.Helper()
-	return eventually(g.t, func() ([]deliver.Delivery, bool) {
-		found := g.list(deliver.Query{Webhook: webhook, Event: eventID})
+	return eventually(g.t, func() ([]history.Delivery, bool) {
+		found := g.list(history.Query{Webhook: webhook, Event: eventID})
 		return found, len(found) == 1 && holds(found[0])
 	})[0]
 }
@@ -257,30 +261,63 @@ func (g *gateway) replay(webhook string, start, end time.Time) {
 	g.must(g.Replay(g.t.Context(), envID, webhook, start, end, func(*store.Tx) error { return nil }))
 }
 
-// eventually polls for what no signal announces: the state of the store.
+// progress announces each step of a test's senders and mocks.
+type progress struct {
+	mu   sync.Mutex
+	next chan struct{}
+}
+
+var progresses sync.Map // testing.TB → *progress
+
+func progressOf(t testing.TB) *progress {
+	p, known := progresses.LoadOrStore(t, &progress{next: make(chan struct{})})
+	if !known {
+		t.Cleanup(func() { progresses.Delete(t) })
+	}
+	return p.(*progress)
+}
+
+func (p *progress) announce() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	close(p.next)
+	p.next = make(chan struct{})
+}
+
+func (p *progress) wait() <-chan struct{} {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.next
+}
+
+// eventually looks again after each step, until look reports true.
 func eventually[T any](t testing.TB, look func() (T, bool)) T {
 	t.Helper()
-	deadline := time.Now().Add(patience)
-	for pause := time.Millisecond; ; pause = min(2*pause, 200*time.Millisecond) {
+	p, timeout := progressOf(t), time.After(patience)
+	for {
+		stepped := p.wait()
 		seen, ok := look()
 		if ok {
 			return seen
 		}
-		if time.Now().After(deadline) {
+		select {
+		case <-stepped:
+		case <-timeout:
 			t.Fatalf("gave up waiting; last saw %.2000s", fmt.Sprintf("%+v", seen))
 		}
-		time.Sleep(pause)
 	}
 }
 
 type logBuffer struct {
-	mu   sync.Mutex
-	text bytes.Buffer
+	mu       sync.Mutex
+	text     bytes.Buffer
+	progress *progress
 }
 
 func (b *logBuffer) Write(p []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	defer b.progress.announce()
 	return b.text.Write(p)
 }
 

@@ -4,9 +4,34 @@ import (
 	"context"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
+
+// The states of a webhook's health.
+const (
+	Healthy       = "healthy"
+	Retrying      = "retrying"      // the last request failed
+	Failing       = "failing"       // requests keep failing, so it is probed
+	Misconfigured = "misconfigured" // it blames the settings, and is probed
+	Gone          = "gone"          // it answered 410; nothing is sent until an edit
+	Disabled      = "disabled"
+)
+
+// Health says how a webhook is doing.
+type Health struct {
+	State string `json:"state" enum:"healthy,retrying,failing,misconfigured,gone,disabled"`
+	// Reason says what is wrong and what to do. It holds nothing personal.
+	Reason string `json:"reason,omitzero"`
+	// Since is the first failure after the last success.
+	Since time.Time `json:"since,omitzero"`
+	// Backlog counts the events that wait. A long backlog, or a replay, is
+	// estimated, without the filter.
+	Backlog int64 `json:"backlog"`
+	// Oldest is when the oldest waiting event arrived.
+	Oldest time.Time `json:"oldest,omitzero"`
+}
 
 // exactBacklog is up to how many untried events are counted one by one.
 const exactBacklog = 200
@@ -16,7 +41,7 @@ func (s *Service) Health(ctx context.Context, envID string) (map[string]Health, 
 	if err := s.store.Sync(ctx); err != nil {
 		return nil, err
 	}
-	env, err := s.environment(ctx, envID)
+	env, err := s.history.Environment(ctx, envID)
 	if err != nil {
 		return nil, err
 	}
@@ -55,20 +80,20 @@ func (s *Service) health(ctx context.Context, env string, hook *settings.Webhook
 // backlog counts the events that wait for a webhook, and finds the oldest.
 func (s *Service) backlog(ctx context.Context, env string, hook *settings.Webhook) (count int64, oldest time.Time, err error) {
 	head := s.store.Head(env)
-	spans, count, first, err := s.waiting(ctx, env, hook, span{Through: noGate}.within(head))
+	spans, count, first, err := s.waiting(ctx, env, hook, history.Span{Through: history.EndOfLog}.Within(head))
 	if err != nil {
 		return 0, oldest, err
 	}
-	o, _, err := orderBook.Get(ctx, s.store, env, destinationKey(hook.Destination))
+	pending, _, err := commandTable.Get(ctx, s.store, env, destinationKey(hook.Destination))
 	if err != nil {
 		return 0, oldest, err
 	}
-	for _, rest := range append(spans, o.Replays...) {
-		n, err := s.store.CountEvents(ctx, env, rest.query(hook, true))
+	for _, rest := range append(spans, pending.Replays...) {
+		n, err := s.store.CountEvents(ctx, env, rest.Query(hook, true))
 		if err != nil {
 			return 0, oldest, err
 		}
-		for ev, err := range s.store.Events(ctx, env, rest.query(hook, true)) {
+		for ev, err := range s.store.Events(ctx, env, rest.Query(hook, true)) {
 			if err != nil {
 				return 0, oldest, err
 			}
@@ -78,18 +103,18 @@ func (s *Service) backlog(ctx context.Context, env string, hook *settings.Webhoo
 		count += n
 	}
 
-	pending, err := s.store.CountDeliveries(ctx, hook.Destination, store.Pending)
+	rows, err := s.store.CountDeliveries(ctx, hook.Destination, store.Pending)
 	if err != nil {
 		return 0, oldest, err
 	}
-	if pending > 0 {
+	if rows > 0 {
 		seq, err := s.oldestRow(ctx, hook.Destination, store.Pending)
 		if err != nil {
 			return 0, oldest, err
 		}
-		count, first = count+pending, min(first, seq)
+		count, first = count+rows, min(first, seq)
 	}
-	if first == noGate {
+	if first == history.EndOfLog {
 		return count, oldest, nil
 	}
 	events, err := s.store.Read(ctx, env, first-1, 1)
@@ -101,11 +126,11 @@ func (s *Service) backlog(ctx context.Context, env string, hook *settings.Webhoo
 
 // waiting counts the newest of the untried events exactly, and returns the spans
 // of the older ones, which are too many for that.
-func (s *Service) waiting(ctx context.Context, env string, hook *settings.Webhook, within span) (
-	older []span, count, first int64, err error,
+func (s *Service) waiting(ctx context.Context, env string, hook *settings.Webhook, within history.Span) (
+	older []history.Span, count, first int64, err error,
 ) {
-	seqs, unsearched, err := s.untried(ctx, env, hook, within, exactBacklog)
-	if first = noGate; len(seqs) > 0 {
+	seqs, unsearched, err := s.history.Untried(ctx, env, hook, within, exactBacklog)
+	if first = history.EndOfLog; len(seqs) > 0 {
 		count, first = int64(len(seqs)), seqs[len(seqs)-1]
 	}
 	if err != nil || unsearched == 0 {
@@ -115,14 +140,14 @@ func (s *Service) waiting(ctx context.Context, env string, hook *settings.Webhoo
 	if err != nil {
 		return nil, 0, 0, err
 	}
-	return whileOn(hook, span{max(within.After, position), unsearched}), count, first, nil
+	return history.WhileOn(hook, history.Span{After: max(within.After, position), Through: unsearched}), count, first, nil
 }
 
-// oldestRow returns the first position with a row in some state, or noGate.
+// oldestRow returns the first position with a row in some state, or history.EndOfLog.
 func (s *Service) oldestRow(ctx context.Context, destination int64, state store.DeliveryState) (int64, error) {
 	rows, err := s.store.Deliveries(ctx, store.DeliveryQuery{Destination: destination, State: state, Limit: 1, Oldest: true})
 	if len(rows) == 0 {
-		return noGate, err
+		return history.EndOfLog, err
 	}
 	return rows[0].Seq, err
 }

@@ -10,12 +10,13 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
-func eventIDs(deliveries []deliver.Delivery) (ids []string) {
+func eventIDs(deliveries []history.Delivery) (ids []string) {
 	for _, d := range deliveries {
 		ids = append(ids, d.EventID)
 	}
@@ -41,7 +42,7 @@ func TestTheLogShowsWhatWasSent(t *testing.T) {
 	hook.AuthorizationHeader, hook.Options.Index = "Splunk abc", "main"
 	g := newGateway(t, hook)
 	id := g.publish(`{"event_type":"share","pad":"` + strings.Repeat("x", 2000) + `"}`)[0]
-	before := g.await("w", id, deliver.StateDelivered)
+	before := g.await("w", id, history.StateDelivered)
 
 	// Neither an edit nor the webhook's removal changes the past.
 	g.editEnv(func(env *settings.Environment) {
@@ -50,7 +51,7 @@ func TestTheLogShowsWhatWasSent(t *testing.T) {
 	})
 	g.editEnv(func(env *settings.Environment) { env.Webhooks = nil })
 	g.restart()
-	d, err := g.Get(t.Context(), envID, before.ID, adminView)
+	d, err := g.History().Get(t.Context(), envID, before.ID, adminView)
 	g.must(err)
 	equal(t, "delivery", d, before)
 
@@ -64,7 +65,7 @@ func TestTheLogShowsWhatWasSent(t *testing.T) {
 	r.Header.Set("Authorization", settings.Masked)
 	equal(t, "request header", shown, r.Header)
 	equal(t, "reply", d.Attempts[0].Body, "thanks")
-	equal(t, "reply header", slices.Contains(d.Attempts[0].Header, deliver.Header{Name: "X-Trace", Value: "t1"}), true)
+	equal(t, "reply header", slices.Contains(d.Attempts[0].Header, history.Header{Name: "X-Trace", Value: "t1"}), true)
 }
 
 func TestReadersSeeWhatTheirRoleAllows(t *testing.T) {
@@ -77,12 +78,12 @@ func TestReadersSeeWhatTheirRoleAllows(t *testing.T) {
 	id := g.publish(personalEvent)[0]
 
 	for _, hook := range []string{"full", "kept"} {
-		d := g.await(hook, id, deliver.StateFailed)
+		d := g.await(hook, id, history.StateFailed)
 		contains(t, "an admin's body", d.Body, personalName)
 		contains(t, "an admin's reply", d.Attempts[0].Body, personalName)
 		equal(t, "personal, exact", []bool{d.Personal, d.Exact}, []bool{true, true})
 
-		d, err := g.Get(t.Context(), envID, d.ID, userView)
+		d, err := g.History().Get(t.Context(), envID, d.ID, userView)
 		g.must(err)
 		lacks(t, "a user's view", fmt.Sprint(d), personalName)
 		equal(t, "personal, exact, status", []any{d.Personal, d.Exact, d.Attempts[0].Status}, []any{false, false, 400})
@@ -110,7 +111,7 @@ func TestNoCredentialIsShown(t *testing.T) {
 	g.must(err)
 	gathered, err := g.metrics.Registry.Gather()
 	g.must(err)
-	deliveries := fmt.Sprint(g.list(deliver.Query{}))
+	deliveries := fmt.Sprint(g.list(history.Query{}))
 	contains(t, "deliveries", deliveries, "X-Key: "+settings.Masked)
 	for what, text := range map[string]string{
 		"deliveries": deliveries, "health": health, "log": g.logs.String(),
@@ -141,7 +142,7 @@ func TestPagesCoverTheLogOnce(t *testing.T) {
 		}
 		all = append(all, id+"/a/"+map[bool]string{true: "delivered", false: "pending"}[n < 20])
 	}
-	for text, q := range map[string]deliver.Query{
+	for text, q := range map[string]history.Query{
 		"": {}, "/b/": {Webhook: "b"}, "nobody": {Webhook: "nobody"},
 		ids[1]: {Event: ids[1]}, ids[27]: {Event: ids[27]}, "nothing": {Event: "nothing"},
 		"pending": {State: "pending"}, "delivered": {State: "delivered"}, "failed": {State: "failed"},
@@ -163,12 +164,12 @@ func TestAPageSearchesOnlySoFar(t *testing.T) {
 	hook.Filter = "event.n == 0"
 	g := openGateway(t, storetest.Config(t))
 	g.create(hook)
-	ids := g.publish(numbered(deliver.MaxSearched + 1)...)
+	ids := g.publish(numbered(history.MaxSearched + 1)...)
 
-	page, err := g.List(t.Context(), envID, deliver.Query{}, userView)
+	page, err := g.History().List(t.Context(), envID, history.Query{}, userView)
 	g.must(err)
-	equal(t, "first page", page.Deliveries, []deliver.Delivery{})
-	equal(t, "the rest", eventIDs(g.list(deliver.Query{Cursor: page.Cursor})), ids[:1])
+	equal(t, "first page", page.Deliveries, []history.Delivery{})
+	equal(t, "the rest", eventIDs(g.list(history.Query{Cursor: page.Cursor})), ids[:1])
 	equal(t, "has a cursor", page.Cursor != "", true)
 }
 
@@ -180,26 +181,26 @@ func TestWhatWaitedForARemovedWebhookHasFailed(t *testing.T) {
 	d := g.awaitAttempts("w", g.publish(`{}`)[0], 1)
 	g.editEnv(func(env *settings.Environment) { env.Webhooks = nil })
 
-	equal(t, "pending", len(g.list(deliver.Query{State: deliver.StatePending})), 0)
-	equal(t, "failed", eventIDs(g.list(deliver.Query{State: deliver.StateFailed})), []string{d.EventID})
+	equal(t, "pending", len(g.list(history.Query{State: history.StatePending})), 0)
+	equal(t, "failed", eventIDs(g.list(history.Query{State: history.StateFailed})), []string{d.EventID})
 	refused(t, g.Retry(t.Context(), envID, d.ID, nil), http.StatusConflict, "removed")
 }
 
 func TestBadQuestionsAreRefused(t *testing.T) {
 	t.Parallel()
 	g := newGateway(t, webhook("w", newMock(t, accept).URL))
-	d := g.await("w", g.publish(`{}`)[0], deliver.StateDelivered)
-	for field, q := range map[string]deliver.Query{"cursor": {Cursor: "5-1x"}, "state": {State: "lost"}, "count": {Count: -1}} {
-		_, err := g.List(t.Context(), envID, q, userView)
+	d := g.await("w", g.publish(`{}`)[0], history.StateDelivered)
+	for field, q := range map[string]history.Query{"cursor": {Cursor: "5-1x"}, "state": {State: "lost"}, "count": {Count: -1}} {
+		_, err := g.History().List(t.Context(), envID, q, userView)
 		refused(t, err, http.StatusBadRequest, field)
 	}
 	for _, id := range []string{"", "-", d.EventID, d.ID + "0", "0" + d.ID} {
-		_, err := g.Get(t.Context(), envID, id, userView)
+		_, err := g.History().Get(t.Context(), envID, id, userView)
 		refused(t, err, http.StatusNotFound, "no such delivery")
 	}
 	storetest.Environment(t, g.store, &settings.Environment{ID: "other"})
-	_, err := g.Get(t.Context(), "other", d.ID, userView)
+	_, err := g.History().Get(t.Context(), "other", d.ID, userView)
 	refused(t, err, http.StatusNotFound, "no such delivery")
-	_, err = g.List(t.Context(), "missing", deliver.Query{}, userView)
+	_, err = g.History().List(t.Context(), "missing", history.Query{}, userView)
 	refused(t, err, http.StatusNotFound, "no such environment")
 }

@@ -35,7 +35,7 @@ type mock struct {
 	responds responder
 	got      []received
 	busy     int
-	changed  chan struct{}
+	progress *progress
 }
 
 func newMock(t testing.TB, responds responder) *mock {
@@ -46,7 +46,7 @@ func newMock(t testing.TB, responds responder) *mock {
 }
 
 func unstartedMock(t testing.TB, responds responder) *mock {
-	m := &mock{t: t, responds: responds, changed: make(chan struct{})}
+	m := &mock{t: t, responds: responds, progress: progressOf(t)}
 	m.Server = httptest.NewUnstartedServer(m)
 	t.Cleanup(m.Close)
 	return m
@@ -104,14 +104,14 @@ func (m *mock) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	got := received{Request: r, At: time.Now(), Index: len(m.got), Raw: raw, Text: string(text), Beside: m.busy}
 	m.got, m.busy = append(m.got, got), m.busy+1
 	responds := m.responds
-	close(m.changed)
-	m.changed = make(chan struct{})
 	m.mu.Unlock()
+	m.progress.announce()
 
 	defer func() {
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		m.busy--
+		m.progress.announce()
 	}()
 	responds(w, got)
 }
@@ -119,23 +119,19 @@ func (m *mock) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // await waits for at least n requests, and returns all so far.
 func (m *mock) await(n int) []received {
 	m.t.Helper()
-	timeout := time.After(patience)
-	for {
+	eventually(m.t, func() (int, bool) {
 		m.mu.Lock()
-		got, changed := m.got, m.changed
-		m.mu.Unlock()
-		if len(got) >= n {
-			return slices.Clone(got)
-		}
-		select {
-		case <-changed:
-		case <-timeout:
-			m.t.Fatalf("got %d requests, want %d", len(got), n)
-		}
-	}
+		defer m.mu.Unlock()
+		return len(m.got), len(m.got) >= n
+	})
+	return m.requests()
 }
 
-func (m *mock) requests() []received { return m.await(0) }
+func (m *mock) requests() []received {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.Clone(m.got)
+}
 
 // texts returns the bodies of the requests so far.
 func (m *mock) texts() []string {

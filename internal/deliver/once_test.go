@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
@@ -93,7 +94,7 @@ func TestRetriesAndReplaysKeepTheOrderOfFirstArrivals(t *testing.T) {
 	disturbed(t, func(g *gateway, random *rand.Rand, ids []string) {
 		recent := ids[len(ids)-1-random.IntN(min(len(ids), 30))]
 		if random.IntN(2) == 0 {
-			g.retry(g.list(deliver.Query{Event: recent})[0].ID)
+			g.retry(g.list(history.Query{Event: recent})[0].ID)
 		} else {
 			g.replay("w", g.event(recent).ReceivedAt, time.Time{})
 		}
@@ -145,7 +146,7 @@ func TestNodesShareTheWorkAndHandItOver(t *testing.T) {
 	second := openGateway(t, config)
 	second.start()
 	second.awaitHealth("down", deliver.Misconfigured)
-	second.retry(second.await("w", id, deliver.StateDelivered).ID)
+	second.retry(second.await("w", id, history.StateDelivered).ID)
 	sink.await(2)
 
 	second.publish(bodies[1:300]...)

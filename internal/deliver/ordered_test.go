@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -25,7 +25,7 @@ func TestOrderedEventsWaitForAnEarlierOne(t *testing.T) {
 
 	g.drain("w")
 	equal(t, "sent", sink.texts(), []string{b[0], b[1], b[1], b[1], b[2], b[3]})
-	g.await("w", ids[1], deliver.StateFailed)
+	g.await("w", ids[1], history.StateFailed)
 }
 
 func TestRetryUnblocksAnOrderedWebhook(t *testing.T) {

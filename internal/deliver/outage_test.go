@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
@@ -24,7 +25,7 @@ func TestAnOutageIsProbedAndLosesNothing(t *testing.T) {
 	const count = 600
 	g.publish(numbered(count)...)
 
-	const firstWave, probes = deliver.MaxFlying + deliver.StrikesToProbe, 5
+	const firstWave, probes = deliver.MaxInFlight + deliver.StrikesToProbe, 5
 	got := sink.await(firstWave + probes)
 	h := g.awaitHealth("w", deliver.Failing)
 	contains(t, "reason", h.Reason, "HTTP 500")
@@ -41,7 +42,7 @@ func TestAnOutageIsProbedAndLosesNothing(t *testing.T) {
 
 	sink.respond(accept)
 	g.drain("w")
-	equal(t, "failed", len(g.list(deliver.Query{State: deliver.StateFailed})), 0)
+	equal(t, "failed", len(g.list(history.Query{State: history.StateFailed})), 0)
 	equal(t, "health", g.health("w"), deliver.Health{State: deliver.Healthy})
 	contains(t, "log", g.logs.String(), "webhook works again")
 }
@@ -63,11 +64,11 @@ func TestRepliesThatBlameTheSettingsSpendNoAttempt(t *testing.T) {
 
 			sink.await(40)
 			contains(t, "reason", g.awaitHealth("w", deliver.Misconfigured).Reason, reason)
-			d := g.await("w", id, deliver.StatePending)
+			d := g.await("w", id, history.StatePending)
 			equal(t, "status and attempts on record", []int{d.Status, len(d.Attempts)}, []int{status, 20})
 
 			g.edit("w", func(w *settings.Webhook) { w.AuthorizationHeader = "right" })
-			g.await("w", id, deliver.StateDelivered)
+			g.await("w", id, history.StateDelivered)
 		})
 	}
 }
@@ -108,7 +109,7 @@ func TestAnEditEndsEveryWait(t *testing.T) {
 			g := newGateway(t, hook)
 			bodies := numbered(50)
 			g.publish(bodies...)
-			wrong.await(deliver.MaxFlying)
+			wrong.await(deliver.MaxInFlight)
 
 			g.edit("w", func(w *settings.Webhook) { w.URL = right.URL })
 			g.drain("w")
@@ -129,7 +130,7 @@ func TestASuccessAfterAnOutageEndsLongWaits(t *testing.T) {
 	sink.respond(accept)
 	g.publish(`{}`)
 	g.drain("w")
-	equal(t, "delivered", len(g.list(deliver.Query{State: deliver.StateDelivered})), deliver.StrikesToProbe+2)
+	equal(t, "delivered", len(g.list(history.Query{State: history.StateDelivered})), deliver.StrikesToProbe+2)
 }
 
 func TestAHangingDestinationDelaysNoOther(t *testing.T) {
@@ -143,7 +144,7 @@ func TestAHangingDestinationDelaysNoOther(t *testing.T) {
 	g.publish(numbered(count)...)
 
 	sink.await(count)
-	equal(t, "requests that hang", len(stuck.await(deliver.MaxFlying)), deliver.MaxFlying)
+	equal(t, "requests that hang", len(stuck.await(deliver.MaxInFlight)), deliver.MaxInFlight)
 	equal(t, "backlog", g.health("stuck").Backlog, count)
 	close(release)
 }
@@ -195,7 +196,7 @@ func TestAnAttemptCutShortByAStopIsNoFailure(t *testing.T) {
 
 	sink.respond(accept)
 	g.restart()
-	contains(t, "first attempt", g.await("w", id, deliver.StateDelivered).Attempts[0].Error, "cancelled")
+	contains(t, "first attempt", g.await("w", id, history.StateDelivered).Attempts[0].Error, "cancelled")
 }
 
 func TestAnAddressThatTheGuardRefusesSpendsNoAttempt(t *testing.T) {
@@ -212,7 +213,7 @@ func TestAnAddressThatTheGuardRefusesSpendsNoAttempt(t *testing.T) {
 
 	id := g.publish(`{}`)[0]
 	contains(t, "reason", g.awaitHealth("w", deliver.Misconfigured).Reason, "--allow-network")
-	g.await("w", id, deliver.StatePending)
+	g.await("w", id, history.StatePending)
 	rows, err := g.store.DeliveriesOf(t.Context(), envID, []int64{g.event(id).Seq})
 	g.must(err)
 	equal(t, "requests, profile sent", []any{len(sink.requests()), rows[0].Sent}, []any{0, settings.Profile("")})

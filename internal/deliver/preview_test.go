@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -17,7 +17,7 @@ func TestPreviewIsWhatWouldBeSent(t *testing.T) {
 	hook := webhook("w", sink.URL)
 	hook.Privacy, hook.Filter = settings.Pseudonymous, `event.request.status == "shared"`
 	g := newGateway(t, hook)
-	preview := func(body string) (deliver.Preview, error) {
+	preview := func(body string) (history.Preview, error) {
 		return g.Preview(t.Context(), g.env(), g.env().Webhook("w"), []byte(body))
 	}
 
@@ -49,7 +49,7 @@ func TestTestSendsAMarkedSampleOfEachType(t *testing.T) {
 		r := sink.requests()[i]
 		fields, err := event.Scan(r.Raw)
 		g.must(err)
-		equal(t, name, []any{fields.Type, d.State, d.Status, d.Body}, []any{name, deliver.StateDelivered, 200, r.Text})
+		equal(t, name, []any{fields.Type, d.State, d.Status, d.Body}, []any{name, history.StateDelivered, 200, r.Text})
 		contains(t, name, r.Text, `"test":true`)
 		if name == event.TypeRecover {
 			contains(t, name, r.Text, `"action":"password-reset"`) // a value that Nametag sends
@@ -64,6 +64,6 @@ func TestAFailedTestSaysWhy(t *testing.T) {
 	g := newGateway(t, webhook("w", newMock(t, answer(http.StatusForbidden, "go away")).URL))
 	d, err := g.Test(t.Context(), envID, "w")
 	g.must(err)
-	equal(t, "result", []any{d.State, d.Status, d.Attempts[0].Body}, []any{deliver.StateFailed, 403, "go away"})
+	equal(t, "result", []any{d.State, d.Status, d.Attempts[0].Body}, []any{history.StateFailed, 403, "go away"})
 	contains(t, "error", d.Attempts[0].Error, "credentials")
 }

@@ -1,16 +1,12 @@
 package deliver
 
 import (
-	"math"
 	"slices"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
-
-// noGate is a position beyond every event.
-const noGate = math.MaxInt64
 
 // item is a delivery that a worker holds in memory: waiting, in flight, or with
 // its outcome not yet committed.
@@ -24,24 +20,23 @@ type item struct {
 	fresh        bool
 	round, tries int
 	attempts     int // of all rounds, whether spent or not
-	// company is the size of the largest batch that it may travel in.
-	company int
+	// maxBatch is the size of the largest batch that it may travel in.
+	maxBatch int
 
 	stage stage
 	// due, if set, is when its row is next due. It counts once it is committed.
 	due time.Time
 
-	// A sender sets the rest.
-	enriched, note, kept []byte
-	profile              settings.Profile
+	// enriched is the body with its request's details, which a sender sets.
+	enriched []byte
 }
 
 type stage uint8
 
 const (
 	waiting stage = iota
-	flying
-	settled
+	inFlight
+	finished
 )
 
 // queue holds waiting items in the order in which they are sent.
@@ -64,24 +59,24 @@ func (q *queue) putBack(items []*item) {
 	q.items = slices.Insert(q.items, 0, items...)
 }
 
-// first returns the position of the next item, or noGate.
+// first returns the position of the next item, or history.EndOfLog.
 func (q *queue) first() int64 {
 	if len(q.items) == 0 {
-		return noGate
+		return history.EndOfLog
 	}
 	return q.items[0].seq
 }
 
 // take removes the next batch: the first item, and as many more as the limits
-// allow that lie before the gate.
-func (q *queue) take(maxEvents, maxBytes int, gate int64) []*item {
+// allow that lie before the barrier.
+func (q *queue) take(maxEvents, maxBytes int, barrier int64) []*item {
 	n, size := 0, 0
 	for _, it := range q.items {
-		maxEvents = min(maxEvents, it.company)
-		if n > 0 && (n >= maxEvents || size+len(it.event.Body) > maxBytes || it.seq >= gate) {
+		maxEvents = min(maxEvents, it.maxBatch)
+		if n > 0 && (n >= maxEvents || size+len(it.event.Body) > maxBytes || it.seq >= barrier) {
 			break
 		}
-		it.stage = flying
+		it.stage = inFlight
 		n, size = n+1, size+len(it.event.Body)
 	}
 	batch := slices.Clone(q.items[:n])

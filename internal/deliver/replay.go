@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -12,34 +13,34 @@ import (
 
 const maxReplays = 100
 
-// orders is what operators have asked of a webhook's worker, wherever it runs.
-type orders struct {
+// commands is what operators have asked of a webhook's worker, wherever it runs.
+type commands struct {
 	// Replays are the stretches of the log that are still to be made pending.
-	Replays []span `json:"replays,omitempty"`
-	// Count grows with each order.
+	Replays []history.Span `json:"replays,omitempty"`
+	// Count grows with each command.
 	Count int64 `json:"count"`
 }
 
-var orderBook = store.Table[orders]{Kind: "delivery_orders"}
+var commandTable = store.Table[commands]{Kind: "delivery_orders"}
 
-func changeOrders(tx *store.Tx, env string, destination int64, change func(*orders) error) (orders, error) {
+func changeCommands(tx *store.Tx, env string, destination int64, change func(*commands) error) (commands, error) {
 	key := destinationKey(destination)
-	o, _, err := orderBook.Load(tx, env, key)
+	c, _, err := commandTable.Load(tx, env, key)
 	if err == nil {
-		err = change(&o)
+		err = change(&c)
 	}
 	if err != nil {
-		return o, err
+		return c, err
 	}
-	return o, orderBook.Put(tx, env, key, o, time.Time{})
+	return c, commandTable.Put(tx, env, key, c, time.Time{})
 }
 
-// order commits an order, with whatever else give does, and wakes the worker.
-func (s *Service) order(ctx context.Context, env string, destination int64, give func(*store.Tx, *orders) error) error {
+// command commits a command, with whatever else give does, and wakes the worker.
+func (s *Service) command(ctx context.Context, env string, destination int64, give func(*store.Tx, *commands) error) error {
 	err := s.store.Update(ctx, func(tx *store.Tx) error {
-		_, err := changeOrders(tx, env, destination, func(o *orders) error {
-			o.Count++
-			return give(tx, o)
+		_, err := changeCommands(tx, env, destination, func(c *commands) error {
+			c.Count++
+			return give(tx, c)
 		})
 		return err
 	})
@@ -50,20 +51,20 @@ func (s *Service) order(ctx context.Context, env string, destination int64, give
 // Retry sends a delivery again, whatever its state, with a fresh set of
 // attempts. audit runs in the same transaction.
 func (s *Service) Retry(ctx context.Context, envID, id string, audit func(tx *store.Tx, webhook, eventID string) error) error {
-	_, d, err := s.find(ctx, envID, id)
+	ev, hook, err := s.history.Find(ctx, envID, id)
 	switch {
 	case err != nil:
 		return err
-	case d.to.hook == nil:
+	case hook == nil:
 		return problem.Conflict("the delivery's webhook was removed; replay the period to another webhook")
-	case d.to.hook.IsRecover(), d.event.Type == event.TypeRecover:
+	case hook.IsRecover(), ev.Type == event.TypeRecover:
 		return errAskedOnce
 	}
-	return s.order(ctx, envID, d.to.ID, func(tx *store.Tx, _ *orders) error {
-		if err := tx.Reopen(d.to.ID, []int64{d.event.Seq}); err != nil {
+	return s.command(ctx, envID, hook.Destination, func(tx *store.Tx, _ *commands) error {
+		if err := tx.Reopen(hook.Destination, []int64{ev.Seq}); err != nil {
 			return err
 		}
-		return audit(tx, d.to.WebhookID, d.event.ID)
+		return audit(tx, hook.ID, ev.ID)
 	})
 }
 
@@ -82,7 +83,7 @@ func (s *Service) Replay(ctx context.Context, envID, webhook string, start, end 
 	case !end.IsZero() && end.Before(start):
 		return problem.Invalid("end", "lies before start; swap them")
 	}
-	period := span{Through: noGate}
+	period := history.Span{Through: history.EndOfLog}
 	if !start.IsZero() {
 		if period.After, err = s.store.SeqAt(ctx, envID, start); err != nil {
 			return err
@@ -93,64 +94,64 @@ func (s *Service) Replay(ctx context.Context, envID, webhook string, start, end 
 			return err
 		}
 	}
-	return s.order(ctx, envID, hook.Destination, func(tx *store.Tx, o *orders) error {
-		if len(o.Replays) >= maxReplays {
+	return s.command(ctx, envID, hook.Destination, func(tx *store.Tx, c *commands) error {
+		if len(c.Replays) >= maxReplays {
 			return problem.Conflict("%d replays are waiting for this webhook; let them finish first", maxReplays)
 		}
-		if stored := period.within(tx.Head(envID)); !stored.empty() {
-			o.Replays = append(o.Replays, stored)
+		if stored := period.Within(tx.Head(envID)); !stored.Empty() {
+			c.Replays = append(c.Replays, stored)
 		}
 		return audit(tx)
 	})
 }
 
-func (w *worker) readOrders(ctx context.Context, now time.Time) error {
-	o, _, err := orderBook.Get(ctx, w.store, w.env, destinationKey(w.destination))
+func (w *worker) readCommands(ctx context.Context, now time.Time) error {
+	c, _, err := commandTable.Get(ctx, w.store, w.env, destinationKey(w.destination))
 	if err != nil {
 		return err
 	}
-	w.takeOrders(o)
-	if w.lookOrders = (time.Time{}); w.store.Shared() {
-		w.lookOrders = now.Add(lookAgain)
+	w.takeCommands(c)
+	if w.commandsDue = (time.Time{}); w.store.Shared() {
+		w.commandsDue = now.Add(pollInterval)
 	}
 	return nil
 }
 
-func (w *worker) takeOrders(o orders) {
-	if o.Count != w.orders.Count {
-		w.breaker.nudge()
+func (w *worker) takeCommands(c commands) {
+	if c.Count != w.commands.Count {
+		w.breaker.allowProbe()
 		w.forgetRows()
 	}
-	w.orders = o
+	w.commands = c
 }
 
 // wantsReplay holds when a replay has no pending rows left to send first.
 func (w *worker) wantsReplay(now time.Time) bool {
-	if len(w.orders.Replays) == 0 || !w.wantsRows() || passed(w.rowsDue, now) {
+	if len(w.commands.Replays) == 0 || !w.wantsRows() || passed(w.rowsDue, now) {
 		return false
 	}
-	return !w.line.route.hook.Ordered || w.gate >= w.replayGate()
+	return !w.route.Hook.Ordered || w.barrier >= w.replayBarrier()
 }
 
-// replayGate is the first position that a replay has yet to reach, or noGate.
-func (w *worker) replayGate() int64 {
-	if len(w.orders.Replays) == 0 {
-		return noGate
+// replayBarrier is the first position that a replay has yet to reach, or history.EndOfLog.
+func (w *worker) replayBarrier() int64 {
+	if len(w.commands.Replays) == 0 {
+		return history.EndOfLog
 	}
-	return w.orders.Replays[0].After + 1
+	return w.commands.Replays[0].After + 1
 }
 
 // replay makes the next events of the oldest replay pending. From there they
 // are retries like any other.
 func (w *worker) replay(ctx context.Context) error {
-	r, rest := w.line.route, w.orders.Replays[0]
+	r, rest := w.route, w.commands.Replays[0]
 	var seqs []int64
 	through, seen := rest.Through, 0
-	for ev, err := range w.store.Events(ctx, w.env, rest.query(r.hook, true)) {
+	for ev, err := range w.store.Events(ctx, w.env, rest.Query(r.Hook, true)) {
 		if err != nil {
 			return err
 		}
-		if r.takes(ev) && !w.awaits(ev.Seq) {
+		if r.Takes(ev) && !w.awaits(ev.Seq) {
 			seqs = append(seqs, ev.Seq)
 		}
 		if seen++; seen == readAhead*w.lowMark() {
@@ -158,25 +159,26 @@ func (w *worker) replay(ctx context.Context) error {
 			break
 		}
 	}
-	var left orders
+	var left commands
 	err := w.store.Update(ctx, func(tx *store.Tx) (err error) {
 		if err := tx.Fence(w.lease); err != nil {
 			return err
 		}
-		left, err = changeOrders(tx, w.env, w.destination, func(o *orders) error {
-			if len(o.Replays) == 0 || o.Replays[0] != rest {
+		left, err = changeCommands(tx, w.env, w.destination, func(c *commands) error {
+			if len(c.Replays) == 0 || c.Replays[0] != rest {
 				return nil // an earlier try was committed, though it reported an error
 			}
-			o.Replays[0].After = through
-			o.Replays = slices.DeleteFunc(o.Replays, span.empty)
+			c.Replays[0].After = through
+			c.Replays = slices.DeleteFunc(c.Replays, history.Span.Empty)
 			kept, _ := slices.BinarySearch(seqs, tx.Head(w.env).First) // retention may have come between
 			return tx.Reopen(w.destination, seqs[kept:])
 		})
 		return err
 	})
 	if err == nil {
-		w.takeOrders(left)
-		w.rowsDue, w.gate = time.Now(), 0
+		w.takeCommands(left)
+		w.onProgress()
+		w.rowsDue, w.barrier = time.Now(), 0
 	}
 	return err
 }
@@ -187,5 +189,5 @@ func (w *worker) awaits(seq int64) bool {
 	if it := w.held[seq]; it != nil {
 		return it.fresh && it.stage == waiting
 	}
-	return seq > max(w.read, w.rowsThrough) && w.line.route.hook.WasOn(seq)
+	return seq > max(w.read, w.rowsThrough) && w.route.Hook.WasOn(seq)
 }

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -48,7 +48,7 @@ func TestALongReplayOutlastsARestart(t *testing.T) {
 func TestNothingHappensThatCouldNotBeAudited(t *testing.T) {
 	t.Parallel()
 	g := newGateway(t, webhook("w", newMock(t, accept).URL))
-	d := g.await("w", g.publish(`{}`)[0], deliver.StateDelivered)
+	d := g.await("w", g.publish(`{}`)[0], history.StateDelivered)
 	g.stop()
 
 	unaudited := errors.New("no audit record")

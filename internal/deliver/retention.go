@@ -3,6 +3,7 @@ package deliver
 import (
 	"context"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/detect"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -34,7 +35,7 @@ func (s *Service) lacks(ctx context.Context, env string, hook *settings.Webhook,
 		}
 	}
 	for through > 0 {
-		seqs, unsearched, err := s.untried(ctx, env, hook, span{Through: through}, exactBacklog)
+		seqs, unsearched, err := s.history.Untried(ctx, env, hook, history.Span{Through: through}, exactBacklog)
 		if err != nil || len(seqs) > 0 {
 			return err == nil, err
 		}

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -34,7 +34,7 @@ func TestTheScheduleAloneLimitsAttempts(t *testing.T) {
 			g := newGateway(t, hook)
 			id := g.publish(`{}`)[0]
 
-			d := g.await("w", id, deliver.StateFailed)
+			d := g.await("w", id, history.StateFailed)
 			g.stop()
 			equal(t, "attempts, requests, status", []int{len(d.Attempts), len(sink.requests()), d.Status}, []int{attempts, attempts, 503})
 			for _, r := range sink.requests() {
@@ -55,7 +55,7 @@ func TestAttemptsAndDueTimesOutlastARestart(t *testing.T) {
 	sink.await(2)
 	g.restart()
 
-	g.await("w", id, deliver.StateFailed)
+	g.await("w", id, history.StateFailed)
 	got := sink.requests()
 	equal(t, "requests", len(got), 4)
 	if gap := got[2].At.Sub(got[1].At); gap < time.Second {
@@ -93,7 +93,7 @@ func TestRedirectsAreFailures(t *testing.T) {
 	hook.RetrySchedule = waits(len(statuses)-1, 0)
 	g := newGateway(t, hook)
 
-	for i, attempt := range g.await("w", g.publish(`{}`)[0], deliver.StateFailed).Attempts {
+	for i, attempt := range g.await("w", g.publish(`{}`)[0], history.StateFailed).Attempts {
 		equal(t, "status", attempt.Status, statuses[i])
 		contains(t, "error", attempt.Error, "correct the webhook's URL")
 	}
@@ -118,8 +118,8 @@ func TestEndlessRepliesAreCutAndCountAsDelivered(t *testing.T) {
 	g := newGateway(t, webhook("huge", huge.URL), slow)
 	id := g.publish(`{}`)[0]
 
-	equal(t, "excerpt", len(g.await("huge", id, deliver.StateDelivered).Attempts[0].Body), 16<<10)
-	equal(t, "excerpt", g.await("stalled", id, deliver.StateDelivered).Attempts[0].Body, "so far")
+	equal(t, "excerpt", len(g.await("huge", id, history.StateDelivered).Attempts[0].Body), 16<<10)
+	equal(t, "excerpt", g.await("stalled", id, history.StateDelivered).Attempts[0].Body, "so far")
 	equal(t, "requests", len(huge.requests())+len(stalled.requests()), 2)
 }
 
@@ -140,9 +140,9 @@ func TestBadEventsBlockNoOthers(t *testing.T) {
 			g.awaitAttempts("w", bad[3], 1)
 
 			for _, id := range g.publish(numbered(20)...) {
-				g.await("w", id, deliver.StateDelivered)
+				g.await("w", id, history.StateDelivered)
 			}
-			if d := g.await("w", bad[0], deliver.StatePending); status == 500 {
+			if d := g.await("w", bad[0], history.StatePending); status == 500 {
 				equal(t, "attempts of a bad event", len(d.Attempts), 1)
 				equal(t, "next attempt in an hour", time.Until(d.NextAttempt) > 50*time.Minute, true)
 			}
@@ -161,7 +161,7 @@ func TestAnEventThatFailsItsWholeBatchFailsAlone(t *testing.T) {
 	g.start()
 
 	g.drain("w")
-	equal(t, "failed", eventIDs(g.list(deliver.Query{State: deliver.StateFailed})), ids[7:8])
+	equal(t, "failed", eventIDs(g.list(history.Query{State: history.StateFailed})), ids[7:8])
 }
 
 func TestRetryWorksInEveryState(t *testing.T) {
@@ -175,14 +175,14 @@ func TestRetryWorksInEveryState(t *testing.T) {
 	// Pending: a retry does not wait out the hour, and has a whole schedule.
 	d := g.awaitAttempts("w", id, 2)
 	g.retry(d.ID)
-	equal(t, "state", g.awaitAttempts("w", id, 4).State, deliver.StatePending)
+	equal(t, "state", g.awaitAttempts("w", id, 4).State, history.StatePending)
 
 	g.edit("w", func(w *settings.Webhook) { w.RetrySchedule = waits(0, 0) })
-	g.await("w", id, deliver.StateFailed)
+	g.await("w", id, history.StateFailed)
 	sink.respond(accept)
 	for attempts := 6; attempts <= 7; attempts++ { // failed, then delivered
 		g.retry(d.ID)
-		equal(t, "attempts", len(g.await("w", id, deliver.StateDelivered).Attempts), attempts)
+		equal(t, "attempts", len(g.await("w", id, history.StateDelivered).Attempts), attempts)
 	}
 }
 
@@ -193,9 +193,9 @@ func TestRetryOfAnEventInFlightSendsItAgain(t *testing.T) {
 	g := newGateway(t, webhook("w", sink.URL))
 	id := g.publish(`{}`)[0]
 	sink.await(1)
-	g.retry(g.await("w", id, deliver.StatePending).ID)
+	g.retry(g.await("w", id, history.StatePending).ID)
 	close(release)
-	equal(t, "attempts", len(g.await("w", id, deliver.StateDelivered).Attempts), 2)
+	equal(t, "attempts", len(g.await("w", id, history.StateDelivered).Attempts), 2)
 }
 
 func TestRetryOfAnUntriedEventSendsItOnce(t *testing.T) {
@@ -209,7 +209,7 @@ func TestRetryOfAnUntriedEventSendsItOnce(t *testing.T) {
 			g := newGateway(t, hook)
 			g.stop()
 			bodies := numbered(280) // more than one read of the log
-			g.retry(g.await("w", g.publish(bodies...)[270], deliver.StatePending).ID)
+			g.retry(g.await("w", g.publish(bodies...)[270], history.StatePending).ID)
 			g.start()
 
 			sink.await(len(bodies))

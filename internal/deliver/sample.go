@@ -6,14 +6,15 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
-// testPatience bounds a test, whose caller waits, also for an acknowledgement.
-const testPatience = 30 * time.Second
+// testTimeout bounds a test, whose caller waits, also for an acknowledgement.
+const testTimeout = 30 * time.Second
 
 // samples holds the members of a test event, by type. $ID and $TIME are filled in.
 var samples = map[string]string{
@@ -43,34 +44,23 @@ func sampleFor(env string, hook *settings.Webhook) *event.Event {
 
 // Test sends a webhook a sample marked "test":true, even if it is off, and waits
 // for the reply. The sample is tried once and is in no log.
-func (s *Service) Test(ctx context.Context, envID, webhook string) (Delivery, error) {
+func (s *Service) Test(ctx context.Context, envID, webhook string) (history.Delivery, error) {
 	env, hook, err := s.webhook(ctx, envID, webhook)
 	if err != nil {
-		return Delivery{}, err
+		return history.Delivery{}, err
 	}
-	r, err := s.newRoute(env, hook)
+	r, err := send.NewRoute(s.routes, env, hook)
 	if err != nil {
-		return Delivery{}, err
+		return history.Delivery{}, err
 	}
-	defer r.close()
-	v, ev := r.revision, sampleFor(envID, hook)
-	body, profile := v.redact(ev, ev.Body)
-	part := v.encode(nil, ev, body)
-	limited, cancel := context.WithTimeout(ctx, testPatience)
+	defer r.Close()
+	limited, cancel := context.WithTimeout(ctx, testTimeout)
 	defer cancel()
-	x := r.transmit(limited, ev.ID, [][]byte{part})
-
-	sum := x.summarize(func(int) int64 { return ev.Seq })
-	d := Delivery{
-		ID: deliveryID(ev.ID, hook.Destination), EventID: ev.ID, EventType: ev.Type, WebhookID: hook.ID,
-		State: StateFailed, Status: sum.Status, ReceivedAt: ev.ReceivedAt, URL: v.shownURL(), Format: v.spec.Name,
-		Body: validUTF8(v.alone(part)), Privacy: profile, Exact: true,
-		RequestHeader: sum.requestHeader(v.Header, ev.ID), Attempts: []Attempt{sum.show(ev.Seq, r.content(x))},
-	}
-	if x.judgement.Of(0).Action != format.Delivered {
+	ev := sampleFor(envID, hook)
+	d := history.ShowTest(r, ev, r.Send(limited, send.Message{Event: ev}))
+	if d.State != history.StateDelivered {
 		return d, nil
 	}
-	d.State = StateDelivered
-	// An empty order has a destination that was down probed at once.
-	return d, s.order(ctx, envID, hook.Destination, func(*store.Tx, *orders) error { return nil })
+	// An empty command has a destination that was down probed at once.
+	return d, s.command(ctx, envID, hook.Destination, func(*store.Tx, *commands) error { return nil })
 }

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/intake/upstream"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
@@ -25,26 +27,34 @@ type Config struct {
 	Enricher *upstream.Enricher
 }
 
-// Service sends events and answers for the delivery log. Its methods work on
+// Service sends events, and reports on each webhook. Its methods work on
 // any node, whichever one runs a webhook's worker.
 type Service struct {
 	store    *store.Store
 	log      *slog.Logger
 	metrics  *metrics.Metrics
-	client   *egress.Client
 	enricher *upstream.Enricher
+	routes   send.Config
+	history  *history.Log
+	// onProgress, if a test sets it, is called after each commit and measurement.
+	onProgress func()
 
 	workers       sync.Map // destination → *worker, of this node
-	recoverRoutes settings.Cache[map[string]*route]
+	recoverRoutes settings.Cache[map[string]*send.Route]
 }
 
 // New returns a service that sends nothing from the log until it is run.
 func New(config Config) *Service {
+	routes := send.Config{Keys: config.Store.Keys(), Client: config.Client}
 	return &Service{
 		store: config.Store, log: config.Log, metrics: config.Metrics,
-		client: config.Client, enricher: config.Enricher,
+		enricher: config.Enricher,
+		routes:   routes, history: history.New(config.Store, routes), onProgress: func() {},
 	}
 }
+
+// History returns the delivery log.
+func (s *Service) History() *history.Log { return s.history }
 
 // Run delivers until ctx ends. It then gives requests in flight a few seconds
 // and commits their outcomes, so that a clean stop repeats nothing.
@@ -60,9 +70,9 @@ func (s *Service) supervise(ctx context.Context, envID string) {
 	stops := map[int64]context.CancelFunc{}
 	for {
 		changed := s.store.SettingsChanged()
-		if env, err := s.environment(ctx, envID); err == nil {
+		if env, err := s.history.Environment(ctx, envID); err == nil {
 			for destination, stop := range stops {
-				if webhookAt(env, destination) == nil {
+				if history.WebhookAt(env, destination) == nil {
 					stop()
 					delete(stops, destination)
 				}
@@ -79,7 +89,7 @@ func (s *Service) supervise(ctx context.Context, envID string) {
 		case <-ctx.Done():
 			return
 		case <-changed:
-		case <-time.After(lookAgain): // the settings may have been unreadable
+		case <-time.After(pollInterval): // the settings may have been unreadable
 		}
 	}
 }
@@ -99,7 +109,7 @@ func (s *Service) own(ctx context.Context, envID string, hook *settings.Webhook)
 	})
 }
 
-// wake tells a worker on this node that it has new orders. One on another node
+// wake tells a worker on this node that it has new commands. One on another node
 // finds them within a second.
 func (s *Service) wake(destination int64) {
 	if w, ok := s.workers.Load(destination); ok {
@@ -110,16 +120,8 @@ func (s *Service) wake(destination int64) {
 	}
 }
 
-func (s *Service) environment(ctx context.Context, id string) (*settings.Environment, error) {
-	env, err := s.store.Environment(ctx, id)
-	if errors.Is(err, store.ErrNoEnvironment) {
-		return nil, errNoEnvironment
-	}
-	return env, err
-}
-
 func (s *Service) webhook(ctx context.Context, envID, id string) (*settings.Environment, *settings.Webhook, error) {
-	env, err := s.environment(ctx, envID)
+	env, err := s.history.Environment(ctx, envID)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -129,19 +131,16 @@ func (s *Service) webhook(ctx context.Context, envID, id string) (*settings.Envi
 	return nil, nil, errNoWebhook
 }
 
-var (
-	errNoEnvironment = problem.NotFound("there is no such environment; list them with GET /api/envs")
-	errNoWebhook     = problem.NotFound("there is no such webhook; the environment's settings list their ids")
-)
+var errNoWebhook = problem.NotFound("there is no such webhook; the environment's settings list their ids")
 
 // settingsAt finds a webhook by its destination, which unlike its id is never
 // reused.
 func (s *Service) settingsAt(ctx context.Context, envID string, destination int64) (*settings.Environment, *settings.Webhook, error) {
-	env, err := s.environment(ctx, envID)
+	env, err := s.history.Environment(ctx, envID)
 	if err != nil {
 		return nil, nil, err
 	}
-	if hook := webhookAt(env, destination); hook != nil {
+	if hook := history.WebhookAt(env, destination); hook != nil {
 		return env, hook, nil
 	}
 	return nil, nil, errNoWebhook
@@ -150,16 +149,7 @@ func (s *Service) settingsAt(ctx context.Context, envID string, destination int6
 // removed tells that background work failed because its subject is gone, and is
 // about to be stopped.
 func removed(err error) bool {
-	return errors.Is(err, errNoWebhook) || errors.Is(err, errNoEnvironment) || errors.Is(err, store.ErrNoEnvironment)
-}
-
-func webhookAt(env *settings.Environment, destination int64) *settings.Webhook {
-	for i := range env.Webhooks {
-		if env.Webhooks[i].Destination == destination {
-			return &env.Webhooks[i]
-		}
-	}
-	return nil
+	return errors.Is(err, errNoWebhook) || errors.Is(err, history.ErrNoEnvironment) || errors.Is(err, store.ErrNoEnvironment)
 }
 
 func destinationKey(destination int64) string { return strconv.FormatInt(destination, 10) }

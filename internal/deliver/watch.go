@@ -24,21 +24,21 @@ const (
 	remindEvery = time.Minute
 )
 
-// meters are one webhook's counters, looked up once.
-type meters struct {
+// counters are one webhook's counters, looked up once.
+type counters struct {
 	outcomes [store.Failed + 1]prometheus.Counter
 	delay    prometheus.Observer
 }
 
-func newMeters(m *metrics.Metrics, env, webhook string) meters {
+func newCounters(m *metrics.Metrics, env, webhook string) counters {
 	outcome := func(name string) prometheus.Counter { return m.Deliveries.WithLabelValues(env, webhook, name) }
-	return meters{
+	return counters{
 		outcomes: [...]prometheus.Counter{store.Pending: outcome("retry"), store.Delivered: outcome("delivered"), store.Failed: outcome("failed")},
 		delay:    m.DeliveryDelay.WithLabelValues(env, webhook),
 	}
 }
 
-func (m *meters) count(state store.DeliveryState, delay time.Duration) {
+func (m *counters) count(state store.DeliveryState, delay time.Duration) {
 	if m.outcomes[state].Inc(); state == store.Delivered {
 		m.delay.Observe(delay.Seconds())
 	}
@@ -62,9 +62,10 @@ func (s *Service) watch(ctx context.Context, lease *store.Lease, env string, hoo
 	w := watcher{Service: s, lease: lease, env: env, destination: hook.Destination}
 	for {
 		start := time.Now()
-		if err := w.look(ctx, start); err != nil && ctx.Err() == nil && !removed(err) {
+		if err := w.measure(ctx, start); err != nil && ctx.Err() == nil && !removed(err) {
 			s.log.Error("measure a webhook's backlog", "env", env, "webhook", hook.ID, "error", err)
 		}
+		s.onProgress()
 		pause := watchEvery
 		if w.backlog > longBacklog {
 			pause = min(max(pause, watchShare*time.Since(start)), remindEvery)
@@ -75,7 +76,7 @@ func (s *Service) watch(ctx context.Context, lease *store.Lease, env string, hoo
 	}
 }
 
-func (w *watcher) look(ctx context.Context, now time.Time) error {
+func (w *watcher) measure(ctx context.Context, now time.Time) error {
 	env, hook, err := w.settingsAt(ctx, w.env, w.destination)
 	if err != nil {
 		return err

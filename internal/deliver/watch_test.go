@@ -6,7 +6,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -112,5 +112,5 @@ func TestRetentionLearnsWhoLosesEvents(t *testing.T) {
 
 	g.start()
 	g.drain("waiting")
-	equal(t, "delivered after the gap", len(g.list(deliver.Query{Webhook: "waiting", State: deliver.StateDelivered})), 3)
+	equal(t, "delivered after the gap", len(g.list(history.Query{Webhook: "waiting", State: history.StateDelivered})), 3)
 }

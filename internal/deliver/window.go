@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -13,12 +14,10 @@ const (
 	// A queue is topped up when it holds less than a full batch, or than
 	// minQueued events, unless it holds maxQueuedBytes. That bounds what a
 	// backlog costs in memory.
-	minQueued      = 2 * maxFlying
+	minQueued      = 2 * maxInFlight
 	maxQueuedBytes = 4 << 20
 	// readAhead is how many times the minimum one top-up reads.
 	readAhead = 4
-	// eventsAtOnce bounds one read by position, whose size is not known before.
-	eventsAtOnce = 32
 )
 
 // window is the small part of a webhook's backlog that is in memory.
@@ -34,9 +33,9 @@ type window struct {
 
 	// rowsDue is when a pending row that is not held falls due; zero for never.
 	rowsDue time.Time
-	// gate is, for an ordered webhook, the first position that must wait for such
+	// barrier is, for an ordered webhook, the first position that must wait for such
 	// a row.
-	gate int64
+	barrier int64
 }
 
 // release forgets an item. It returns true, to serve in a condition.
@@ -48,10 +47,10 @@ func (w *window) release(it *item) bool {
 // forgetRows has the pending rows read anew.
 func (w *window) forgetRows() {
 	w.retries.remove(w.release)
-	w.rowsDue, w.gate = time.Now(), 0
+	w.rowsDue, w.barrier = time.Now(), 0
 }
 
-func (w *worker) lowMark() int { return max(minQueued, w.line.route.revision.spec.MaxEvents) }
+func (w *worker) lowMark() int { return max(minQueued, w.route.Revision.Spec.MaxEvents) }
 
 func (w *worker) hasRoom(q *queue) bool {
 	return len(q.items) < w.lowMark() && q.bytes < maxQueuedBytes
@@ -60,27 +59,27 @@ func (w *worker) hasRoom(q *queue) bool {
 // wantsFresh also holds for a recover webhook. It takes nothing, but its cursor
 // must keep up in case it is given other events one day.
 func (w *worker) wantsFresh() bool {
-	return w.line != nil && w.line.route.hook.Enabled && w.hasRoom(&w.fresh)
+	return w.route != nil && w.route.Hook.Enabled && w.hasRoom(&w.fresh)
 }
 
 func (w *worker) wantsRows() bool {
 	if !w.sending() {
 		return false
 	}
-	if w.line.route.hook.Ordered {
+	if w.route.Hook.Ordered {
 		// The rows must tell the whole truth, or a failed event would be overtaken.
-		return w.retries.first() >= min(w.gate, w.replayGate()) && !w.ledger.leavesPending()
+		return w.retries.first() >= min(w.barrier, w.replayBarrier()) && !w.committer.leavesPending()
 	}
 	return w.hasRoom(&w.retries)
 }
 
 // fill tops up the queues.
 func (w *worker) fill(ctx, requests context.Context, now time.Time) error {
-	if err := w.follow(ctx, requests); err != nil {
+	if err := w.reloadSettings(ctx, requests); err != nil {
 		return err
 	}
-	if passed(w.lookOrders, now) {
-		if err := w.readOrders(ctx, now); err != nil {
+	if passed(w.commandsDue, now) {
+		if err := w.readCommands(ctx, now); err != nil {
 			return err
 		}
 	}
@@ -106,9 +105,9 @@ func (w *worker) nextFill(now time.Time) time.Time {
 	case w.wantsReplay(now), w.wantsFresh() && w.read < w.store.Head(w.env).Last:
 		return now
 	case w.wantsRows():
-		return sooner(w.rowsDue, w.lookOrders)
+		return sooner(w.rowsDue, w.commandsDue)
 	default:
-		return w.lookOrders
+		return w.commandsDue
 	}
 }
 
@@ -116,7 +115,7 @@ func passed(t, now time.Time) bool { return !t.IsZero() && !t.After(now) }
 
 // readLog queues the next events of the log that the webhook takes.
 func (w *worker) readLog(ctx, requests context.Context, head store.Head) error {
-	spans := whileOn(w.line.route.hook, span{max(w.read, head.First-1), head.Last})
+	spans := history.WhileOn(w.route.Hook, history.Span{After: max(w.read, head.First-1), Through: head.Last})
 	after := head.Last
 	if len(spans) > 0 {
 		after = spans[0].After
@@ -126,27 +125,27 @@ func (w *worker) readLog(ctx, requests context.Context, head store.Head) error {
 		return err
 	}
 	// No event may be judged by settings older than itself.
-	line := w.line
-	if err := w.follow(ctx, requests); err != nil || w.line != line {
+	r := w.route
+	if err := w.reloadSettings(ctx, requests); err != nil || w.route != r {
 		return err
 	}
 	through := after
 	if len(events) > 0 {
 		through = events[len(events)-1].Seq
 	}
-	hasRow, err := w.rowsIn(ctx, w.destination, span{after, min(through, w.rowsThrough)})
+	hasRow, err := w.history.RowsIn(ctx, w.destination, history.Span{After: after, Through: min(through, w.rowsThrough)})
 	if err != nil {
 		return err
 	}
 
-	r, items := line.route, make([]item, 0, len(events))
+	items := make([]item, 0, len(events))
 	for _, ev := range events {
-		if r.hook.WasOn(ev.Seq) && !hasRow[ev.Seq] && w.held[ev.Seq] == nil && r.takes(ev) {
-			items = append(items, item{seq: ev.Seq, event: ev, rewrites: head.Rewrites, fresh: true, company: math.MaxInt})
+		if r.Hook.WasOn(ev.Seq) && !hasRow[ev.Seq] && w.held[ev.Seq] == nil && r.Takes(ev) {
+			items = append(items, item{seq: ev.Seq, event: ev, rewrites: head.Rewrites, fresh: true, maxBatch: math.MaxInt})
 			w.hold(&w.fresh, &items[len(items)-1])
 		}
 	}
-	if w.read < w.gate && w.gate <= through {
+	if w.read < w.barrier && w.barrier <= through {
 		w.rowsDue = time.Now() // a row waited for the log to reach it
 	}
 	w.read = through
@@ -160,9 +159,9 @@ func (w *window) hold(q *queue, it *item) {
 
 // readRows queues the pending rows that are due: retries and replays.
 func (w *worker) readRows(ctx context.Context) error {
-	ordered := w.line.route.hook.Ordered
+	ordered := w.route.Hook.Ordered
 	if ordered {
-		w.forgetRows() // those behind the gate come again in their turn
+		w.forgetRows() // those behind the barrier come again in their turn
 	}
 	limit := len(w.held) + readAhead*w.lowMark()
 	rows, err := w.pendingRows(ctx, ordered, limit)
@@ -170,9 +169,9 @@ func (w *worker) readRows(ctx context.Context) error {
 		return err
 	}
 	now := time.Now()
-	rowsDue, gate := time.Time{}, int64(noGate)
+	rowsDue, barrier := time.Time{}, int64(history.EndOfLog)
 	if len(rows) == limit {
-		rowsDue, gate = now, rows[limit-1].Seq+1
+		rowsDue, barrier = now, rows[limit-1].Seq+1
 	}
 	var due []store.Delivery
 	for _, row := range rows {
@@ -181,26 +180,26 @@ func (w *worker) readRows(ctx context.Context) error {
 			it.catchUp(row)
 			continue
 		}
-		if ordered && (row.Seq > w.read || row.Seq >= w.replayGate()) { // earlier events are still to come
-			rowsDue, gate = time.Time{}, row.Seq
+		if ordered && (row.Seq > w.read || row.Seq >= w.replayBarrier()) { // earlier events are still to come
+			rowsDue, barrier = time.Time{}, row.Seq
 			break
 		}
 		if row.Due.After(now) {
-			rowsDue, gate = row.Due, row.Seq
+			rowsDue, barrier = row.Due, row.Seq
 			break
 		}
 		due = append(due, row)
 	}
-	for chunk := range slices.Chunk(due, eventsAtOnce) {
+	for chunk := range slices.Chunk(due, history.EventsAtOnce) {
 		if w.retries.bytes >= maxQueuedBytes {
-			rowsDue, gate = now, chunk[0].Seq
+			rowsDue, barrier = now, chunk[0].Seq
 			break
 		}
 		if err := w.holdRows(ctx, chunk); err != nil {
 			return err
 		}
 	}
-	w.rowsDue, w.gate = rowsDue, gate
+	w.rowsDue, w.barrier = rowsDue, barrier
 	return nil
 }
 
@@ -217,7 +216,7 @@ func (w *worker) holdRows(ctx context.Context, rows []store.Delivery) error {
 		seqs[i] = row.Seq
 	}
 	rewrites := w.store.Head(w.env).Rewrites
-	events, err := w.eventsAt(ctx, w.env, seqs)
+	events, err := w.history.EventsAt(ctx, w.env, seqs)
 	if err != nil {
 		return err
 	}
@@ -225,7 +224,7 @@ func (w *worker) holdRows(ctx context.Context, rows []store.Delivery) error {
 		if ev := events[row.Seq]; ev != nil {
 			w.hold(&w.retries, &item{
 				seq: row.Seq, event: ev, rewrites: rewrites, round: row.Round, tries: row.Tries,
-				attempts: len(row.Attempts), company: w.line.route.company(row.Tries),
+				attempts: len(row.Attempts), maxBatch: w.route.maxBatch(row.Tries),
 			})
 		}
 	}

@@ -11,12 +11,12 @@ import (
 )
 
 const (
-	// lookAgain is how often a worker looks for what no signal announces, and
+	// pollInterval is how often a worker looks for what no signal announces, and
 	// how long it leaves a failing store alone.
-	lookAgain = time.Second
-	// drainFor is how long a stop waits for requests in flight, and then for the
+	pollInterval = time.Second
+	// drainTimeout is how long a stop waits for requests in flight, and then for the
 	// commit of their outcomes.
-	drainFor = 5 * time.Second
+	drainTimeout = 5 * time.Second
 )
 
 // worker sends one webhook's events. One goroutine owns all of its state;
@@ -27,32 +27,32 @@ type worker struct {
 	lease       *store.Lease
 	env         string
 	destination int64
-	meters      meters
+	counters    counters
 
-	line    *line // the current settings
+	route   *activeRoute // the current settings
 	breaker breaker
 	window
-	orders orders
-	ledger ledger
+	commands  commands
+	committer committer
 
-	jobs, results chan *job
-	senders       sync.WaitGroup
-	hired, flying int
-	retriesNext   bool // the two queues take turns
+	jobs, results     chan *job
+	senders           sync.WaitGroup
+	started, inFlight int  // senders, and those of them that are busy
+	retriesNext       bool // the two queues take turns
 
-	woken      chan struct{}
-	lookOrders time.Time // when to read the orders again; zero for never
-	// restUntil is the end of the pause after an error of the store.
-	restUntil time.Time
+	woken       chan struct{}
+	commandsDue time.Time // when to read the commands again; zero for never
+	// backOffUntil is the end of the pause after an error of the store.
+	backOffUntil time.Time
 }
 
 func newWorker(s *Service, lease *store.Lease, env string, hook *settings.Webhook) *worker {
 	return &worker{
 		Service: s, log: s.log.With("env", env, "webhook", hook.ID), lease: lease,
-		env: env, destination: hook.Destination, meters: newMeters(s.metrics, env, hook.ID),
-		window: window{held: map[int64]*item{}},
-		ledger: ledger{done: make(chan error, 1)},
-		jobs:   make(chan *job, maxFlying), results: make(chan *job, maxFlying),
+		env: env, destination: hook.Destination, counters: newCounters(s.metrics, env, hook.ID),
+		window:    window{held: map[int64]*item{}},
+		committer: committer{done: make(chan error, 1)},
+		jobs:      make(chan *job, maxInFlight), results: make(chan *job, maxInFlight),
 		woken: make(chan struct{}, 1),
 	}
 }
@@ -68,12 +68,12 @@ func (w *worker) run(ctx context.Context) error {
 	defer abortCommits()
 
 	err := w.loop(ctx, requests, commits)
-	defer time.AfterFunc(drainFor, abortRequests).Stop()
+	defer time.AfterFunc(drainTimeout, abortRequests).Stop()
 	if err != nil {
 		abortRequests()
 	}
-	w.land()
-	defer time.AfterFunc(drainFor, abortCommits).Stop()
+	w.drain()
+	defer time.AfterFunc(drainTimeout, abortCommits).Stop()
 	if err != nil {
 		return err
 	}
@@ -93,14 +93,14 @@ func (w *worker) resume(ctx context.Context) error {
 	if len(newest) > 0 {
 		w.rowsThrough = newest[0].Seq
 	}
-	w.breaker, w.ledger.status, w.ledger.cursor = newBreaker(stored), stored, w.read
-	w.lookOrders = time.Now()
+	w.breaker, w.committer.status, w.committer.cursor = newBreaker(stored), stored, w.read
+	w.commandsDue = time.Now()
 	return err
 }
 
 // loop works until ctx ends or the lease is lost.
 func (w *worker) loop(ctx, requests, commits context.Context) error {
-	timer := time.NewTimer(lookAgain)
+	timer := time.NewTimer(pollInterval)
 	defer timer.Stop()
 	for ctx.Err() == nil {
 		changed, appended := w.store.SettingsChanged(), w.store.Appended(w.env)
@@ -117,16 +117,16 @@ func (w *worker) loop(ctx, requests, commits context.Context) error {
 
 		select {
 		case j := <-w.results:
-			w.settle(j)
+			w.finish(j)
 			for range len(w.results) {
-				w.settle(<-w.results)
+				w.finish(<-w.results)
 			}
-		case err := <-w.ledger.done:
+		case err := <-w.committer.done:
 			if err := w.committed(err); err != nil {
 				return err
 			}
 		case <-w.woken:
-			w.lookOrders = now
+			w.commandsDue = now
 		case <-appended:
 		case <-changed:
 		case <-timer.C:
@@ -139,12 +139,12 @@ func (w *worker) loop(ctx, requests, commits context.Context) error {
 // advance reads and sends what it can, and returns when it will next have
 // something to do without a signal.
 func (w *worker) advance(ctx, requests context.Context, now time.Time) time.Time {
-	if now.Before(w.restUntil) {
-		return w.restUntil
+	if now.Before(w.backOffUntil) {
+		return w.backOffUntil
 	}
 	if err := w.fill(ctx, requests, now); err != nil {
-		w.rest(ctx, err)
-		return w.restUntil
+		w.backOff(ctx, err)
+		return w.backOffUntil
 	}
 	if !w.sending() {
 		return w.nextFill(now)
@@ -152,23 +152,23 @@ func (w *worker) advance(ctx, requests context.Context, now time.Time) time.Time
 	return sooner(w.dispatch(now), w.nextFill(now))
 }
 
-// rest waits out a store that cannot be read. Starting over would forget the
+// backOff waits out a store that cannot be read. Starting over would forget the
 // outcomes not yet committed, and repeat their deliveries.
-func (w *worker) rest(ctx context.Context, err error) {
+func (w *worker) backOff(ctx context.Context, err error) {
 	if ctx.Err() == nil && !removed(err) {
 		w.log.Error("read what to deliver", "error", err)
 	}
-	w.restUntil = time.Now().Add(lookAgain)
+	w.backOffUntil = time.Now().Add(pollInterval)
 }
 
-// land waits for the requests in flight and dismisses the senders.
-func (w *worker) land() {
-	for w.flying > 0 {
-		w.settle(<-w.results)
+// drain waits for the requests in flight and stops the senders.
+func (w *worker) drain() {
+	for w.inFlight > 0 {
+		w.finish(<-w.results)
 	}
 	close(w.jobs)
 	w.senders.Wait()
-	if w.line != nil {
-		w.line.retire()
+	if w.route != nil {
+		w.route.retire()
 	}
 }

@@ -12,11 +12,11 @@ import (
 
 const (
 	syslogTLSPort = "6514"
-	// settle is how long a new connection is watched before it is trusted, on
+	// probation is how long a new connection is watched before it is trusted, on
 	// top of the round trips that connecting took. A TLS 1.3 server refuses a
 	// client's certificate, and a balancer without a backend hangs up, only after
 	// the client believes itself connected.
-	settle = 50 * time.Millisecond
+	probation = 50 * time.Millisecond
 )
 
 // Stream writes to a tcp:// or tls:// destination that acknowledges nothing,
@@ -27,13 +27,13 @@ type Stream struct {
 	url      string
 	material TLS
 
-	mu   sync.Mutex
-	link *link
+	mu      sync.Mutex
+	current *watchedConn
 }
 
-// link is a connection that is watched for the peer hanging up. Unwatched, the
+// watchedConn is a connection that is watched for the peer hanging up. Unwatched, the
 // first write after that would succeed and be lost.
-type link struct {
+type watchedConn struct {
 	conn  net.Conn
 	ended chan struct{}
 	err   error // set before ended is closed
@@ -66,19 +66,19 @@ func (s *Stream) Close() {
 }
 
 func (s *Stream) write(ctx context.Context, data []byte) error {
-	if s.link != nil {
+	if s.current != nil {
 		select {
-		case <-s.link.ended:
+		case <-s.current.ended:
 			s.disconnect()
 		default:
 		}
 	}
-	if s.link == nil {
+	if s.current == nil {
 		if err := s.connect(ctx); err != nil {
 			return err
 		}
 	}
-	conn := s.link.conn
+	conn := s.current.conn
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	_, err := conn.Write(data)
 	return err
@@ -90,19 +90,19 @@ func (s *Stream) connect(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	l := &link{conn: conn, ended: make(chan struct{})}
+	c := &watchedConn{conn: conn, ended: make(chan struct{})}
 	go func() {
 		_, err := io.Copy(io.Discard, conn)
-		l.err = cmp.Or(err, io.EOF)
-		close(l.ended)
+		c.err = cmp.Or(err, io.EOF)
+		close(c.ended)
 	}()
-	s.link = l
+	s.current = c
 	select {
-	case <-l.ended:
-		return l.err
+	case <-c.ended:
+		return c.err
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-time.After(settle + min(time.Since(start), time.Second)):
+	case <-time.After(probation + min(time.Since(start), time.Second)):
 		return nil
 	}
 }
@@ -136,9 +136,9 @@ func (s *Stream) dial(ctx context.Context) (net.Conn, error) {
 }
 
 func (s *Stream) disconnect() {
-	if s.link != nil {
-		_ = s.link.conn.Close()
-		<-s.link.ended
-		s.link = nil
+	if s.current != nil {
+		_ = s.current.conn.Close()
+		<-s.current.ended
+		s.current = nil
 	}
 }

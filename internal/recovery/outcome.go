@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/truncate"
 )
 
 // neutralMessage is the text of a denial that has none of its own. It says
@@ -47,7 +48,7 @@ func allow(by string) Outcome {
 }
 
 func deny(by, message string) Outcome {
-	return Outcome{Decision: Decision{DenyMessage: clip(message), DecidedBy: by}}
+	return Outcome{Decision: Decision{DenyMessage: truncate.Bytes(message, maxText), DecidedBy: by}}
 }
 
 func failure(format string, args ...any) Outcome {
@@ -106,7 +107,7 @@ func (o *Outcome) encodeAbridged(questionID string, f *event.Fields) ([]byte, er
 		Language   string    `json:"language,omitzero"`
 		Action     string    `json:"action,omitzero"`
 		Date       time.Time `json:"date,omitzero"`
-	}{f.Type, clip(f.Subject), clip(f.Recovery.ExternalID), clip(f.Recovery.Language), clip(f.Recovery.Action), f.Time.UTC()}, verbatim)
+	}{f.Type, truncate.Bytes(f.Subject, maxText), truncate.Bytes(f.Recovery.ExternalID, maxText), truncate.Bytes(f.Recovery.Language, maxText), truncate.Bytes(f.Recovery.Action, maxText), f.Time.UTC()}, verbatim)
 	if err != nil {
 		return nil, err
 	}
@@ -116,10 +117,3 @@ func (o *Outcome) encodeAbridged(questionID string, f *event.Fields) ([]byte, er
 // maxText bounds a text that others chose, so that a decision stays within the
 // size of an event.
 const maxText = 16 << 10
-
-func clip(text string) string {
-	if len(text) <= maxText {
-		return text
-	}
-	return strings.ToValidUTF8(text[:maxText], "")
-}

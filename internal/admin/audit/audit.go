@@ -8,7 +8,6 @@ package audit
 import (
 	"cmp"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -21,6 +20,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/truncate"
 )
 
 // Kind says what a record is about. It is the key of the record's detail.
@@ -145,8 +145,8 @@ func (e Entry) body(id string, now time.Time) ([]byte, error) {
 	}
 	text, err := json.Marshal(record{
 		ID: id, Time: now.UTC().Truncate(time.Microsecond), Env: e.Env, Origin: string(event.ViaLanyard),
-		Address: event.CanonicalAddress(clip(e.By.Address)), UserAgent: clip(e.By.UserAgent),
-		Principal: principal{Role: cmp.Or(e.By.Role, settings.Owner), Member: clip(e.By.Member), KeyID: e.By.KeyID},
+		Address: event.CanonicalAddress(truncate.Bytes(e.By.Address, maxText)), UserAgent: truncate.Bytes(e.By.UserAgent, maxText),
+		Principal: principal{Role: cmp.Or(e.By.Role, settings.Owner), Member: truncate.Bytes(e.By.Member, maxText), KeyID: e.By.KeyID},
 		Details:   map[string]jsontext.Value{string(e.Kind): detail},
 	})
 	if err != nil {
@@ -181,8 +181,4 @@ func term(keys *keyring.Keyring, env string, kind Kind) keyring.Term {
 		return keyring.Term{}
 	}
 	return keys.Term("trail", env+"/"+string(kind))
-}
-
-func clip(text string) string {
-	return strings.ToValidUTF8(text[:min(len(text), maxText)], "")
 }

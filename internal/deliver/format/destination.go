@@ -70,7 +70,7 @@ func (d *destination) defaultQuery(name, value string) {
 // body returns the event in the webhook's schema.
 func (d *destination) body(r Record) []byte {
 	if d.hook.Schema == settings.SchemaOCSF {
-		return ocsf.Convert(ocsf.Record(r))
+		return ocsf.Convert(r)
 	}
 	return r.Body
 }

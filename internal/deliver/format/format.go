@@ -30,14 +30,7 @@ type Format interface {
 }
 
 // Record is an event on its way out, with the privacy profile already applied.
-type Record struct {
-	ID   string
-	Env  string
-	Type string
-	Via  event.Via
-	Time time.Time // when Lanyard received the event
-	Body []byte    // one valid JSON object
-}
+type Record = event.Record
 
 // Spec describes the requests that a destination takes.
 type Spec struct {
@@ -60,10 +53,24 @@ type Spec struct {
 	Gzip bool
 	// Serial asks for one request at a time.
 	Serial bool
-	// Stream says that bodies are written to a TCP connection. Nothing comes
-	// back, so a complete write is a delivery and Judge is not needed.
-	Stream bool
+	// Linger is how long an event may wait for its batch to fill. With zero, a
+	// request takes whatever is waiting.
+	Linger time.Duration
+	// Transport is how a request's body travels.
+	Transport Transport
 }
+
+// Transport names a way to reach a destination. The package send implements each.
+type Transport uint8
+
+// The transports.
+const (
+	// HTTP posts a signed request.
+	HTTP Transport = iota
+	// Stream writes to a TCP connection. Nothing comes back, so a complete write
+	// is a delivery and Judge is not needed.
+	Stream
+)
 
 // Batch describes the request that a reply answers.
 type Batch struct {

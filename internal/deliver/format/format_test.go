@@ -62,7 +62,7 @@ func request(f format.Format, records ...format.Record) string {
 
 func example(t testing.TB, name string) string {
 	t.Helper()
-	body, err := os.ReadFile(filepath.Join("..", "..", "examples", "events", name+".json"))
+	body, err := os.ReadFile(filepath.Join("..", "..", "..", "examples", "events", name+".json"))
 	if err != nil {
 		t.Fatal(err)
 	}

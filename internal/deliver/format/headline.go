@@ -25,7 +25,7 @@ func titleOf(r Record, body gjson.Result) string {
 	case event.TypeAlert:
 		summary := cmp.Or(body.Get("summary").Str, body.Get("rule").Str, "no summary")
 		if severity := body.Get("severity").Str; severity != "" {
-			return fmt.Sprintf("Alert (%s): %s", clip(severity, maxLabelRunes), oneLine(summary))
+			return fmt.Sprintf("Alert (%s): %s", singleLine(severity, maxLabelRunes), oneLine(summary))
 		}
 		return "Alert: " + oneLine(summary)
 	case event.TypeDecision:

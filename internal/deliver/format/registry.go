@@ -84,7 +84,7 @@ func New(hook *settings.Webhook) (Format, error) {
 func checkFit(f Format, u *url.URL, options settings.Options) error {
 	_, acknowledges := f.(Acknowledger)
 	_, authenticates := f.(Authenticator)
-	switch name, streams := f.Spec().Name, f.Spec().Stream; {
+	switch name, streams := f.Spec().Name, f.Spec().Transport == Stream; {
 	case streams && !isSyslog(u):
 		return problem.Invalid("url", "the %s format needs a URL like tls://host:6514 or tcp://host:514", name)
 	case !streams && isSyslog(u):

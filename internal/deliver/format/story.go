@@ -131,7 +131,7 @@ func (s *story) addRest(object gjson.Result, except ...string) {
 }
 
 func (s *story) add(label, value string) {
-	f := fact{clip(label, maxLabelRunes), oneLine(value)}
+	f := fact{singleLine(label, maxLabelRunes), oneLine(value)}
 	if f.value != "" && len(s.facts) < maxFacts && !slices.Contains(s.facts, f) {
 		s.facts = append(s.facts, f)
 	}
@@ -166,11 +166,11 @@ func joinPresent(separator string, parts ...string) string {
 	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), separator)
 }
 
-func oneLine(text string) string { return clip(text, maxValueRunes) }
+func oneLine(text string) string { return singleLine(text, maxValueRunes) }
 
-// clip shortens text, and removes the line breaks and changes of direction with
+// singleLine shortens text, and removes the line breaks and changes of direction with
 // which a value could pose as another line of the story.
-func clip(text string, limit int) string {
+func singleLine(text string, limit int) string {
 	var runes []rune
 	for _, r := range strings.TrimSpace(text) {
 		if len(runes) == limit {

@@ -15,7 +15,7 @@ type syslog struct{ destination }
 func isSyslog(u *url.URL) bool { return u.Scheme == "tcp" || u.Scheme == "tls" }
 
 func newSyslog(d destination) (Format, error) {
-	d.spec.Stream, d.spec.Header = true, nil
+	d.spec.Transport, d.spec.Header = Stream, nil
 	// Nothing is acknowledged, so a small batch bounds what a failed write repeats.
 	d.spec.MaxEvents, d.spec.MaxBytes, d.spec.Serial = maxBatchEvents, 256<<10, true
 	return &syslog{d}, nil

@@ -5,12 +5,14 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
+	"io"
 	"net/http/httptest"
 	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,6 +23,9 @@ import (
 const patience = time.Minute
 
 func TestRsyslogAcceptsOurFrames(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it starts rsyslogd")
+	}
 	t.Parallel()
 	for _, scheme := range []string{"tcp", "tls"} {
 		t.Run(scheme, func(t *testing.T) {
@@ -69,10 +74,8 @@ ruleset(name="parse") { action(type="omfile" file="/dev/stdout" template="fields
 func startRsyslog(t *testing.T, useTLS bool) (port, authority string, parsed *bufio.Reader) {
 	t.Helper()
 	program, err := exec.LookPath("rsyslogd")
-	if err != nil && os.Getenv("CI") == "true" {
-		t.Fatal(err)
-	} else if err != nil {
-		t.Skip("rsyslogd is not installed; on Debian, install rsyslog and rsyslog-gnutls")
+	if err != nil {
+		skipOutsideCI(t, "rsyslogd is not installed; on Debian, install rsyslog and rsyslog-gnutls")
 	}
 	dir, driver := t.TempDir(), ""
 	if useTLS {
@@ -86,8 +89,10 @@ func startRsyslog(t *testing.T, useTLS bool) (port, authority string, parsed *bu
 		}
 	}
 
+	// Without its TLS driver the daemon complains, and runs on without listening.
+	complaints := &watchedOutput{Writer: t.Output(), word: "could not load module"}
 	daemon := exec.CommandContext(t.Context(), program, "-n", "-f", filepath.Join(dir, "rsyslog.conf"), "-i", filepath.Join(dir, "pid"))
-	daemon.Stderr = t.Output()
+	daemon.Stderr = complaints
 	output, err := daemon.StdoutPipe()
 	if err != nil {
 		t.Fatal(err)
@@ -100,12 +105,37 @@ func startRsyslog(t *testing.T, useTLS bool) (port, authority string, parsed *bu
 
 	// The file is the daemon's only sign that it listens.
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(10 * time.Millisecond) {
+		if complaints.seen.Load() {
+			skipOutsideCI(t, "rsyslogd lacks its TLS driver; on Debian, install rsyslog-gnutls")
+		}
 		if text, _ := os.ReadFile(filepath.Join(dir, "port")); len(text) > 0 {
 			return strings.TrimSpace(string(text)), authority, bufio.NewReader(output)
 		}
 	}
 	t.Fatal("rsyslogd did not start listening")
 	return "", "", nil
+}
+
+// watchedOutput passes a program's output on, and notes whether it held a word.
+type watchedOutput struct {
+	io.Writer
+	word string
+	text strings.Builder
+	seen atomic.Bool
+}
+
+func (w *watchedOutput) Write(p []byte) (int, error) {
+	w.text.Write(p)
+	w.seen.Store(strings.Contains(w.text.String(), w.word))
+	return w.Writer.Write(p)
+}
+
+func skipOutsideCI(t *testing.T, reason string) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatal(reason)
+	}
+	t.Skip(reason)
 }
 
 // loopbackCertificate borrows httptest's self-signed certificate for 127.0.0.1.

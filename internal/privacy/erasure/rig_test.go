@@ -19,6 +19,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/detect"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -241,12 +242,12 @@ func (d *destination) source() settings.Source { return settings.Source{APIURL: 
 
 // deliveries returns the whole delivery log as an admin sees it, once so many
 // deliveries have been tried.
-func (r *rig) deliveries(tried int) (list []deliver.Delivery) {
+func (r *rig) deliveries(tried int) (list []history.Delivery) {
 	r.Helper()
 	r.until("the deliveries", func() bool {
-		page, err := r.deliver.List(r.Context(), "live", deliver.Query{Count: 1000}, deliver.View{Ceiling: settings.Full, Replies: true})
+		page, err := r.deliver.History().List(r.Context(), "live", history.Query{Count: 1000}, history.View{Ceiling: settings.Full, Replies: true})
 		r.must(err)
-		list = slices.DeleteFunc(page.Deliveries, func(d deliver.Delivery) bool { return len(d.Attempts) == 0 })
+		list = slices.DeleteFunc(page.Deliveries, func(d history.Delivery) bool { return len(d.Attempts) == 0 })
 		return len(list) >= tried
 	})
 	return list

@@ -19,19 +19,9 @@ import (
 // Version is the release of the schema that Convert writes.
 const Version = "1.8.0"
 
-// Record is an event with the privacy profile already applied.
-type Record struct {
-	ID   string
-	Env  string
-	Type string
-	Via  event.Via
-	Time time.Time // when Lanyard received the event
-	Body []byte    // one valid JSON object
-}
-
 // Convert returns r as one OCSF event. The body stays whole, byte for byte,
 // under "unmapped".
-func Convert(r Record) []byte {
+func Convert(r event.Record) []byte {
 	e := classify(r, gjson.ParseBytes(r.Body))
 	e.TypeUID = e.ClassUID*100 + e.ActivityID
 	e.TypeName = e.ClassName + ": " + e.ActivityName
@@ -54,7 +44,7 @@ func Convert(r Record) []byte {
 	return append(append(out, bytes.TrimSpace(r.Body)...), '}')
 }
 
-func classify(r Record, body gjson.Result) occurrence {
+func classify(r event.Record, body gjson.Result) occurrence {
 	switch r.Type {
 	case event.TypeShare:
 		return fromShare(body)

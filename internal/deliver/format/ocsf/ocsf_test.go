@@ -73,12 +73,12 @@ func faults(out []byte) (found []string) {
 }
 
 func convert(body []byte) []byte {
-	return ocsf.Convert(ocsf.Record{ID: "e1", Env: "live", Type: event.TypeOf(body), Via: event.ViaHooks, Time: receivedAt, Body: body})
+	return ocsf.Convert(event.Record{ID: "e1", Env: "live", Type: event.TypeOf(body), Via: event.ViaHooks, Time: receivedAt, Body: body})
 }
 
 func example(t testing.TB, name string) string {
 	t.Helper()
-	body, err := os.ReadFile(filepath.Join("..", "..", "examples", "events", name+".json"))
+	body, err := os.ReadFile(filepath.Join("..", "..", "..", "..", "examples", "events", name+".json"))
 	if err != nil {
 		t.Fatal(err)
 	}

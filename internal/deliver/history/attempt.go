@@ -1,4 +1,4 @@
-package deliver
+package history
 
 import (
 	"bytes"
@@ -13,16 +13,14 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
-// How much of a reply the delivery log keeps.
-const (
-	keptReply  = 16 << 10
-	keptHeader = 4 << 10
-)
+// keptHeader is how much of a reply's header the delivery log keeps.
+const keptHeader = 4 << 10
 
 // summary is the part of an attempt that holds nothing personal, and so outlives
 // an erasure. One is stored for each request, hence the short names.
@@ -59,22 +57,22 @@ func remarkOn(verdict format.Verdict) remark {
 }
 
 // summarize is given the position in the log of the request's i-th event.
-func (x *exchange) summarize(seq func(i int) int64) summary {
-	sent := func(name string) string { return strings.Join(x.header[name], " ") }
+func summarize(x *send.Result, seq func(i int) int64) summary {
+	sent := func(name string) string { return strings.Join(x.Header[name], " ") }
 	s := summary{
-		Start: x.start.UnixMicro(), Took: x.end.Sub(x.start).Microseconds(), Status: x.reply.Status,
+		Start: x.Start.UnixMicro(), Took: x.End.Sub(x.Start).Microseconds(), Status: x.Reply.Status,
 		Signature: sent(egress.HeaderSignature), PreviousSignature: sent(egress.HeaderPreviousSignature),
 		StandardSignature: sent(egress.HeaderStandardSignature), Encoding: sent("Content-Encoding"),
 	}
-	if x.events > 1 {
-		s.Events, s.BatchID = x.events, sent(egress.HeaderID)
+	if len(x.Parts) > 1 {
+		s.Events, s.BatchID = len(x.Parts), sent(egress.HeaderID)
 	}
-	if x.judgement.Each == nil {
-		s.Remark = remarkOn(x.judgement.Verdict)
+	if x.Judgement.Each == nil {
+		s.Remark = remarkOn(x.Judgement.Verdict)
 		return s
 	}
 	s.Each = map[int64]remark{}
-	for i, verdict := range x.judgement.Each {
+	for i, verdict := range x.Judgement.Each {
 		if verdict.Reason != "" {
 			s.Each[seq(i)] = remarkOn(verdict)
 		}
@@ -82,30 +80,26 @@ func (x *exchange) summarize(seq func(i int) int64) summary {
 	return s
 }
 
-// attempt prepares an exchange for the store. Its reply is left out unless
-// storable, since a reply may quote the request.
-func (r *route) attempt(x *exchange, seq func(i int) int64, storable bool) *store.Attempt {
-	s := x.summarize(seq)
+// NewAttempt prepares a request and its reply for the store. seq gives the
+// position in the log of the request's i-th event.
+func NewAttempt(r *send.Route, x *send.Result, seq func(i int) int64) *store.Attempt {
+	s := summarize(x, seq)
 	text, _ := json.Marshal(&s, jsontext.AllowInvalidUTF8(true)) // numbers and text always encode
 	attempt := &store.Attempt{Summary: text}
-	if storable && x.reply.Status != 0 {
-		attempt.Content = r.content(x)
+	if x.Storable && x.Reply.Status != 0 {
+		attempt.Content = replyContent(r, x)
 	}
 	return attempt
 }
 
-// content holds a reply's header lines, a zero byte, and the start of its body.
-func (r *route) content(x *exchange) []byte {
-	hidden := r.secrets
-	if _, ok := r.revision.format.(format.Authenticator); ok {
-		hidden = hidden.with(x.header.Get("Authorization"))
-	}
-	body := hidden.mask(x.reply.Body)
-	body = body[:min(len(body), keptReply)]
+// replyContent holds a reply's header lines, a zero byte, and the start of its body.
+func replyContent(r *send.Route, x *send.Result) []byte {
+	body := r.Mask(x, x.Reply.Body)
+	body = body[:min(len(body), send.KeptReply)]
 
 	const usualHeader = 128
 	head := make([]byte, 0, usualHeader+len(body))
-	for name, values := range x.reply.Header {
+	for name, values := range x.Reply.Header {
 		for _, value := range values {
 			if name == "Set-Cookie" {
 				value = settings.Masked
@@ -115,7 +109,7 @@ func (r *route) content(x *exchange) []byte {
 			}
 		}
 	}
-	return append(append(hidden.mask(head), 0), body...)
+	return append(append(r.Mask(x, head), 0), body...)
 }
 
 func readSummary(stored store.Attempt) (summary, error) {
@@ -138,7 +132,7 @@ func (s *summary) show(seq int64, content []byte) Attempt {
 	}
 	for line := range strings.Lines(validUTF8(head)) {
 		name, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), ":")
-		shown.Header = append(shown.Header, Header{name, value})
+		shown.Header = append(shown.Header, Header{Name: name, Value: value})
 	}
 	slices.SortStableFunc(shown.Header, func(a, b Header) int { return cmp.Compare(a.Name, b.Name) })
 	return shown
@@ -151,7 +145,7 @@ func (s *summary) requestHeader(usual []Header, eventID string) []Header {
 		return header
 	}
 	id := cmp.Or(s.BatchID, eventID)
-	for _, h := range []Header{
+	for _, h := range [][2]string{
 		{"Content-Encoding", s.Encoding},
 		{egress.HeaderID, id},
 		{egress.HeaderSignature, s.Signature},
@@ -160,12 +154,12 @@ func (s *summary) requestHeader(usual []Header, eventID string) []Header {
 		{egress.HeaderStandardTimestamp, strconv.FormatInt(time.UnixMicro(s.Start).Unix(), 10)},
 		{egress.HeaderStandardSignature, s.StandardSignature},
 	} {
-		if h.Value != "" {
-			header = append(header, h)
+		if h[1] != "" {
+			header = append(header, Header{Name: h[0], Value: h[1]})
 		}
 	}
 	return header
 }
 
-// printable makes bytes from outside fit a JSON string.
+// validUTF8 makes bytes from outside fit a JSON string.
 func validUTF8(text []byte) string { return strings.ToValidUTF8(string(text), "\uFFFD") }

@@ -1,4 +1,4 @@
-package deliver
+package send
 
 import (
 	"context"
@@ -27,28 +27,28 @@ func (c *tokenCache) forget(token string) {
 }
 
 // authorize adds a token to the header if the format needs one. If none can be
-// had, it judges the exchange and reports false.
-func (r *route) authorize(ctx context.Context, x *exchange, header http.Header) (token string, ok bool) {
-	authenticator, needed := r.revision.format.(format.Authenticator)
+// had, it judges the result and reports false.
+func (t *httpTransport) authorize(ctx context.Context, x *Result, header http.Header) (token string, ok bool) {
+	authenticator, needed := t.format.(format.Authenticator)
 	if !needed {
 		return "", true
 	}
-	cache := &r.token
+	cache := &t.token
 	cache.mu.Lock()
 	defer cache.mu.Unlock()
 	if asked := time.Now(); cache.value == "" || !asked.Before(cache.expires) {
-		request := r.request(authenticator.TokenRequest())
+		request := authenticator.TokenRequest()
 		request.Header = request.Header.Clone()
-		reply, err := r.client.Do(ctx, request)
+		reply, err := t.do(ctx, request)
 		if err != nil {
 			x.fail(err)
-			x.judgement.Reason = "no token from options.token_url: " + x.judgement.Reason
+			x.Judgement.Reason = "no token from options.token_url: " + x.Judgement.Reason
 			return "", false
 		}
 		fresh, failure, ok := authenticator.ReadToken(formatReply(reply))
 		if !ok {
 			// The body is left out: it could hold a token that was not understood.
-			x.reply, x.judgement = egress.Reply{Status: reply.Status}, failure
+			x.Reply, x.Judgement = egress.Reply{Status: reply.Status}, failure
 			return "", false
 		}
 		cache.value, cache.expires = fresh.Authorization, asked.Add(fresh.Lifetime)

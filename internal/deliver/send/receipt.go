@@ -1,4 +1,4 @@
-package deliver
+package send
 
 import (
 	"context"
@@ -17,32 +17,32 @@ const (
 
 // confirm waits for the destination to acknowledge an accepted batch. Without
 // that, the events that counted as delivered are sent again.
-func (r *route) confirm(ctx context.Context, x *exchange) {
-	acknowledger, ok := r.revision.format.(format.Acknowledger)
-	if !ok || r.awaitReceipt(ctx, acknowledger, x.judgement.Receipt) {
+func (t *httpTransport) confirm(ctx context.Context, x *Result) {
+	acknowledger, ok := t.format.(format.Acknowledger)
+	if !ok || t.awaitReceipt(ctx, acknowledger, x.Judgement.Receipt) {
 		return
 	}
 	again := format.Verdict{Action: format.Retry, Reason: "the destination accepted the events but never acknowledged them"}
-	if x.cutShort = ctx.Err() != nil; x.cutShort {
+	if x.Canceled = ctx.Err() != nil; x.Canceled {
 		again = format.Verdict{Action: format.Stop, Reason: "the wait for an acknowledgement was cancelled"}
 	}
-	x.judgement.Verdict = again
-	for i, verdict := range x.judgement.Each {
+	x.Judgement.Verdict = again
+	for i, verdict := range x.Judgement.Each {
 		if verdict.Action == format.Delivered {
-			x.judgement.Each[i] = again
+			x.Judgement.Each[i] = again
 		}
 	}
 }
 
-func (r *route) awaitReceipt(ctx context.Context, acknowledger format.Acknowledger, receipt string) bool {
+func (t *httpTransport) awaitReceipt(ctx context.Context, acknowledger format.Acknowledger, receipt string) bool {
 	ctx, cancel := context.WithTimeout(ctx, format.AckPatience)
 	defer cancel()
 	for wait := firstReceiptWait; sleep.For(ctx, wait); wait = min(2*wait, lastReceiptWait) {
 		question := acknowledger.AckRequest(receipt)
-		header := r.newHeader(false)
+		header := t.newHeader(false)
 		maps.Copy(header, question.Header)
 		question.Header = header
-		if reply, err := r.client.Do(ctx, r.request(question)); err == nil && acknowledger.Confirmed(receipt, formatReply(reply)) {
+		if reply, err := t.do(ctx, question); err == nil && acknowledger.Confirmed(receipt, formatReply(reply)) {
 			return true
 		}
 	}

@@ -1,4 +1,4 @@
-package deliver
+package history
 
 import (
 	"bytes"
@@ -6,6 +6,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -17,37 +18,37 @@ const maxPageBytes = 16 << 20
 
 // presenter rebuilds deliveries for one reader.
 type presenter struct {
-	*Service
+	*Log
 	env          *settings.Environment
 	view         View
 	ceiling      *privacy.Policy
 	pseudonymous *privacy.Policy
 
-	past    map[digest]*revision
-	current map[int64]*revision // by destination
+	past    map[send.Digest]*send.Revision
+	current map[int64]*send.Revision // by destination
 }
 
-func (s *Service) newPresenter(env *settings.Environment, view View) *presenter {
-	keys := s.store.Keys()
+func (l *Log) newPresenter(env *settings.Environment, view View) *presenter {
+	keys := l.store.Keys()
 	return &presenter{
-		Service: s, env: env, view: view,
+		Log: l, env: env, view: view,
 		ceiling:      privacy.ForProfile(keys, env.ID, view.Ceiling),
 		pseudonymous: privacy.ForProfile(keys, env.ID, settings.Pseudonymous),
-		past:         map[digest]*revision{}, current: map[int64]*revision{},
+		past:         map[send.Digest]*send.Revision{}, current: map[int64]*send.Revision{},
 	}
 }
 
 // showAll shows as many deliveries as fit a page, and says how many of the list
 // it has used.
-func (p *presenter) showAll(ctx context.Context, list []listed) (shown []Delivery, used int, err error) {
+func (p *presenter) showAll(ctx context.Context, list []entry) (shown []Delivery, used int, err error) {
 	shown = make([]Delivery, 0, len(list))
 	size := 0
-	for chunk := range slices.Chunk(list, eventsAtOnce) {
+	for chunk := range slices.Chunk(list, EventsAtOnce) {
 		var seqs, ids []int64
-		for _, l := range chunk {
-			seqs, ids = append(seqs, l.row.Seq), append(ids, l.row.Attempts...)
+		for _, e := range chunk {
+			seqs, ids = append(seqs, e.row.Seq), append(ids, e.row.Attempts...)
 		}
-		events, err := p.eventsAt(ctx, p.env.ID, seqs)
+		events, err := p.EventsAt(ctx, p.env.ID, seqs)
 		if err != nil {
 			return nil, 0, err
 		}
@@ -55,12 +56,12 @@ func (p *presenter) showAll(ctx context.Context, list []listed) (shown []Deliver
 		if err != nil {
 			return nil, 0, err
 		}
-		for _, l := range chunk {
+		for _, e := range chunk {
 			used++
-			if l.event = events[l.row.Seq]; l.event == nil {
+			if e.event = events[e.row.Seq]; e.event == nil {
 				continue // retention has just removed it
 			}
-			d, err := p.show(ctx, l, attempts)
+			d, err := p.show(ctx, e, attempts)
 			if err != nil {
 				return nil, 0, err
 			}
@@ -106,10 +107,10 @@ func (p *presenter) attempts(ctx context.Context, ids []int64) (map[int64]*store
 	return attempts, nil
 }
 
-func (p *presenter) show(ctx context.Context, l listed, attempts map[int64]*storedAttempt) (Delivery, error) {
-	ev, row := l.event, l.row
+func (p *presenter) show(ctx context.Context, e entry, attempts map[int64]*storedAttempt) (Delivery, error) {
+	ev, row := e.event, e.row
 	d := Delivery{
-		ID: deliveryID(ev.ID, l.to.ID), EventID: ev.ID, EventType: ev.Type, WebhookID: l.to.WebhookID,
+		ID: deliveryID(ev.ID, e.to.ID), EventID: ev.ID, EventType: ev.Type, WebhookID: e.to.WebhookID,
 		State: stateNames[row.State], ReceivedAt: ev.ReceivedAt, Attempts: []Attempt{}, RequestHeader: []Header{},
 	}
 	last := &summary{}
@@ -124,23 +125,23 @@ func (p *presenter) show(ctx context.Context, l listed, attempts map[int64]*stor
 		d.NextAttempt = row.Due.UTC()
 	}
 
-	v, err := p.revisionOf(ctx, l)
+	v, err := p.revisionOf(ctx, e)
 	if v == nil {
 		return d, err
 	}
-	d.URL, d.Format, d.RequestHeader = v.shownURL(), v.spec.Name, last.requestHeader(v.Header, ev.ID)
+	d.URL, d.Format, d.RequestHeader = v.ShownURL(), v.Spec.Name, last.requestHeader(v.Header, ev.ID)
 
 	body := ev.Body
 	if v.Webhook.Enrich && row.Kept != nil && ev.Reduced == event.Whole {
 		body = row.Kept
 	}
-	body, d.Privacy = v.redact(ev, body)
+	body, d.Privacy = v.Redact(ev, body)
 	body, _ = p.ceiling.Apply(body)
 	harmless, _ := p.pseudonymous.Apply(body)
-	part := v.encode(nil, ev, body)
-	d.Body, d.Personal = validUTF8(v.alone(part)), d.Personal || !bytes.Equal(harmless, body)
-	if _, sent, tried := readNote(row.Note); tried {
-		d.Exact = sent == v.digest(part)
+	request, sum := v.Render(ev, body)
+	d.Body, d.Personal = validUTF8(request), d.Personal || !bytes.Equal(harmless, body)
+	if _, sent, tried := send.ReadNote(row.Note); tried {
+		d.Exact = sent == sum
 	}
 	if ev.Reduced != event.Whole && !d.Exact {
 		d.Privacy = cmp.Or(row.Sent, d.Privacy)
@@ -150,19 +151,19 @@ func (p *presenter) show(ctx context.Context, l listed, attempts map[int64]*stor
 
 // revisionOf returns the settings of a delivery's last attempt, or before that
 // the current ones. It is nil if the webhook was removed first.
-func (p *presenter) revisionOf(ctx context.Context, l listed) (v *revision, err error) {
-	if id, _, tried := readNote(l.row.Note); tried {
+func (p *presenter) revisionOf(ctx context.Context, e entry) (v *send.Revision, err error) {
+	if id, _, tried := send.ReadNote(e.row.Note); tried {
 		if p.past[id] == nil {
 			p.past[id], err = p.loadRevision(ctx, p.env.ID, id)
 		}
 		return p.past[id], err
 	}
-	if p.current[l.to.ID] == nil && l.to.hook != nil {
-		r, err := p.newRoute(p.env, l.to.hook)
+	if p.current[e.to.ID] == nil && e.to.hook != nil {
+		r, err := send.NewRoute(p.routes, p.env, e.to.hook)
 		if err != nil {
 			return nil, err
 		}
-		p.current[l.to.ID] = r.revision
+		p.current[e.to.ID] = r.Revision
 	}
-	return p.current[l.to.ID], nil
+	return p.current[e.to.ID], nil
 }

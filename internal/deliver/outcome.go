@@ -12,23 +12,23 @@ import (
 // attempts in minutes.
 const reserveWaits = 2
 
-// settle takes a job back from its sender.
-func (w *worker) settle(j *job) {
-	w.flying--
-	defer j.line.landed()
+// finish takes a job back from its sender.
+func (w *worker) finish(j *job) {
+	w.inFlight--
+	defer j.route.requestDone()
 	if j.err != nil {
-		w.rest(j.line.ctx, j.err)
+		w.backOff(j.route.ctx, j.err)
 	}
 	for _, it := range j.dropped {
 		w.release(it)
 	}
 	var again []*item
-	if j.exchange != nil {
-		if w.nothingNew(j) {
+	if j.result != nil {
+		if w.repeatsLastProbe(j) {
 			j.attempt = nil
 		}
-		w.judgeDestination(j)
-		again = w.judgeEvents(j)
+		w.updateBreaker(j)
+		again = w.recordOutcomes(j)
 	}
 	if again = append(again, j.unsent...); len(again) == 0 {
 		return
@@ -40,21 +40,21 @@ func (w *worker) settle(j *job) {
 	}
 }
 
-// nothingNew spots a probe that is not worth a record. Probes that spend no
+// repeatsLastProbe spots a probe that is not worth a record. Probes that spend no
 // attempt go on without end, and so would one delivery's list of them.
-func (w *worker) nothingNew(j *job) bool {
+func (w *worker) repeatsLastProbe(j *job) bool {
 	const enough = 20
-	it, verdict := j.items[0], j.exchange.judgement.Verdict
+	it, verdict := j.items[0], j.result.Judgement.Verdict
 	return len(j.items) == 1 && verdict.Action == format.Stop && verdict.Reason == w.breaker.Reason && it.attempts >= it.tries+enough
 }
 
-func (w *worker) judgeDestination(j *job) {
-	hook, before := j.line.route.hook, w.breaker.State
+func (w *worker) updateBreaker(j *job) {
+	hook, before := j.route.Hook, w.breaker.State
 	if hook.Version != w.breaker.Version {
 		return // the reply is about settings that are no more
 	}
 	if w.breaker.observe(j) {
-		w.ledger.hasten(max(0, len(hook.RetrySchedule)-reserveWaits))
+		w.committer.hasten(max(0, len(hook.RetrySchedule)-reserveWaits))
 	}
 	// A stray failure is left to the delivery log.
 	quiet := func(state string) bool { return state == Healthy || state == Retrying }
@@ -67,45 +67,47 @@ func (w *worker) judgeDestination(j *job) {
 	}
 }
 
-// judgeEvents enters each event's outcome in the ledger, and returns those that
+// recordOutcomes enters each event's outcome for the next commit, and returns those that
 // have none and go again at once.
-func (w *worker) judgeEvents(j *job) (again []*item) {
+func (w *worker) recordOutcomes(j *job) (again []*item) {
 	outcome := store.Outcome{Attempt: j.attempt, Rewrites: j.items[0].rewrites, Deliveries: make([]store.Delivery, 0, len(j.items))}
 	stretch := jitter() // one for all, so that a batch is retried as a batch
 	for i, it := range j.items {
-		switch action := j.exchange.judgement.Of(i).Action; action {
+		switch action := j.result.Judgement.Of(i).Action; action {
 		case format.Split:
-			it.company = (len(j.items) + 1) / 2
+			it.maxBatch = (len(j.items) + 1) / 2
 			again = append(again, it)
 		case format.Resend:
 			again = append(again, it)
 		default:
-			row := w.rowAfter(j, it, action, stretch)
-			w.meters.count(row.State, j.exchange.end.Sub(it.event.ReceivedAt))
+			row := w.rowAfter(j, i, stretch)
+			w.counters.count(row.State, j.result.End.Sub(it.event.ReceivedAt))
 			outcome.Deliveries = append(outcome.Deliveries, row)
 			if row.State == store.Pending {
 				it.due = sooner(it.due, row.Due)
-				w.closeGate(it.seq)
+				w.raiseBarrier(it.seq)
 			}
-			it.stage, it.event, it.enriched = settled, nil, nil
-			w.ledger.hold(it, row.State)
+			it.stage, it.event, it.enriched = finished, nil, nil
+			w.committer.hold(it, row.State)
 		}
 	}
 	if len(outcome.Deliveries) > 0 {
-		w.ledger.add(j.line, outcome)
+		w.committer.add(j.route, outcome)
 	}
 	return again
 }
 
-// rowAfter returns a delivery's row as a verdict leaves it.
-func (w *worker) rowAfter(j *job, it *item, action format.Action, stretch float64) store.Delivery {
-	x, hook := j.exchange, w.line.route.hook
+// rowAfter returns the row of a job's i-th event as its verdict leaves it. This is
+// where a retry is scheduled.
+func (w *worker) rowAfter(j *job, i int, stretch float64) store.Delivery {
+	x, hook := j.result, w.route.Hook
+	it, part, action := j.items[i], x.Parts[i], x.Judgement.Of(i).Action
 	row := store.Delivery{
 		Destination: w.destination, Seq: it.seq, State: store.Pending,
-		Round: it.round, Tries: it.tries + 1, Note: it.note, Kept: it.kept,
+		Round: it.round, Tries: it.tries + 1, Note: part.Note, Kept: part.Kept,
 	}
-	if x.left {
-		row.Sent = it.profile
+	if x.Left {
+		row.Sent = part.Profile
 	}
 	var wait time.Duration
 	switch {
@@ -120,15 +122,15 @@ func (w *worker) rowAfter(j *job, it *item, action format.Action, stretch float6
 	default:
 		wait = time.Duration(float64(hook.RetrySchedule[it.tries]) * stretch)
 	}
-	if row.Due = x.end; !x.cutShort && j.line.route.hook.Version == hook.Version {
-		row.Due = x.end.Add(max(wait, x.judgement.Wait))
+	if row.Due = x.End; !x.Canceled && j.route.Hook.Version == hook.Version {
+		row.Due = x.End.Add(max(wait, x.Judgement.Wait))
 	}
 	return row
 }
 
-// closeGate keeps an ordered webhook's later events behind one that failed.
-func (w *worker) closeGate(seq int64) {
-	if w.line.route.hook.Ordered {
-		w.gate, w.rowsDue = min(w.gate, seq), time.Now()
+// raiseBarrier keeps an ordered webhook's later events behind one that failed.
+func (w *worker) raiseBarrier(seq int64) {
+	if w.route.Hook.Ordered {
+		w.barrier, w.rowsDue = min(w.barrier, seq), time.Now()
 	}
 }

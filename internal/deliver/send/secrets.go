@@ -1,4 +1,4 @@
-package deliver
+package send
 
 import (
 	"bytes"
@@ -65,15 +65,24 @@ func (s secrets) mask(text []byte) []byte {
 	return text
 }
 
+// Mask hides in a part of a reply the credentials that its request carried.
+func (r *Route) Mask(x *Result, text []byte) []byte {
+	hidden := r.secrets
+	if _, ok := r.Revision.format.(format.Authenticator); ok {
+		hidden = hidden.with(x.Header.Get("Authorization"))
+	}
+	return hidden.mask(text)
+}
+
 // shownHeader lists the headers that every request has, without credentials.
-func (r *route) shownHeader(f format.Format) []Header {
+func (r *Route) shownHeader() []Header {
 	header := maps.Clone(r.header)
 	hide := func(name string) { header.Set(name, settings.Masked) }
-	if _, ok := f.(format.Authenticator); ok || header.Get("Authorization") != "" {
+	if _, ok := r.Revision.format.(format.Authenticator); ok || header.Get("Authorization") != "" {
 		hide("Authorization")
 	}
 	if header != nil {
-		for name := range r.hook.Headers {
+		for name := range r.Hook.Headers {
 			hide(name)
 		}
 	}

@@ -1,8 +1,9 @@
-package deliver
+package history
 
 import (
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -63,10 +64,7 @@ type Attempt struct {
 }
 
 // Header is one line of a request's or a reply's header.
-type Header struct {
-	Name  string `json:"name"`
-	Value string `json:"value"`
-}
+type Header = send.Header
 
 // Query selects a page of the delivery log. An empty field selects everything.
 type Query struct {
@@ -100,28 +98,4 @@ type Preview struct {
 	Privacy settings.Profile `json:"privacy"`
 	// Matches tells whether the webhook's events and filter let the event pass.
 	Matches bool `json:"matches"`
-}
-
-// The states of a webhook's health.
-const (
-	Healthy       = "healthy"
-	Retrying      = "retrying"      // the last request failed
-	Failing       = "failing"       // requests keep failing, so it is probed
-	Misconfigured = "misconfigured" // it blames the settings, and is probed
-	Gone          = "gone"          // it answered 410; nothing is sent until an edit
-	Disabled      = "disabled"
-)
-
-// Health says how a webhook is doing.
-type Health struct {
-	State string `json:"state" enum:"healthy,retrying,failing,misconfigured,gone,disabled"`
-	// Reason says what is wrong and what to do. It holds nothing personal.
-	Reason string `json:"reason,omitzero"`
-	// Since is the first failure after the last success.
-	Since time.Time `json:"since,omitzero"`
-	// Backlog counts the events that wait. A long backlog, or a replay, is
-	// estimated, without the filter.
-	Backlog int64 `json:"backlog"`
-	// Oldest is when the oldest waiting event arrived.
-	Oldest time.Time `json:"oldest,omitzero"`
 }
