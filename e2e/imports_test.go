@@ -14,6 +14,7 @@ const module = "github.com/lanyard-gateway/lanyard/"
 var order = strings.Fields(`
 	node/nodetest
 	store/storetest
+	settings/settingstest
 
 	cli
 	cli/demo
@@ -45,6 +46,7 @@ var order = strings.Fields(`
 	store/durable
 
 	deliver/send
+	settings/schema
 	deliver/format
 	deliver/format/ocsf
 	egress
@@ -96,7 +98,7 @@ func TestThePublicPackageNeedsOnlyTheStandardLibrary(t *testing.T) {
 
 func TestTheBinaryHoldsNothingThatIsOnlyForTests(t *testing.T) {
 	t.Parallel()
-	onlyForTests := []string{"chromedp", "go.opentelemetry.io/collector", "pgregory.net/rapid", "testscript", "standard-webhooks", "goleak", "storetest", "nodetest", "e2e/rig"}
+	onlyForTests := []string{"chromedp", "go.opentelemetry.io/collector", "pgregory.net/rapid", "testscript", "standard-webhooks", "goleak", "storetest", "settingstest", "jsonschema", "nodetest", "e2e/rig"}
 	for _, pkg := range goList(t, "-deps", module+"cmd/lanyard") {
 		if slices.ContainsFunc(onlyForTests, func(name string) bool { return strings.Contains(pkg, name) }) {
 			t.Errorf("it holds %s", pkg)

@@ -2,7 +2,6 @@ package admin
 
 import (
 	"bytes"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -37,12 +36,7 @@ type Change struct {
 type node struct{ real, shown jsontext.Value }
 
 func environmentNode(env *settings.Environment) node {
-	shown := masker.Environment(env)
-	// Lists name people, and erasure does not reach the audit trail.
-	for name, list := range shown.Policy.Lists {
-		shown.Policy.Lists[name] = []string{fmt.Sprintf("[%d not shown]", len(list))}
-	}
-	return node{encode(env), encode(shown)}
+	return node{encode(env), encode(masker.ForTrail(env))}
 }
 
 func webhookNode(hook *settings.Webhook) node {

@@ -86,13 +86,7 @@ func (s *Service) show(ctx context.Context, c Caller, env *settings.Environment)
 		}
 	}
 	if !c.Role.AtLeast(settings.Admin) {
-		// Expressions and lists may name people.
-		shown.Rules, shown.Policy = nil, settings.Policy{}
-		for i := range shown.Webhooks {
-			if hook := &shown.Webhooks[i]; hook.Filter != "" {
-				hook.Filter = settings.Masked
-			}
-		}
+		settings.HidePersonal(&shown)
 	}
 	return shown, err
 }

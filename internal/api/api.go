@@ -11,8 +11,6 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/danielgtaylor/huma/v2"
-
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
@@ -32,7 +30,7 @@ type Config struct {
 type server struct {
 	Config
 	mux      *http.ServeMux
-	document *huma.OpenAPI
+	document *document
 }
 
 // New returns the handler of all paths for which Serves holds. An audit

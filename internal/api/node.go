@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"reflect"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -35,18 +34,10 @@ func (s *server) nodeRoutes() {
 		Summary: "Read this node's Prometheus metrics, of the environments within reach", Reply: reflect.TypeFor[string](),
 	}, s.serveMetrics)
 
-	document := sync.OnceValues(s.document.MarshalJSON)
 	s.handle(operation{
 		ID: "getOpenAPI", Method: http.MethodGet, Path: "/openapi.json",
 		Summary: "Read this document", Reply: reflect.TypeFor[jsontext.Value](),
-	}, func(w http.ResponseWriter, r *http.Request) {
-		text, err := document()
-		if err != nil {
-			s.fail(w, r, err)
-			return
-		}
-		s.reply(w, http.StatusOK, jsontext.Value(text))
-	})
+	}, func(w http.ResponseWriter, _ *http.Request) { s.reply(w, http.StatusOK, s.document) })
 }
 
 func (s *server) serveHealth(w http.ResponseWriter, r *http.Request) {

@@ -4,98 +4,106 @@ import (
 	"cmp"
 	"maps"
 	"net/http"
-	"path"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/danielgtaylor/huma/v2"
-	"github.com/go-json-experiment/json/jsontext"
-
-	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
-	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/settings/schema"
 )
 
 const keyScheme = "apiKey"
 
-func newDocument(version string) *huma.OpenAPI {
-	return &huma.OpenAPI{
+// These types are the part of OpenAPI 3.1 that the routes need.
+type (
+	document struct {
+		OpenAPI    string                         `json:"openapi"`
+		Info       info                           `json:"info"`
+		Paths      map[string]map[string]endpoint `json:"paths"`
+		Components *components                    `json:"components"`
+	}
+	info struct {
+		Title       string            `json:"title"`
+		Version     string            `json:"version"`
+		Description string            `json:"description"`
+		License     map[string]string `json:"license"`
+	}
+	endpoint struct {
+		ID          string                       `json:"operationId"`
+		Summary     string                       `json:"summary"`
+		Description string                       `json:"description,omitzero"`
+		Security    []map[string][]settings.Role `json:"security,omitempty"`
+		Parameters  []parameter                  `json:"parameters,omitempty"`
+		Request     message                      `json:"requestBody,omitzero"`
+		Responses   map[string]message           `json:"responses"`
+	}
+	parameter struct {
+		Name        string         `json:"name"`
+		In          string         `json:"in"`
+		Description string         `json:"description,omitzero"`
+		Required    bool           `json:"required,omitzero"`
+		Schema      *schema.Schema `json:"schema"`
+	}
+	// message is a request's body, or a response.
+	message struct {
+		Description string               `json:"description,omitzero"`
+		Required    bool                 `json:"required,omitzero"`
+		Content     map[string]mediaType `json:"content,omitempty"`
+	}
+	mediaType struct {
+		Schema *schema.Schema `json:"schema"`
+	}
+)
+
+func newDocument(version string) *document {
+	return &document{
 		OpenAPI: "3.1.0",
-		Info: &huma.Info{
+		Info: info{
 			Title:       "Lanyard",
 			Version:     cmp.Or(version, "unknown"),
 			Description: "Takes identity-verification events in, delivers them signed, raises alerts and decides account recoveries.",
-			License:     &huma.License{Name: "Apache 2.0", Identifier: "Apache-2.0"},
+			License:     map[string]string{"name": "Apache 2.0", "identifier": "Apache-2.0"},
 		},
-		Components: &huma.Components{
-			Schemas:         newSchemas(),
-			SecuritySchemes: map[string]*huma.SecurityScheme{keyScheme: {Type: "http", Scheme: "bearer"}},
+		Paths: map[string]map[string]endpoint{},
+		Components: &components{
+			Schemas:         map[string]*schema.Schema{},
+			SecuritySchemes: map[string]securityScheme{keyScheme: {Type: "http", Scheme: "bearer"}},
+			types:           map[string]reflect.Type{},
 		},
 	}
-}
-
-// newSchemas returns a registry that knows what the types cannot say themselves.
-func newSchemas() huma.Registry {
-	schemas := huma.NewMapRegistry("#/components/schemas/", schemaName)
-	anyObject, webhook := reflect.TypeFor[map[string]any](), reflect.TypeFor[admin.Webhook]()
-	schemas.RegisterTypeAlias(reflect.TypeFor[jsontext.Value](), anyObject)
-	schemas.RegisterTypeAlias(reflect.TypeFor[struct{}](), anyObject)
-	schemas.RegisterTypeAlias(reflect.TypeFor[settings.Webhook](), webhook)
-
-	formats := schemas.Schema(webhook, false, "").Properties["format"]
-	for _, name := range format.Names() {
-		formats.Enum = append(formats.Enum, name)
-	}
-	update := schemas.Schema(reflect.TypeFor[admin.Patch](), false, "").Properties["update_webhook"]
-	*update = huma.Schema{Ref: schemas.Schema(webhook, true, "").Ref, Description: update.Description}
-	schemas.Schema(reflect.TypeFor[listedEnvironment](), false, "").Required = []string{"id", "name", "public_name", "created_at"}
-	// A report has either an outcome's members or a history.
-	schemas.Schema(reflect.TypeFor[recovery.Report](), false, "").Required = nil
-	return schemas
-}
-
-// schemaName keeps apart the types of one name, such as each package's Report.
-func schemaName(t reflect.Type, hint string) string {
-	if t.Kind() == reflect.Pointer {
-		t = t.Elem()
-	}
-	name, pkg := huma.DefaultSchemaNamer(t, hint), path.Base(t.PkgPath())
-	if t.Name() == "" || t.PkgPath() == "" || pkg == "api" || pkg == "admin" {
-		return name
-	}
-	return strings.ToUpper(pkg[:1]) + pkg[1:] + name
 }
 
 // describe adds an operation to the OpenAPI document.
 func (s *server) describe(op operation) {
-	status := cmp.Or(op.Status, http.StatusOK)
-	described := &huma.Operation{
-		OperationID: op.ID, Method: op.Method, Path: op.Path, Summary: op.Summary,
-		Parameters: s.describeParameters(op),
-		Responses: map[string]*huma.Response{
-			strconv.Itoa(status): {Description: http.StatusText(status), Content: s.content(op.Reply)},
-			"default":            {Description: "A refusal or a failure", Content: s.content(reflect.TypeFor[Error]())},
+	d, status := s.document, cmp.Or(op.Status, http.StatusOK)
+	described := endpoint{
+		ID: op.ID, Summary: op.Summary, Parameters: d.parameters(op),
+		Responses: map[string]message{
+			strconv.Itoa(status): {Description: http.StatusText(status), Content: d.content(op.Reply)},
+			"default":            {Description: "A refusal or a failure", Content: d.content(reflect.TypeFor[Error]())},
 		},
 	}
 	if op.Role != "" {
 		described.Description = "Needs the role " + string(op.Role) + ", or a higher one."
-		described.Security = []map[string][]string{{keyScheme: {string(op.Role)}}}
+		described.Security = []map[string][]settings.Role{{keyScheme: {op.Role}}}
 	}
 	if op.Request != nil {
-		described.RequestBody = &huma.RequestBody{Required: !op.Optional, Content: s.content(op.Request)}
-		s.loosen(described.RequestBody.Content["application/json"].Schema)
+		described.Request = message{Required: !op.Optional, Content: d.content(op.Request)}
+		d.Components.makeOptional(described.Request.Content["application/json"].Schema)
 	}
-	s.document.AddOperation(described)
+	if d.Paths[op.Path] == nil {
+		d.Paths[op.Path] = map[string]endpoint{}
+	}
+	d.Paths[op.Path][strings.ToLower(op.Method)] = described
 }
 
-func (s *server) describeParameters(op operation) []*huma.Param {
-	var params []*huma.Param
+func (d *document) parameters(op operation) []parameter {
+	var params []parameter
+	dialect := d.Components.dialect()
 	for segment := range strings.SplitSeq(op.Path, "/") {
 		if name := strings.Trim(segment, "{}"); name != segment {
-			params = append(params, &huma.Param{Name: name, In: "path", Required: true, Schema: &huma.Schema{Type: huma.TypeString}})
+			params = append(params, parameter{Name: name, In: "path", Required: true, Schema: dialect.Of(reflect.TypeFor[string]())})
 		}
 	}
 	if op.Query == nil {
@@ -103,36 +111,20 @@ func (s *server) describeParameters(op operation) []*huma.Param {
 	}
 	fields := parameters(op.Query)
 	for _, name := range slices.Sorted(maps.Keys(fields)) {
-		schema := huma.SchemaFromField(s.document.Components.Schemas, fields[name], "")
-		params = append(params, &huma.Param{Name: name, In: "query", Description: schema.Description, Schema: schema})
+		m := settings.MemberOf(fields[name])
+		params = append(params, parameter{Name: name, In: "query", Description: m.Doc, Schema: dialect.OfMember(m)})
 	}
 	return params
 }
 
 // content describes a body: text for the type string, else JSON.
-func (s *server) content(t reflect.Type) map[string]*huma.MediaType {
+func (d *document) content(t reflect.Type) map[string]mediaType {
 	if t == nil {
 		return nil
 	}
-	mediaType := "application/json"
+	name := "application/json"
 	if t == reflect.TypeFor[string]() {
-		mediaType = "text/plain"
+		name = "text/plain"
 	}
-	return map[string]*huma.MediaType{mediaType: {Schema: s.document.Components.Schemas.Schema(t, true, "Object")}}
-}
-
-// loosen makes every member of a request optional. Huma requires those that are
-// always written, but a request may leave any to its default.
-func (s *server) loosen(schema *huma.Schema) {
-	if schema == nil {
-		return
-	}
-	if schema.Ref != "" {
-		schema = s.document.Components.Schemas.SchemaFromRef(schema.Ref)
-	}
-	schema.Required = nil
-	s.loosen(schema.Items)
-	for _, member := range schema.Properties {
-		s.loosen(member)
-	}
+	return map[string]mediaType{name: {d.Components.dialect().Of(t)}}
 }

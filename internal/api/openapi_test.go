@@ -1,15 +1,15 @@
 package api_test
 
 import (
-	"encoding/json"
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
-	"github.com/danielgtaylor/huma/v2"
+	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -61,41 +61,31 @@ func TestRepliesMatchTheOpenAPIDocument(t *testing.T) {
 	owner.publish(stage("r1", "ada", "agent", "192.0.2.1"))
 	owner.deliveries(deliver.StateDelivered, 1)
 
-	var document struct {
-		Paths map[string]map[string]struct {
-			Responses map[string]struct {
-				Content map[string]struct{ Schema *huma.Schema }
-			}
-		}
-		Components struct{ Schemas map[string]*huma.Schema }
-	}
-	if err := json.Unmarshal([]byte(owner.get("/openapi.json").body), &document); err != nil {
+	document := decode[any](owner.get("/openapi.json"))
+	schemas := jsonschema.NewCompiler()
+	schemas.AssertFormat()
+	if err := schemas.AddResource("urn:openapi", document); err != nil {
 		t.Fatal(err)
 	}
-	schemas := huma.NewMapRegistry("#/components/schemas/", huma.DefaultSchemaNamer)
-	for name, schema := range document.Components.Schemas {
-		schema.PrecomputeMessages()
-		schemas.Map()[name] = schema
-	}
-
 	for _, r := range routes {
 		method, path, _ := strings.Cut(r.request, " ")
 		reply, status := owner.call(fill(r.request, "live"), r.body).is(r.status), strconv.Itoa(r.status)
 		if r.status >= http.StatusBadRequest {
 			status = "default"
 		}
-		described, ok := document.Paths[path][strings.ToLower(method)].Responses[status]
-		if !ok {
-			t.Errorf("%s has no response %s", r.request, status)
+		response := "urn:openapi#/paths/" + url.PathEscape(strings.ReplaceAll(path, "/", "~1")) + "/" + strings.ToLower(method) + "/responses/" + status
+		if _, err := schemas.Compile(response); err != nil {
+			t.Errorf("%s has no response %s: %v", r.request, status, err)
 		}
-		schema := described.Content["application/json"].Schema
-		if schema == nil {
+		if reply.header.Get("Content-Type") != "application/json" || reply.body == "{}\n" {
 			continue
 		}
-		var result huma.ValidateResult
-		huma.Validate(schemas, schema, huma.NewPathBuffer(nil, 0), huma.ModeReadFromServer, decode[any](reply), &result)
-		if len(result.Errors) > 0 {
-			t.Errorf("%s: %v", r.request, result.Errors)
+		schema, err := schemas.Compile(response + "/content/application~1json/schema")
+		if err == nil {
+			err = schema.Validate(decode[any](reply))
+		}
+		if err != nil {
+			t.Errorf("%s: %v", r.request, err)
 		}
 	}
 }

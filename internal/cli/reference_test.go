@@ -16,6 +16,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/cli/configfile"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/settings/schema"
 )
 
 var update = flag.Bool("update", false, "rewrite the generated parts of docs/")
@@ -25,12 +26,12 @@ const generatedMark = "<!-- The rest is generated: go test ./internal/cli -run R
 
 func TestReferenceIsCurrent(t *testing.T) {
 	t.Parallel()
-	schema, err := configfile.Schema()
+	fileSchema, err := configfile.Schema()
 	if err != nil {
 		t.Fatal(err)
 	}
 	for name, generated := range map[string]string{
-		"lanyard.schema.json": string(schema),
+		"lanyard.schema.json": string(fileSchema),
 		"commands.md":         commandReference(t),
 		"configuration.md":    settingsReference("Top level", reflect.TypeFor[admin.File]()),
 	} {
@@ -135,9 +136,9 @@ func cell(text string) string { return strings.NewReplacer("|", `\|`, "*", `\*`)
 func settingsReference(title string, t reflect.Type) string {
 	table := "\n### " + title + "\n\n| Key | Value | Meaning |\n|---|---|---|\n"
 	var nested strings.Builder
-	for _, m := range configfile.Keys(t) {
+	for _, m := range schema.Members(t) {
 		key := "`" + m.Name + "`"
-		if m.Secret {
+		if m.HasFileForm() {
 			key += ", `" + m.Name + "_file`"
 		}
 		table += fmt.Sprintf("| %s | %s | %s |\n", key, valueName(m.Type, m.Enum), cell(m.Doc))

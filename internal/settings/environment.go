@@ -4,17 +4,15 @@
 // The JSON names are the stored format as well as the API's. A value in a
 // Snapshot is shared: Clone it before changing it.
 //
-// Struct tags describe each setting once, for [Decode], the OpenAPI document
-// and the configuration file's schema: doc and enum explain it, secret marks what
-// is best kept in a file of its own, positive refuses a zero, and hidden keeps
-// it out of the API.
+// A setting is declared once, as a struct field. Decoding, copying, masking,
+// the audit trail, the OpenAPI document and the configuration file's schema all
+// follow from its tags, which [Member] lists.
 package settings
 
 import (
 	"cmp"
 	"crypto/rand"
 	"encoding/base64"
-	"slices"
 	"strings"
 	"time"
 
@@ -31,17 +29,17 @@ type Environment struct {
 	CallbackURLs      []string `json:"callback_urls" doc:"Kept for Nametag's clients."`
 
 	OrgAudit bool      `json:"org_audit" doc:"Also receive the audit records that belong to no environment."`
-	Source   Source    `json:"source,omitzero" doc:"How Nametag authenticates on /hooks, and how to reach its API."`
-	Webhooks []Webhook `json:"webhooks" doc:"The destinations of the environment's events."`
+	Source   Source    `json:"source,omitzero" audit:"sensitive" doc:"How Nametag authenticates on /hooks, and how to reach its API."`
+	Webhooks []Webhook `json:"webhooks" audit:"sensitive" doc:"The destinations of the environment's events."`
 
 	DefaultRegion  string    `json:"default_region,omitzero" doc:"The region of events that name none."`
-	StoragePrivacy Profile   `json:"storage_privacy,omitzero" enum:"full,pseudonymous,minimal" doc:"How much of an event is stored. Default: full."`
-	StorageRegions []string  `json:"storage_regions,omitempty" doc:"The regions whose personal data may be stored. Default: all."`
+	StoragePrivacy Profile   `json:"storage_privacy,omitzero" audit:"sensitive" enum:"full,pseudonymous,minimal" doc:"How much of an event is stored. Default: full."`
+	StorageRegions []string  `json:"storage_regions,omitempty" audit:"sensitive" doc:"The regions whose personal data may be stored. Default: all."`
 	Retention      Retention `json:"retention,omitzero" doc:"How long personal data and events are kept."`
 	EraseOn        []string  `json:"erase_on" enum:"person_deleted,reject" doc:"What erases a person automatically. Default: person_deleted."`
 
-	Rules           []Rule   `json:"rules,omitempty" doc:"Tunings of the built-in detection rules, and custom rules."`
-	Policy          Policy   `json:"policy,omitzero" doc:"The built-in recovery policy."`
+	Rules           []Rule   `json:"rules,omitempty" audit:"sensitive" personal:"true" doc:"Tunings of the built-in detection rules, and custom rules."`
+	Policy          Policy   `json:"policy,omitzero" audit:"sensitive" personal:"true" doc:"The built-in recovery policy."`
 	RecoverDeadline Duration `json:"recover_deadline,omitzero" positive:"true" doc:"The time within which a recovery is decided. Default: 5s."`
 
 	CreatedAt time.Time `json:"created_at,omitzero" hidden:"true"`
@@ -52,10 +50,10 @@ type Environment struct {
 
 // Source says how Nametag authenticates on /hooks, and how to reach its API.
 type Source struct {
-	Secret          string   `json:"secret,omitzero" secret:"true" doc:"Nametag's Shared Secret, which signs what it posts."`
+	Secret          string   `json:"secret,omitzero" secret:"true" sentTo:"none" doc:"Nametag's Shared Secret, which signs what it posts."`
 	SignatureHeader string   `json:"signature_header,omitzero" doc:"The header that holds the signature. Default: X-Nametag-Signature."`
-	Authorization   string   `json:"authorization,omitzero" secret:"true" doc:"The exact Authorization header that Nametag must send."`
-	APIURL          string   `json:"api_url,omitzero" doc:"The base URL of Nametag's API."`
+	Authorization   string   `json:"authorization,omitzero" secret:"true" sentTo:"none" doc:"The exact Authorization header that Nametag must send."`
+	APIURL          string   `json:"api_url,omitzero" secret:"url" doc:"The base URL of Nametag's API."`
 	APIKey          string   `json:"api_key,omitzero" secret:"true" doc:"A Nametag API key, for enrichment and polling."`
 	PollAudit       Duration `json:"poll_audit,omitzero" doc:"How often to pull Nametag's Audit API. Default: never."`
 }
@@ -119,24 +117,4 @@ func (e *Environment) Webhook(id string) *Webhook {
 		}
 	}
 	return nil
-}
-
-// Clone returns a copy that shares nothing with e.
-func (e *Environment) Clone() *Environment {
-	c := *e
-	c.CallbackURLs = slices.Clone(e.CallbackURLs)
-	c.StorageRegions = slices.Clone(e.StorageRegions)
-	c.EraseOn = slices.Clone(e.EraseOn)
-	c.Policy = e.Policy.Clone()
-	c.Webhooks = cloneEach(e.Webhooks, Webhook.Clone)
-	c.Rules = cloneEach(e.Rules, Rule.Clone)
-	return &c
-}
-
-func cloneEach[T any](list []T, clone func(T) T) []T {
-	list = slices.Clone(list)
-	for i := range list {
-		list[i] = clone(list[i])
-	}
-	return list
 }

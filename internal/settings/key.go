@@ -60,10 +60,3 @@ func HashKey(text string) string {
 func (k *Key) Usable(now time.Time) bool {
 	return k.Enabled && (k.ExpiresAt.IsZero() || now.Before(k.ExpiresAt))
 }
-
-// Clone returns a copy that shares nothing with k.
-func (k *Key) Clone() *Key {
-	c := *k
-	c.Envs = slices.Clone(k.Envs)
-	return &c
-}

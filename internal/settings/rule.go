@@ -1,10 +1,5 @@
 package settings
 
-import (
-	"maps"
-	"slices"
-)
-
 // Rule tunes the built-in detection rule of its name, or defines a new one.
 // What is unset in a tuning keeps the built-in value.
 type Rule struct {
@@ -21,19 +16,10 @@ type Rule struct {
 	Summary  string `json:"summary,omitzero" doc:"Custom rules: the fixed text of its alerts."`
 }
 
-// Clone returns a copy that shares nothing with r.
-func (r Rule) Clone() Rule {
-	if r.Enabled != nil {
-		r.Enabled = new(*r.Enabled)
-	}
-	r.Except = slices.Clone(r.Except)
-	return r
-}
-
 // Policy decides recoveries before any webhook is asked.
 type Policy struct {
 	Rules []PolicyRule        `json:"rules" doc:"Tried in order; the first enforced rule that holds denies."`
-	Lists map[string][]string `json:"lists" doc:"Named lists of values, for listed()."`
+	Lists map[string][]string `json:"lists" audit:"count" doc:"Named lists of values, for listed()."`
 }
 
 // PolicyRule denies a recovery when its CEL expression holds.
@@ -52,16 +38,3 @@ const (
 	Enforce Mode = "enforce"
 	Shadow  Mode = "shadow"
 )
-
-// Clone returns a copy that shares nothing with p.
-func (p Policy) Clone() Policy {
-	p.Rules = cloneEach(p.Rules, func(r PolicyRule) PolicyRule {
-		r.Message = maps.Clone(r.Message)
-		return r
-	})
-	p.Lists = maps.Clone(p.Lists)
-	for name, list := range p.Lists {
-		p.Lists[name] = slices.Clone(list)
-	}
-	return p
-}

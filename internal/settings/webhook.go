@@ -2,7 +2,6 @@ package settings
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"time"
 
@@ -12,14 +11,14 @@ import (
 // Webhook is one destination of an environment's events.
 type Webhook struct {
 	ID      string   `json:"id" doc:"Names the webhook within its environment."`
-	URL     string   `json:"url" secret:"true" doc:"Where events are sent."`
+	URL     string   `json:"url" secret:"url" file:"true" doc:"Where events are sent."`
 	Enabled bool     `json:"enabled" doc:"Events that arrive while it is off are not sent, but can be replayed. Default: false."`
 	Events  []string `json:"events" enum:"share,reject,revoke,request,audit,picture,directory_provider_err,alert,decision,recover,*" doc:"The event types to send. * is every type but recover, which stands alone."`
 
-	AuthorizationHeader string            `json:"authorization_header,omitzero" secret:"true" doc:"Sent as the Authorization header."`
-	Headers             map[string]string `json:"headers,omitempty" doc:"Further request headers. Their values are read back masked."`
+	AuthorizationHeader string            `json:"authorization_header,omitzero" secret:"true" sentTo:"url" doc:"Sent as the Authorization header."`
+	Headers             map[string]string `json:"headers,omitempty" secret:"true" sentTo:"url" doc:"Further request headers. Their values are read back masked."`
 
-	Format  string  `json:"format" doc:"The destination's protocol. Default: auto, which goes by the URL."`
+	Format  string  `json:"format" enumOf:"formats" doc:"The destination's protocol. Default: auto, which goes by the URL."`
 	Options Options `json:"options,omitzero" doc:"Settings that only some formats read."`
 	Schema  string  `json:"schema" enum:"nametag,ocsf" doc:"The shape of each event. Default: nametag."`
 
@@ -27,7 +26,7 @@ type Webhook struct {
 	Fields  map[string]FieldAction `json:"fields,omitempty" doc:"Overrides the profile for single paths, with keep, token or drop."`
 	Regions []string               `json:"regions,omitempty" doc:"The regions whose personal data the destination may hold. Default: all."`
 	Enrich  bool                   `json:"enrich,omitzero" doc:"Add the request's details to share and reject events."`
-	Filter  string                 `json:"filter,omitzero" doc:"A CEL expression over event; only events for which it holds are sent."`
+	Filter  string                 `json:"filter,omitzero" personal:"true" doc:"A CEL expression over event; only events for which it holds are sent."`
 
 	RetrySchedule []Duration `json:"retry_schedule" doc:"The waits between attempts; an empty list means one attempt. Default: ten waits, about 3 days."`
 	Timeout       Duration   `json:"timeout" positive:"true" doc:"How long to wait for a reply. Default: 15s."`
@@ -55,12 +54,12 @@ type Options struct {
 	Sourcetype string `json:"sourcetype,omitzero" doc:"The source type to label events with."`
 	Ack        bool   `json:"ack,omitzero" doc:"Splunk: wait for indexer acknowledgement."`
 
-	TokenURL     string `json:"token_url,omitzero" doc:"Sentinel: the OAuth token endpoint."`
+	TokenURL     string `json:"token_url,omitzero" secret:"url" doc:"Sentinel: the OAuth token endpoint."`
 	ClientID     string `json:"client_id,omitzero" doc:"Sentinel: the application's id."`
 	ClientSecret string `json:"client_secret,omitzero" secret:"true" doc:"Sentinel: the application's secret."`
 
-	CACert     string `json:"ca_cert,omitzero" secret:"true" doc:"The certificate authority to trust, as PEM text."`
-	ClientCert string `json:"client_cert,omitzero" secret:"true" doc:"A client certificate, as PEM text."`
+	CACert     string `json:"ca_cert,omitzero" file:"true" doc:"The certificate authority to trust, as PEM text."`
+	ClientCert string `json:"client_cert,omitzero" file:"true" doc:"A client certificate, as PEM text."`
 	ClientKey  string `json:"client_key,omitzero" secret:"true" doc:"The client certificate's key, as PEM text."`
 }
 
@@ -117,15 +116,4 @@ func (w *Webhook) WasOn(seq int64) bool {
 	return !slices.ContainsFunc(w.Pauses, func(p Pause) bool {
 		return seq > p.After && (p.Open || seq <= p.Through)
 	})
-}
-
-// Clone returns a copy that shares nothing with w.
-func (w Webhook) Clone() Webhook {
-	w.Events = slices.Clone(w.Events)
-	w.Headers = maps.Clone(w.Headers)
-	w.Fields = maps.Clone(w.Fields)
-	w.Regions = slices.Clone(w.Regions)
-	w.RetrySchedule = slices.Clone(w.RetrySchedule)
-	w.Pauses = slices.Clone(w.Pauses)
-	return w
 }

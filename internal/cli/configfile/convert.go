@@ -9,9 +9,9 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
-	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/settings/schema"
 )
 
 const (
@@ -140,11 +140,11 @@ func (c *converter) member(p pair, parent place) (string, place, error) {
 		return stem, place{path: path(stem), typ: parent.typ.Elem(), fromFile: fromFile}, nil
 	}
 	var names []string
-	for _, m := range Keys(parent.typ) {
-		if m.Name == p.name || hasFileForm(m) && m.Name == stem {
-			return m.Name, place{path(m.Name), m.Type, m.Enum, hasFileValues(m), m.Name != p.name}, nil
+	for _, m := range schema.Members(parent.typ) {
+		if m.Name == p.name || m.HasFileForm() && m.Name == stem {
+			return m.Name, place{path(m.Name), m.Type, m.Enum, m.Secret == settings.SecretWhole, m.Name != p.name}, nil
 		}
-		if names = append(names, m.Name); hasFileForm(m) && fromFile {
+		if names = append(names, m.Name); m.HasFileForm() && fromFile {
 			names = append(names, m.Name+fileSuffix)
 		}
 	}
@@ -154,18 +154,3 @@ func (c *converter) member(p pair, parent place) (string, place, error) {
 	}
 	return "", place{}, c.refuse(p.key, path(shown), "unknown key; %s", settings.Suggest(p.name, "keys here", names))
 }
-
-// Keys lists the keys of a settings struct, with the formats that this build has.
-func Keys(t reflect.Type) []settings.Member {
-	keys := settings.Members(t)
-	for i, key := range keys {
-		if key.Name == "format" {
-			keys[i].Enum = format.Names()
-		}
-	}
-	return keys
-}
-
-func hasFileForm(m settings.Member) bool { return m.Secret && m.Type.Kind() == reflect.String }
-
-func hasFileValues(m settings.Member) bool { return m.Name == "headers" }

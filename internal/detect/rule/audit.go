@@ -6,6 +6,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
 func (o *observer) audit(body []byte) {
@@ -65,8 +67,8 @@ func touches(name string, value jsontext.Value) bool {
 	switch name {
 	case "add_webhooks", "update_webhook", "remove_webhooks":
 		return strings.Trim(string(value), "[]{} \t\r\n") != ""
-	case "webhooks", "storage", "storage_privacy", "storage_regions", "source", "rules", "policy":
+	case "storage": // Nametag's own setting
 		return true
 	}
-	return false
+	return settings.IsSensitive(name)
 }
