@@ -57,6 +57,7 @@ var order = strings.Fields(`
 	settings
 	metrics
 	event
+	jsondoc
 	keyring
 	problem
 	sleep

@@ -1,6 +1,10 @@
 package event
 
-import "time"
+import (
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
+)
 
 // Fields is what Scan extracts. A field that is absent, or has an unexpected
 // JSON type, keeps its zero value. Of two members with one name the last
@@ -20,6 +24,9 @@ type Fields struct {
 	Request  Request
 	Recovery Recovery
 	Audit    Audit
+
+	// JSON is the parsed body, so that later steps need not parse it again.
+	JSON jsondoc.Doc
 }
 
 // Request holds the fields of a request event's `request` object.
@@ -43,6 +50,8 @@ type Request struct {
 	// Regions holds every storage_region and aadhaar_storage_region that is set.
 	Regions     []string
 	DeleteAfter time.Time
+	// PIIRemoved says that Nametag has deleted the request's personal data.
+	PIIRemoved bool
 }
 
 // Endpoint is a device's IP address and where that address lies.

@@ -2,17 +2,15 @@ package event
 
 import (
 	"bytes"
-	"strings"
-	"unicode"
+	"errors"
 	"unicode/utf8"
 
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 )
 
-const maxTypeLength = 128
-
 // Scan checks that body is one JSON object within the limits, and extracts its
-// fields in the same pass. Its errors are refusals for the sender.
+// fields. Its errors are refusals for the sender.
 //
 // An audit body may hold several records; see Records.
 func Scan(body []byte) (Fields, error) {
@@ -21,91 +19,99 @@ func Scan(body []byte) (Fields, error) {
 		return Fields{}, problem.TooLarge("the event is %d bytes, over the limit of 1 MiB; make it smaller", len(body))
 	case !utf8.Valid(body):
 		return Fields{}, problem.Invalid("", "the event is not valid UTF-8; send JSON in UTF-8")
-	case len(trimSpace(body)) == 0:
+	case isBlank(body):
 		return Fields{}, errEmpty
 	}
-	d := newDecoder(body)
-	defer d.release()
-	var f Fields
-	isObject := d.peek() == '{'
-	d.event(&f)
+	doc, err := jsondoc.Parse(body)
 	switch {
-	case d.err != nil:
-		return Fields{}, d.refusal(body)
-	case !isObject:
+	case err != nil:
+		return Fields{}, refusal(body, err)
+	case doc.Depth() > MaxDepth:
+		return Fields{}, errTooDeep
+	case doc.Root().Kind() != jsondoc.Object:
 		return Fields{}, problem.Invalid("", "the event is not a JSON object; send it as {…}")
-	case len(trimSpace(body[d.tokens.InputOffset():])) > 0:
-		return Fields{}, problem.Invalid("", "invalid JSON: text follows the event after byte %d; send one object", d.tokens.InputOffset())
 	}
-	return f, nil
+	return FieldsOf(doc), nil
 }
 
-var errEmpty = problem.Invalid("", "the body is empty; send an event as a JSON object")
+var (
+	errEmpty   = problem.Invalid("", "the body is empty; send an event as a JSON object")
+	errTooDeep = problem.Invalid("", "the event is nested more than %d levels deep; flatten it", MaxDepth)
+)
 
-func trimSpace(b []byte) []byte { return bytes.Trim(b, " \t\r\n") }
+func isBlank(b []byte) bool { return len(bytes.TrimLeft(b, " \t\r\n")) == 0 }
 
-func (d *decoder) event(f *Fields) {
-	var named string
-	var hasRecords bool
-	for ok := d.enter('{'); ok && d.more(); {
-		switch name := d.name(); string(name) {
-		case "event_type":
-			named = d.text()
+// refusal words the parser's error for the sender.
+func refusal(body []byte, err error) error {
+	syntax, ok := errors.AsType[*jsondoc.SyntaxError](err)
+	switch {
+	case !ok:
+		return err
+	case bytes.HasPrefix(body, []byte("\ufeff")):
+		return problem.Invalid("", "the body starts with a byte-order mark, which JSON does not allow; send it as UTF-8 without one")
+	case syntax.Fault == jsondoc.UnexpectedEnd:
+		return problem.Invalid("", "the JSON ends too early; send the whole event")
+	case syntax.Fault == jsondoc.TooDeep:
+		return errTooDeep
+	case syntax.Fault == jsondoc.TrailingText:
+		return problem.Invalid("", "invalid JSON: text follows the event after byte %d; send one object", syntax.Offset)
+	default:
+		return problem.Invalid("", "invalid JSON at byte %d; correct it and send it again", syntax.Offset+1)
+	}
+}
+
+// FieldsOf is Scan for a body that is parsed already. It checks nothing.
+func FieldsOf(doc jsondoc.Doc) Fields {
+	f := Fields{Type: TypeIn(doc.Root()), JSON: doc}
+	for name, value := range doc.Root().Members() {
+		switch name := name.Unquoted(); string(name) {
 		case "request":
-			if d.peek() == '"' {
-				f.RequestID = d.text()
+			if value.Kind() == jsondoc.String {
+				f.RequestID = value.Text()
 			} else {
-				d.request(f)
+				f.readRequest(value)
 			}
 		case "events":
-			hasRecords = d.peek() == '['
-			for ok := d.enter('['); ok && d.more(); {
-				d.auditRecord(f)
+			for record := range value.Elements() {
+				f.readAuditRecord(record)
 			}
 		case "recover":
-			for ok := d.enter('{'); ok && d.more(); {
-				d.recoveryMember(f, d.name())
+			for name, value := range value.Members() {
+				f.readRecoveryMember(name.Unquoted(), value)
 			}
 		default:
-			d.recoveryMember(f, name)
+			f.readRecoveryMember(name, value)
 		}
 	}
-	f.Type = typeOf(named, hasRecords)
+	return f
 }
 
-// typeOf settles the type, which is indexed and shown as it is: text that is
-// too long or unprintable counts as none.
-func typeOf(named string, hasRecords bool) string {
-	switch {
-	case named == "" && hasRecords:
-		return TypeAudit
-	case named == "", len(named) > maxTypeLength, strings.ContainsFunc(named, unicode.IsControl):
-		return TypeUnknown
-	default:
-		return CanonicalType(named)
-	}
-}
-
-func (d *decoder) recoveryMember(f *Fields, name []byte) {
+func (f *Fields) readRecoveryMember(name []byte, value jsondoc.Value) {
 	switch string(name) {
 	case "subject":
-		d.subject(f)
+		f.readSubject(value)
 	case "external_id":
-		f.Recovery.ExternalID = d.text()
+		f.Recovery.ExternalID = value.Text()
 	case "language":
-		f.Recovery.Language = d.text()
+		f.Recovery.Language = value.Text()
 	case "action":
-		f.Recovery.Action = d.text()
+		f.Recovery.Action = value.Text()
 	case "date":
-		f.Time = d.time()
-	default:
-		d.skip()
+		f.Time = readTime(value)
 	}
 }
 
-// subject keeps an earlier value, because an event has two places for it.
-func (d *decoder) subject(f *Fields) {
-	if subject := d.text(); subject != "" {
+// readSubject keeps an earlier value, because an event has two places for it.
+func (f *Fields) readSubject(value jsondoc.Value) {
+	if subject := value.Text(); subject != "" {
 		f.Subject = subject
 	}
+}
+
+// appendText appends a string to list, unless it is empty.
+func appendText(list []string, value jsondoc.Value) []string {
+	if text := value.Text(); text != "" {
+		return append(list, text)
+	}
+	return list
 }

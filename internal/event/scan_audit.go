@@ -1,73 +1,73 @@
 package event
 
-import "cmp"
+import (
+	"cmp"
 
-func (d *decoder) auditRecord(f *Fields) {
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
+)
+
+func (f *Fields) readAuditRecord(record jsondoc.Value) {
 	a := &f.Audit
-	for ok := d.enter('{'); ok && d.more(); {
-		switch name := string(d.name()); name {
+	for name, value := range record.Members() {
+		switch name := string(name.Unquoted()); name {
 		case "id":
-			a.ID = d.text()
+			a.ID = value.Text()
 		case "time":
-			f.Time = d.time()
+			f.Time = readTime(value)
 		case "env":
-			a.Env = d.text()
+			a.Env = value.Text()
 		case "remote_addr":
-			a.Address = d.text()
+			a.Address = value.Text()
 		case "principal":
-			d.principal(a)
+			a.readPrincipal(value)
 		default:
-			if d.peek() == '{' {
+			if value.Kind() == jsondoc.Object {
 				a.Kinds = append(a.Kinds, name)
 			}
-			d.mentions(a, "", name)
+			a.readMentions("", name, value)
 		}
 	}
 }
 
-func (d *decoder) principal(a *Audit) {
+func (a *Audit) readPrincipal(principal jsondoc.Value) {
 	var member, key string
-	for ok := d.enter('{'); ok && d.more(); {
-		switch string(d.name()) {
+	for name, value := range principal.Members() {
+		switch string(name.Unquoted()) {
 		case "org_member":
-			member = d.text()
+			member = value.Text()
 		case "api_key":
-			key = d.text()
+			key = value.Text()
 		case "subject":
-			a.Subjects = d.appendText(a.Subjects)
-		default:
-			d.skip()
+			a.Subjects = appendText(a.Subjects, value)
 		}
 	}
 	a.Actor = cmp.Or(member, key)
 }
 
-// mentions collects the people named within the value of the member name. It
-// goes by names rather than paths, so that it covers kinds yet to come.
-func (d *decoder) mentions(a *Audit, parent, name string) {
-	switch d.peek() {
-	case '{':
-		for ok := d.enter('{'); ok && d.more(); {
-			member := string(d.name())
+// readMentions collects the people named within the value of the member name.
+// It goes by names rather than paths, so that it covers kinds yet to come.
+func (a *Audit) readMentions(parent, name string, value jsondoc.Value) {
+	switch value.Kind() {
+	case jsondoc.Object:
+		for inner, value := range value.Members() {
+			member := string(inner.Unquoted())
 			if parent == "request_created" && name == "response" && member == "id" {
 				member = "request_id"
 			}
-			d.mentions(a, name, member)
+			a.readMentions(name, member, value)
 		}
-	case '[':
-		for ok := d.enter('['); ok && d.more(); {
-			d.mentions(a, parent, name)
+	case jsondoc.Array:
+		for element := range value.Elements() {
+			a.readMentions(parent, name, element)
 		}
 	default:
 		switch name {
 		case "subject":
-			a.Subjects = d.appendText(a.Subjects)
+			a.Subjects = appendText(a.Subjects, value)
 		case "request", "request_id":
-			a.Requests = d.appendText(a.Requests)
+			a.Requests = appendText(a.Requests, value)
 		case "account", "external_id", "email", "email_hint", "login_hint":
-			a.Accounts = d.appendText(a.Accounts)
-		default:
-			d.skip()
+			a.Accounts = appendText(a.Accounts, value)
 		}
 	}
 }

@@ -1,106 +1,98 @@
 package event
 
-func (d *decoder) request(f *Fields) {
+import "github.com/lanyard-gateway/lanyard/internal/jsondoc"
+
+func (f *Fields) readRequest(request jsondoc.Value) {
 	r := &f.Request
-	for ok := d.enter('{'); ok && d.more(); {
-		switch string(d.name()) {
+	for name, value := range request.Members() {
+		switch string(name.Unquoted()) {
 		case "id":
-			f.RequestID = d.text()
+			f.RequestID = value.Text()
 		case "subject":
-			d.subject(f)
+			f.readSubject(value)
 		case "updated_at":
-			f.Time = d.time()
+			f.Time = readTime(value)
 		case "requester":
-			r.Requester = d.text()
+			r.Requester = value.Text()
 		case "status":
-			r.Status = d.text()
+			r.Status = value.Text()
 		case "progress":
-			r.Progress = d.text()
+			r.Progress = value.Text()
 		case "mobile":
-			d.endpoint(&r.Mobile)
+			r.Mobile.read(value)
 		case "browser":
-			d.endpoint(&r.Browser)
+			r.Browser.read(value)
 		case "details":
-			d.details(r)
+			r.readDetails(value)
 		case "external_ids":
-			for ok := d.enter('['); ok && d.more(); {
-				r.ExternalIDs = d.appendText(r.ExternalIDs)
+			for id := range value.Elements() {
+				r.ExternalIDs = appendText(r.ExternalIDs, id)
 			}
 		case "marked_for_deletion_after":
-			r.DeleteAfter = d.time()
-		default:
-			d.skip()
+			r.DeleteAfter = readTime(value)
+		case "pii_removed":
+			r.PIIRemoved = value.True()
 		}
 	}
 }
 
-func (d *decoder) endpoint(e *Endpoint) {
-	for ok := d.enter('{'); ok && d.more(); {
-		switch string(d.name()) {
+func (e *Endpoint) read(endpoint jsondoc.Value) {
+	for name, value := range endpoint.Members() {
+		switch string(name.Unquoted()) {
 		case "remote_address", "ip_address":
-			e.Address = d.text()
+			e.Address = value.Text()
 		case "remote_address_location", "ip_location":
-			d.location(e)
-		default:
-			d.skip()
+			e.readLocation(value)
 		}
 	}
 }
 
-func (d *decoder) location(e *Endpoint) {
-	for ok := d.enter('{'); ok && d.more(); {
-		switch string(d.name()) {
+func (e *Endpoint) readLocation(location jsondoc.Value) {
+	for name, value := range location.Members() {
+		switch string(name.Unquoted()) {
 		case "latitude":
-			e.Latitude, e.hasLatitude = d.number()
+			e.Latitude, e.hasLatitude = value.Float()
 		case "longitude":
-			e.Longitude, e.hasLongitude = d.number()
-		default:
-			d.skip()
+			e.Longitude, e.hasLongitude = value.Float()
 		}
 	}
 }
 
-func (d *decoder) details(r *Request) {
-	for ok := d.enter('{'); ok && d.more(); {
-		switch string(d.name()) {
+func (r *Request) readDetails(details jsondoc.Value) {
+	for name, value := range details.Members() {
+		switch string(name.Unquoted()) {
 		case "device":
-			d.endpoint(&r.Device)
+			r.Device.read(value)
 		case "privacy":
-			d.regions(r)
+			r.readRegions(value)
 		case "account":
-			d.account(r)
+			r.readAccount(value)
 		case "reject_reason":
-			r.RejectReason = d.text()
+			r.RejectReason = value.Text()
 		case "appeal_reject_category":
-			r.AppealCategory = d.text()
+			r.AppealCategory = value.Text()
 		case "appeal_reject_reason":
-			r.AppealReason = d.text()
-		default:
-			d.skip()
+			r.AppealReason = value.Text()
 		}
 	}
 }
 
-func (d *decoder) regions(r *Request) {
-	for ok := d.enter('{'); ok && d.more(); {
-		switch string(d.name()) {
+func (r *Request) readRegions(privacy jsondoc.Value) {
+	for name, value := range privacy.Members() {
+		switch string(name.Unquoted()) {
 		case "storage_region", "aadhaar_storage_region":
-			r.Regions = d.appendText(r.Regions)
-		default:
-			d.skip()
+			r.Regions = appendText(r.Regions, value)
 		}
 	}
 }
 
-func (d *decoder) account(r *Request) {
-	for ok := d.enter('{'); ok && d.more(); {
-		switch string(d.name()) {
+func (r *Request) readAccount(account jsondoc.Value) {
+	for name, value := range account.Members() {
+		switch string(name.Unquoted()) {
 		case "id":
-			r.AccountID = d.text()
+			r.AccountID = value.Text()
 		case "email":
-			r.AccountEmail = d.text()
-		default:
-			d.skip()
+			r.AccountEmail = value.Text()
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
@@ -35,7 +36,7 @@ func TestScanExtractsFields(t *testing.T) {
 		},
 	} {
 		got, err := event.Scan([]byte(body))
-		if diff := cmp.Diff(want, got, cmp.AllowUnexported(event.Endpoint{})); err != nil || diff != "" {
+		if diff := cmp.Diff(want, got, cmp.AllowUnexported(event.Endpoint{}), cmpopts.IgnoreFields(event.Fields{}, "JSON")); err != nil || diff != "" {
 			t.Errorf("%s: %v\n%s", body, err, diff)
 		}
 	}

@@ -3,35 +3,36 @@ package event
 import (
 	"slices"
 
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 )
+
+// ErrTooMany refuses a request with more than MaxCount events.
+var ErrTooMany = problem.TooLarge("the request holds more than 100,000 events; send fewer at a time")
 
 // Split cuts a request body into its events: one value, an array, or several in
 // a row as in JSON Lines. A lone event keeps every byte, white space included.
 // The parts share the body's memory, and Scan has yet to check each.
 func Split(body []byte) ([][]byte, error) {
-	if len(trimSpace(body)) == 0 {
+	if isBlank(body) {
 		return nil, errEmpty
 	}
-	d := newDecoder(body)
-	defer d.release()
 	var parts [][]byte
-	var sawArray bool
-	for d.err == nil && len(trimSpace(body[d.tokens.InputOffset():])) > 0 {
-		if d.peek() != '[' {
-			parts = d.appendValue(parts, body)
-			continue
+	for at := 0; !isBlank(body[at:]); {
+		value, end, err := jsondoc.Next(body, at)
+		switch {
+		case err != nil:
+			return nil, refusal(body, err)
+		case value.Kind() == jsondoc.Array:
+			parts = appendElements(parts, value)
+		case at == 0 && isBlank(body[end:]):
+			return [][]byte{body}, nil
+		default:
+			parts = append(parts, value.Raw())
 		}
-		sawArray = true
-		for ok := d.enter('['); ok && d.more(); {
-			parts = d.appendValue(parts, body)
+		if at = end; len(parts) > MaxCount {
+			return nil, ErrTooMany
 		}
-	}
-	if d.err != nil {
-		return nil, d.refusal(body)
-	}
-	if len(parts) == 1 && !sawArray {
-		parts[0] = body
 	}
 	return parts, nil
 }
@@ -42,32 +43,26 @@ func Split(body []byte) ([][]byte, error) {
 //
 // It applies no size limit, since a page of records may exceed one event's.
 func Records(body []byte) ([][]byte, error) {
-	d := newDecoder(body)
-	defer d.release()
-	var named string
+	if isBlank(body) {
+		return nil, errEmpty
+	}
+	page, end, err := jsondoc.Next(body, 0)
+	if err != nil {
+		return nil, refusal(body, err)
+	}
 	var records [][]byte
 	var hasRecords bool
-	for ok := d.enter('{'); ok && d.more(); {
-		switch name := string(d.name()); {
-		case name == "event_type":
-			named = d.text()
-		case name == "events" && d.peek() == '[':
-			hasRecords = true
-			for ok := d.enter('['); ok && d.more(); {
-				records = d.appendValue(records, body)
-			}
-		default:
-			d.skip()
+	for name, value := range page.Members() {
+		if string(name.Unquoted()) == "events" && value.Kind() == jsondoc.Array {
+			records, hasRecords = appendElements(records, value), true
 		}
 	}
 	switch {
-	case len(trimSpace(body)) == 0:
-		return nil, errEmpty
-	case d.err != nil:
-		return nil, d.refusal(body)
-	case typeOf(named, hasRecords) != TypeAudit || !hasRecords || len(records) == 1:
+	case len(records) > MaxCount:
+		return nil, ErrTooMany
+	case !hasRecords || len(records) == 1 || TypeIn(page) != TypeAudit:
 		return [][]byte{body}, nil
-	case len(trimSpace(body[d.tokens.InputOffset():])) > 0:
+	case !isBlank(body[end:]):
 		return nil, problem.Invalid("", "invalid JSON: text follows the audit records; send one object")
 	}
 	for i, record := range records {
@@ -76,17 +71,13 @@ func Records(body []byte) ([][]byte, error) {
 	return records, nil
 }
 
-// ErrTooMany refuses a request with more than MaxCount events.
-var ErrTooMany = problem.TooLarge("the request holds more than 100,000 events; send fewer at a time")
-
-// appendValue reads the next value and appends it as a part of the body, which
-// outlives the decoder.
-func (d *decoder) appendValue(parts [][]byte, body []byte) [][]byte {
-	if len(parts) == MaxCount {
-		d.err = ErrTooMany
-		return parts
+// appendElements stops once there is a part too many.
+func appendElements(parts [][]byte, array jsondoc.Value) [][]byte {
+	for element := range array.Elements() {
+		if len(parts) > MaxCount {
+			break
+		}
+		parts = append(parts, element.Raw())
 	}
-	size := int64(len(d.value()))
-	end := d.tokens.InputOffset()
-	return append(parts, body[end-size:end:end])
+	return parts
 }

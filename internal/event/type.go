@@ -1,31 +1,36 @@
 package event
 
-import "bytes"
+import (
+	"strings"
+	"unicode"
 
-// TypeOf returns the type that Scan gives a valid body. It stops reading as
-// soon as nothing further on can change the answer, usually after one member.
-func TypeOf(body []byte) string {
-	d := newDecoder(body)
-	defer d.release()
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
+)
+
+const maxTypeLength = 128
+
+// TypeOf returns the type that Scan gives a valid body.
+func TypeOf(body []byte) string { return TypeIn(jsondoc.Of(body).Root()) }
+
+// TypeIn returns the type of a parsed event. A type is indexed and shown as it
+// is, so text that is too long or unprintable counts as none.
+func TypeIn(root jsondoc.Value) string {
 	var named string
-	var hasRecords, checked bool
-	for ok := d.enter('{'); ok && d.more(); {
-		switch string(d.name()) {
+	var hasRecords bool
+	for name, value := range root.Members() {
+		switch string(name.Unquoted()) {
 		case "event_type":
-			named = d.text()
+			named = value.Text()
 		case "events":
-			hasRecords = d.peek() == '['
-			d.skip()
-		default:
-			d.skip()
-		}
-		if named != "" && !checked {
-			// A later member could repeat the name, plainly or in escapes.
-			rest := body[d.tokens.InputOffset():]
-			if checked = true; !bytes.Contains(rest, []byte("vent_type")) && !bytes.Contains(rest, []byte(`\u00`)) {
-				break
-			}
+			hasRecords = value.Kind() == jsondoc.Array
 		}
 	}
-	return typeOf(named, hasRecords)
+	switch {
+	case named == "" && hasRecords:
+		return TypeAudit
+	case named == "", len(named) > maxTypeLength, strings.ContainsFunc(named, unicode.IsControl):
+		return TypeUnknown
+	default:
+		return CanonicalType(named)
+	}
 }

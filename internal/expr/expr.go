@@ -16,6 +16,8 @@ import (
 
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common/types"
+
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 )
 
 // Bool is an expression that says yes or no about an event.
@@ -93,10 +95,11 @@ type Document struct {
 	root node
 }
 
-// Parse wraps a JSON body. It reads nothing yet and keeps the slice.
-func Parse(body []byte) *Document {
-	return &Document{root: node{raw: body}}
-}
+// Parse wraps a JSON body, and keeps the slice.
+func Parse(body []byte) *Document { return NewDocument(jsondoc.Of(body)) }
+
+// NewDocument wraps a body that is parsed already.
+func NewDocument(doc jsondoc.Doc) *Document { return &Document{root: node{json: doc.Root()}} }
 
 // variables presents a Document to the CEL interpreter.
 type variables Document

@@ -1,48 +1,45 @@
 package expr
 
 import (
-	"bytes"
 	"errors"
 	"reflect"
 	"strconv"
-	"sync"
 
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/common/types/traits"
-	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 )
 
 var errNotJSON = errors.New("the event is not valid JSON")
 
 // node is a JSON value that is converted when an expression first reads it.
 type node struct {
-	raw  []byte
+	json jsondoc.Value
 	read ref.Val
 }
 
 func (n *node) value() ref.Val {
 	if n.read == nil {
-		n.read = convert(bytes.TrimSpace(n.raw))
+		n.read = convert(n.json)
 	}
 	return n.read
 }
 
-func convert(raw []byte) ref.Val {
-	switch jsontext.Value(raw).Kind() {
-	case '{':
-		return readObject(raw)
-	case '[':
-		return readArray(raw)
-	case '"':
-		return types.String(unquote(raw))
-	case '0':
-		return number(string(raw))
-	case 't':
-		return types.True
-	case 'f':
-		return types.False
-	case 'n':
+func convert(v jsondoc.Value) ref.Val {
+	switch v.Kind() {
+	case jsondoc.Object:
+		return readObject(v)
+	case jsondoc.Array:
+		return readArray(v)
+	case jsondoc.String:
+		return types.String(v.Text())
+	case jsondoc.Number:
+		return number(string(v.Raw()))
+	case jsondoc.Bool:
+		return types.Bool(v.True())
+	case jsondoc.Null:
 		return types.NullValue
 	default:
 		return fail(errNotJSON)
@@ -61,48 +58,10 @@ func number(text string) ref.Val {
 	return types.Double(f)
 }
 
-func unquote(quoted []byte) []byte {
-	if len(quoted) >= 2 && bytes.IndexByte(quoted, '\\') < 0 {
-		return quoted[1 : len(quoted)-1]
-	}
-	text, _ := jsontext.AppendUnquote(nil, quoted) // A broken escape becomes U+FFFD.
-	return text
-}
-
-// scanner is a decoder that reads a slice in place.
-type scanner struct {
-	input   bytes.Buffer
-	decoder jsontext.Decoder
-}
-
-var scanners = sync.Pool{New: func() any { return new(scanner) }}
-
-// eachChild passes the elements of an array, or the names and values of an
-// object in turn, as slices of raw.
-func eachChild(raw []byte, visit func(child []byte)) error {
-	s := scanners.Get().(*scanner)
-	defer scanners.Put(s)
-	s.input = *bytes.NewBuffer(raw)
-	dec := &s.decoder
-	dec.Reset(&s.input, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-	if _, err := dec.ReadToken(); err != nil {
-		return errNotJSON
-	}
-	for kind := dec.PeekKind(); kind != '}' && kind != ']'; kind = dec.PeekKind() {
-		child, err := dec.ReadValue()
-		if err != nil {
-			return errNotJSON
-		}
-		end := int(dec.InputOffset())
-		visit(raw[end-len(child) : end])
-	}
-	return nil
-}
-
-func readArray(raw []byte) ref.Val {
+func readArray(array jsondoc.Value) ref.Val {
 	var items []ref.Val
-	if err := eachChild(raw, func(child []byte) { items = append(items, convert(child)) }); err != nil {
-		return fail(err)
+	for element := range array.Elements() {
+		items = append(items, convert(element))
 	}
 	return types.NewRefValList(types.DefaultTypeAdapter, items)
 }
@@ -122,19 +81,10 @@ type member struct {
 // fewMembers is the size up to which a search beats building a map.
 const fewMembers = 48
 
-func readObject(raw []byte) ref.Val {
-	o := &object{members: make([]member, 0, min(len(raw)/16, 16))}
-	isName := true
-	err := eachChild(raw, func(child []byte) {
-		if isName {
-			o.members = append(o.members, member{name: unquote(child)})
-		} else {
-			o.members[len(o.members)-1].raw = child
-		}
-		isName = !isName
-	})
-	if err != nil {
-		return fail(err)
+func readObject(v jsondoc.Value) ref.Val {
+	o := &object{members: make([]member, 0, min(len(v.Raw())/16, 16))}
+	for name, value := range v.Members() {
+		o.members = append(o.members, member{name: name.Unquoted(), node: node{json: value}})
 	}
 	return o
 }

@@ -6,25 +6,26 @@ import (
 	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 )
 
 // classOf returns the class of a value, which for a few fields depends on more
 // than its path.
-func (r *reducer) classOf(f *field, raw []byte) Class {
+func (r *redactor) classOf(f *field, value jsondoc.Value) Class {
 	if f == nil {
 		return Unknown
 	}
 	switch f.trait {
 	case eventType:
-		if event.CanonicalType(string(unquote(raw))) != r.eventType {
+		if event.CanonicalType(value.Text()) != r.eventType {
 			return Unknown
 		}
 	case idOrName:
-		if isName(raw) {
+		if isName(value) {
 			return Identifier
 		}
 	case alertKey:
-		return alertKeyClass(r.body, raw)
+		return alertKeyClass(r.root, value)
 	default:
 	}
 	return f.class
@@ -32,18 +33,16 @@ func (r *reducer) classOf(f *field, raw []byte) Class {
 
 // alertKeyClass returns the class of the field that an alert's key came from.
 // A key of unknown origin is an identifier.
-func alertKeyClass(alert, key []byte) Class {
+func alertKeyClass(alert, key jsondoc.Value) Class {
 	var origin, rule string
-	var r reader
-	r.reset(alert)
-	for r.enter(); r.more(); {
+	for name, value := range alert.Members() {
 		// Only what a reduced alert still has may count.
-		switch name, text := unquote(r.raw()), unquote(r.raw()); {
-		case text == nil:
-		case string(name) == "key_field":
-			origin = string(text)
-		case string(name) == "rule":
-			rule = string(text)
+		switch name := string(name.Unquoted()); {
+		case value.Kind() != jsondoc.String:
+		case name == "key_field":
+			origin = value.Text()
+		case name == "rule":
+			rule = value.Text()
 		}
 	}
 	origin = cmp.Or(origin, alertKeyFields[rule])
@@ -52,14 +51,14 @@ func alertKeyClass(alert, key []byte) Class {
 	}
 	typeName, path, _ := strings.Cut(origin, ":")
 	f := table.member([]byte(typeName)).at(path)
-	if f == nil || f.kind == objectKind || f.trait == idOrName && isName(key) {
+	if f == nil || f.kind == jsondoc.Object || f.trait == idOrName && isName(key) {
 		return Identifier
 	}
 	return f.class
 }
 
 // isName tells an email address, a name or the token of either from an id.
-func isName(raw []byte) bool {
-	text := unquote(raw)
+func isName(value jsondoc.Value) bool {
+	text := value.Unquoted()
 	return bytes.ContainsAny(text, "@ ") || isToken(string(text))
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -20,14 +21,14 @@ type Change struct {
 	Value  jsontext.Value `json:"value"`
 	Result jsontext.Value `json:"result,omitempty"`
 
-	// names are the steps of the path, valid only while the reducer notes them.
+	// names are the steps of the path, valid only while the redactor notes them.
 	names []string
 }
 
 // Explain returns what Apply does with each value of a body, in the body's order.
 func (p *Policy) Explain(body []byte) []Change {
 	var changes []Change
-	p.apply(body, func(c Change) {
+	p.apply(jsondoc.Of(body), func(c Change) {
 		c.names = nil
 		changes = append(changes, c)
 	})
@@ -41,7 +42,7 @@ func (p *Policy) Explain(body []byte) []Change {
 // so one that does not look like a field's name is given as *.
 func UnknownPaths(body []byte) []string {
 	var paths []string
-	ForProfile(nil, "", settings.Minimal).apply(body, func(c Change) {
+	ForProfile(nil, "", settings.Minimal).apply(jsondoc.Of(body), func(c Change) {
 		if c.Class != Unknown {
 			return
 		}

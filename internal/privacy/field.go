@@ -8,8 +8,7 @@ package privacy
 import (
 	"strings"
 
-	"github.com/go-json-experiment/json/jsontext"
-
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -50,7 +49,7 @@ type field struct {
 	name  string
 	class Class
 	// kind is the JSON type of the value, or of a list's elements.
-	kind  jsontext.Kind
+	kind  jsondoc.Kind
 	list  bool
 	trait trait
 
@@ -58,14 +57,8 @@ type field struct {
 	members fields
 }
 
-// The kinds of value. As jsontext has two for booleans, one stands for both.
-const (
-	anyKind    jsontext.Kind = 0
-	textKind   jsontext.Kind = '"'
-	numberKind jsontext.Kind = '0'
-	flagKind   jsontext.Kind = 't'
-	objectKind jsontext.Kind = '{'
-)
+// anyKind is the kind of a field that takes a value of any type.
+const anyKind = jsondoc.Absent
 
 // trait marks the fields that a class alone does not describe.
 type trait int
@@ -96,18 +89,16 @@ func (f *field) member(name []byte) *field {
 	return nil
 }
 
-// fits reports whether a value that starts with kind has the field's type. A
+// fits reports whether a value of a kind has the field's type. A
 // null fits every field, since it says nothing.
-func (f *field) fits(kind jsontext.Kind, inList bool) bool {
+func (f *field) fits(kind jsondoc.Kind, inList bool) bool {
 	switch {
 	case f == nil:
 		return false
-	case kind == 'n', f.kind == anyKind:
+	case kind == jsondoc.Null, f.kind == anyKind:
 		return true
 	case f.list && !inList:
-		return kind == '['
-	case kind == 'f':
-		return f.kind == flagKind
+		return kind == jsondoc.Array
 	default:
 		return f.kind == kind
 	}
@@ -126,15 +117,17 @@ func (f *field) at(path string) *field {
 
 type fields []*field
 
-func (c Class) texts(names string) fields   { return each(names, field{class: c, kind: textKind}) }
-func (c Class) numbers(names string) fields { return each(names, field{class: c, kind: numberKind}) }
-func (c Class) flags(names string) fields   { return each(names, field{class: c, kind: flagKind}) }
+func (c Class) texts(names string) fields { return each(names, field{class: c, kind: jsondoc.String}) }
+func (c Class) numbers(names string) fields {
+	return each(names, field{class: c, kind: jsondoc.Number})
+}
+func (c Class) flags(names string) fields { return each(names, field{class: c, kind: jsondoc.Bool}) }
 
 // anything is for values that are dropped or masked whatever their shape.
 func (c Class) anything(names string) fields { return each(names, field{class: c, kind: anyKind}) }
 
 func object(names string, members ...fields) fields {
-	return each(names, field{class: Plain, kind: objectKind, members: join(members...)})
+	return each(names, field{class: Plain, kind: jsondoc.Object, members: join(members...)})
 }
 
 func listOf(elements fields) fields {

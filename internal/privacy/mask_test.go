@@ -50,15 +50,15 @@ func TestMaskingGoesByTheValueInANewAuditKind(t *testing.T) {
 	}
 }
 
-func TestEventsWithoutCredentialsSkipTheScan(t *testing.T) {
+func TestEventsWithoutCredentialsAreNotCopied(t *testing.T) {
 	bodies := []string{
 		string(fixture(t, "request")), string(fixture(t, "decision")),
 		`{"event_type":"recover","action":"password-reset","note":"Authority of the passport's key"}`,
 	}
 	for _, text := range bodies {
 		body := []byte(text)
-		if mayHoldCredential(body) || &MaskCredentials(body)[0] != &body[0] {
-			t.Errorf("scanned or copied: %.60s", body)
+		if &MaskCredentials(body)[0] != &body[0] {
+			t.Errorf("copied: %.60s", body)
 		}
 	}
 }
@@ -66,8 +66,8 @@ func TestEventsWithoutCredentialsSkipTheScan(t *testing.T) {
 func TestStemsCoverEveryCredentialWord(t *testing.T) {
 	names := append([]string{"api_key", "authCode"}, secretWords...)
 	for _, name := range names {
-		if body := `{"` + name + `":1}`; !mayHoldCredential([]byte(body)) {
-			t.Errorf("the quick search misses %s", name)
+		if !isCredentialName([]byte(name), false) {
+			t.Errorf("no stem covers %s", name)
 		}
 	}
 }

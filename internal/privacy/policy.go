@@ -1,6 +1,7 @@
 package privacy
 
 import (
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -14,8 +15,8 @@ type Policy struct {
 	profile   settings.Profile
 	overrides *override
 	regions   regions
-	// abroad are the overrides for an event from a region that is not listed.
-	abroad *override
+	// outsideRegions are the overrides for an event from a region that is not listed.
+	outsideRegions *override
 }
 
 // ForProfile returns the policy of a bare profile. Anything but a valid profile
@@ -39,7 +40,7 @@ func ForWebhook(keys *keyring.Keyring, env *settings.Environment, hook *settings
 	p := ForProfile(keys, env.ID, hook.Privacy)
 	p.regions = regions{listed: hook.Regions, fallback: env.DefaultRegion}
 	p.overrides = newOverrides(hook.Fields)
-	p.abroad = p.overrides.restrictive()
+	p.outsideRegions = p.overrides.restrictive()
 	return p
 }
 
@@ -50,18 +51,30 @@ func ForWebhook(keys *keyring.Keyring, env *settings.Environment, hook *settings
 // its order and spelling, and no white space. Tokens stay as they are, so a
 // second pass changes nothing. Of a body that is no JSON object, {} is left.
 func (p *Policy) Apply(body []byte) (out []byte, applied settings.Profile) {
-	return p.apply(body, nil)
+	if p.keepsAll() {
+		return body, settings.Full
+	}
+	return p.apply(jsondoc.Of(body), nil)
 }
 
-func (p *Policy) apply(body []byte, note func(Change)) ([]byte, settings.Profile) {
+// ApplyTo is Apply for a body that is parsed already.
+func (p *Policy) ApplyTo(doc jsondoc.Doc) (out []byte, applied settings.Profile) {
+	return p.apply(doc, nil)
+}
+
+func (p *Policy) keepsAll() bool {
+	return p.profile == settings.Full && p.overrides == nil && len(p.regions.listed) == 0
+}
+
+func (p *Policy) apply(doc jsondoc.Doc, note func(Change)) ([]byte, settings.Profile) {
 	profile, overrides := p.profile, p.overrides
-	if !p.regions.admit(body) {
-		profile, overrides = settings.Minimal, p.abroad
+	if !p.regions.admit(doc.Root()) {
+		profile, overrides = settings.Minimal, p.outsideRegions
 	}
 	if profile == settings.Full && overrides == nil && note == nil {
-		return body, profile
+		return doc.Bytes(), profile
 	}
-	return reduce(p, profile, overrides, body, note), profile
+	return redact(p, profile, overrides, doc, note), profile
 }
 
 // Without returns a body less the values at some paths.

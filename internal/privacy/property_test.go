@@ -11,11 +11,15 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
 // The marker comes as text and as a number.
 const textMarker, numberMarker = "MARKER", "7310946285"
+
+// lenient accepts what intake accepts.
+var lenient = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
 
 // tree is JSON that can hold repeated and escaped names.
 type tree struct {
@@ -25,17 +29,16 @@ type tree struct {
 	parts  []*tree
 }
 
-func parseTree(r *reader) *tree {
-	n := &tree{kind: r.peek()}
+func parseTree(v jsondoc.Value) *tree {
+	n := &tree{kind: jsontext.Value(v.Raw()).Kind()}
 	if n.kind != '{' && n.kind != '[' {
-		n.scalar = string(r.raw())
-		return n
+		n.scalar = string(v.Raw())
 	}
-	for r.enter(); r.more(); {
-		if n.kind == '{' {
-			n.names = append(n.names, string(r.raw()))
-		}
-		n.parts = append(n.parts, parseTree(r))
+	for name, member := range v.Members() {
+		n.names, n.parts = append(n.names, string(name)), append(n.parts, parseTree(member))
+	}
+	for element := range v.Elements() {
+		n.parts = append(n.parts, parseTree(element))
 	}
 	return n
 }
@@ -109,9 +112,7 @@ func TestNoMarkerGetsThroughAReducedProfile(t *testing.T) {
 	planted := 0
 	for round := range 2100 {
 		name := fixtures[round%len(fixtures)]
-		var r reader
-		r.reset(fixture(t, name))
-		root := parseTree(&r)
+		root := parseTree(jsondoc.Of(fixture(t, name)).Root())
 		sites, used := root.sites(0, name == "audit"), map[*tree]bool{}
 		for range 1 + rng.IntN(6) {
 			// One change to a parent, since it moves the other parts.
@@ -163,8 +164,8 @@ func checkInvariants(t *testing.T, body []byte) {
 	if !jsontext.Value(masked).IsValid(lenient...) {
 		t.Fatalf("masking %q gives invalid JSON: %q", body, masked)
 	}
-	if scanned := maskByScan(body, fields.Type); !bytes.Equal(masked, scanned) {
-		t.Fatalf("the quick search missed a credential in %q: %q", body, scanned)
+	if again := MaskCredentials(masked); !bytes.Equal(again, masked) {
+		t.Fatalf("masking %q gives %q and then %q", body, masked, again)
 	}
 }
 

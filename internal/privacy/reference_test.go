@@ -8,14 +8,15 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/google/go-cmp/cmp"
+
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 )
 
-var update = flag.Bool("update", false, "write the field reference into docs/privacy.md")
+var update = flag.Bool("update", false, "write the field reference into docs/fields.md")
 
 const (
-	referencePage  = "../../docs/privacy.md"
+	referencePage  = "../../docs/fields.md"
 	referenceStart = "<!-- The rest is written by: go test ./internal/privacy -run Reference -update -->\n"
 )
 
@@ -40,7 +41,7 @@ func reference() string {
 	var out strings.Builder
 	for _, types := range twins(table.members) {
 		title := strings.ReplaceAll(names(types, "`", " and "), "`*`", "Any other type")
-		fmt.Fprintf(&out, "\n### %s\n\n| Within | Fields |\n|---|---|\n", title)
+		fmt.Fprintf(&out, "\n## %s\n\n| Within | Fields |\n|---|---|\n", title)
 		writeRows(&out, "", types[0], map[*field]string{})
 	}
 	return out.String()
@@ -83,8 +84,8 @@ func describe(members fields) string {
 	var lines []string
 	for _, class := range []Class{Plain, Network, Identifier, Personal, Credential} {
 		var groups []string
-		for _, kind := range []jsontext.Kind{textKind, numberKind, flagKind, anyKind} {
-			label := map[jsontext.Kind]string{numberKind: "numbers ", flagKind: "booleans "}[kind]
+		for _, kind := range []jsondoc.Kind{jsondoc.String, jsondoc.Number, jsondoc.Bool, anyKind} {
+			label := map[jsondoc.Kind]string{jsondoc.Number: "numbers ", jsondoc.Bool: "booleans "}[kind]
 			if some := slices.DeleteFunc(slices.Clone(members), func(m *field) bool { return m.class != class || m.kind != kind }); len(some) > 0 {
 				groups = append(groups, label+names(some, "`", ", "))
 			}
@@ -100,7 +101,7 @@ func describe(members fields) string {
 func twins(members fields) (groups []fields) {
 	for _, m := range members {
 		switch last := len(groups) - 1; {
-		case m.kind != objectKind:
+		case m.kind != jsondoc.Object:
 		case last >= 0 && slices.Equal(groups[last][0].members, m.members):
 			groups[last] = append(groups[last], m)
 		default:

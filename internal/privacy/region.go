@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 )
 
 // regions are those whose personal data a destination or the store may hold.
@@ -16,7 +17,7 @@ type regions struct {
 }
 
 // admit reports whether every region that a body names is listed.
-func (s regions) admit(body []byte) bool {
+func (s regions) admit(body jsondoc.Value) bool {
 	if len(s.listed) == 0 {
 		return true
 	}
@@ -33,18 +34,16 @@ func (s regions) lists(region string) bool {
 
 // namedRegions returns the storage regions of the request in a body, of the
 // details that enrichment added, or of the event that gave an alert its key.
-func namedRegions(body []byte) (named []string) {
+func namedRegions(body jsondoc.Value) (named []string) {
 	path := requestRegions
-	if event.TypeOf(body) == event.TypeAlert {
+	if event.TypeIn(body) == event.TypeAlert {
 		path = alertRegions
 	}
-	var r reader
-	r.reset(body)
-	r.find(path, func(raw []byte) {
-		switch {
-		case len(unquote(raw)) > 0:
-			named = append(named, string(unquote(raw)))
-		case string(raw) != "null" && string(raw) != `""`:
+	find(body, path, func(value jsondoc.Value) {
+		switch region := value.Text(); {
+		case region != "":
+			named = append(named, region)
+		case value.Kind() != jsondoc.Null && value.Kind() != jsondoc.String:
 			// No list holds this, and it must not pass for an event without a region.
 			named = append(named, "not a string")
 		}
@@ -56,3 +55,22 @@ var (
 	requestRegions = [][]string{{"request", DetailsMember}, {"details"}, {"privacy"}, {"storage_region", "aadhaar_storage_region"}}
 	alertRegions   = [][]string{{"storage_regions"}}
 )
+
+// find calls visit with each value at a path. Every step of the path lists the
+// names that it matches, and a list stands for each of its elements.
+func find(v jsondoc.Value, path [][]string, visit func(jsondoc.Value)) {
+	switch {
+	case v.Kind() == jsondoc.Array:
+		for element := range v.Elements() {
+			find(element, path, visit)
+		}
+	case len(path) == 0:
+		visit(v)
+	default:
+		for name, member := range v.Members() {
+			if slices.Contains(path[0], string(name.Unquoted())) {
+				find(member, path[1:], visit)
+			}
+		}
+	}
+}
