@@ -57,6 +57,7 @@ const (
 	ViaHooks   Via = "hooks"
 	ViaAPI     Via = "api"
 	ViaPoll    Via = "poll"
+	ViaImport  Via = "import"
 	ViaLanyard Via = "lanyard"
 )
 
@@ -82,6 +83,9 @@ type Event struct {
 	Seq int64
 	// ReceivedAt grows strictly with Seq.
 	ReceivedAt time.Time
+	// EffectiveAt is set only on history: an imported event, or an alert that one
+	// raised. It is the time at which the event counts, never after ReceivedAt.
+	EffectiveAt time.Time
 
 	Type string
 	Via  Via
@@ -97,6 +101,19 @@ type Event struct {
 	Reduced Reduction
 	// Due, if set, is when the retention sweep must look at this event.
 	Due time.Time
+}
+
+// Imported reports whether the event is history. Such an event erases no one, and
+// goes to a webhook only in a replay.
+func (e *Event) Imported() bool { return !e.EffectiveAt.IsZero() }
+
+// CountsAt returns the time by which the policy's windows and retention go. Unlike
+// ReceivedAt, it does not grow with Seq.
+func (e *Event) CountsAt() time.Time {
+	if e.Imported() {
+		return e.EffectiveAt
+	}
+	return e.ReceivedAt
 }
 
 // HasTerm reports whether the event can be found by t.
