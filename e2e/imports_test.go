@@ -42,7 +42,12 @@ var order = strings.Fields(`
 	intake/draft
 	event/synth
 
+	store/backup
 	store
+	store/sqlite
+	store/postgres
+	store/sqldb
+	store/termindex
 	store/durable
 
 	deliver/send

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/store/backup"
 )
 
 func newBackup() *cobra.Command {
@@ -22,7 +23,7 @@ The backup is encrypted and never holds the master key: keep that separately.`,
 		Args:    arguments("FILE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			err := withProgress(cmd, "Backing up", func(progress store.Progress) error {
-				return store.BackUp(cmd.Context(), p.configWithoutKey(), args[0], progress)
+				return backup.Create(cmd.Context(), p.configWithoutKey(), args[0], progress)
 			})
 			if err == nil {
 				fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. It can be read only with the store's master key.\n", args[0])
@@ -51,7 +52,7 @@ A restore brings back whatever was erased after the backup was made.`,
 				return keyErr
 			}
 			err := withProgress(cmd, "Restoring", func(progress store.Progress) error {
-				return store.Restore(cmd.Context(), args[0], cfg, progress)
+				return backup.Restore(cmd.Context(), args[0], cfg, progress)
 			})
 			if err != nil {
 				return p.explain(err)

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/store/backup"
 )
 
 func newMigrate() *cobra.Command {
@@ -25,7 +26,7 @@ stays empty: run the command again.`,
 				return usageErrorf("--to is missing: name the PostgreSQL database to copy to")
 			}
 			err := withProgress(cmd, "Migrating", func(progress store.Progress) error {
-				return store.Migrate(cmd.Context(), p.configWithoutKey(), store.Config{URL: to}, progress)
+				return backup.Migrate(cmd.Context(), p.configWithoutKey(), store.Config{URL: to}, progress)
 			})
 			if err == nil {
 				fmt.Fprintf(cmd.OutOrStdout(), "Migrated. Start each node with --database, and with %s set to this store's master key.\n", masterKeyVariable)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // RepeatWindow is how long an event's repeats are recognised.
@@ -82,15 +83,15 @@ func (tx *Tx) append(env string, drafts []sealedDraft) ([]Stored, error) {
 		}
 		repeat := ev != nil
 		if !repeat {
-			ev = tx.place(change, &drafts[i])
+			ev = tx.chain(change, &drafts[i])
 		}
 		stored[i] = Stored{ID: ev.ID, Seq: ev.Seq, Repeat: repeat}
 	}
 	return stored, nil
 }
 
-// place gives a draft the next position and chains it to the one before.
-func (tx *Tx) place(change *logChange, draft *sealedDraft) *event.Event {
+// chain gives a draft the next position and chains it to the one before.
+func (tx *Tx) chain(change *logChange, draft *sealedDraft) *event.Event {
 	head, row, ev := &change.head, draft.row, draft.event
 	head.Last++
 	head.lastAt = max(micros(tx.now), head.lastAt+1)
@@ -125,13 +126,13 @@ func (s *Store) Repeat(ctx context.Context, env string, term keyring.Term) (*eve
 	if err != nil || term.IsZero() {
 		return nil, err
 	}
-	return log.findRepeat(ctx, s.pool, term, time.Now())
+	return log.findRepeat(ctx, s.db, term, time.Now())
 }
 
-func (l *eventLog) findRepeat(ctx context.Context, from *session, term keyring.Term, now time.Time) (*event.Event, error) {
+func (l *eventLog) findRepeat(ctx context.Context, from sqldb.Runner, term keyring.Term, now time.Time) (*event.Event, error) {
 	l.mu.RLock()
-	within := span{max(l.head.First-1, l.index.firstFresh*l.index.size), l.head.Last}
-	ruledOut := l.index.rulesOut(term, within)
+	within := span{max(l.head.First-1, l.firstFresh*l.store.cfg.segmentSize), l.head.Last}
+	ruledOut := l.index.RulesOut(term, within.after, within.through)
 	l.mu.RUnlock()
 	if ruledOut {
 		return nil, nil

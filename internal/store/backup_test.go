@@ -16,6 +16,9 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/store/backup"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqlite"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
@@ -77,7 +80,7 @@ func TestBackupUnderLoadRestoresToEitherKind(t *testing.T) {
 	st := stock(t, cfg)
 	file := filepath.Join(t.TempDir(), "backup")
 	// Each step of the backup waits for a commit beside it.
-	must(0, store.BackUp(t.Context(), cfg, file, func(done, _ int64) {
+	must(0, backup.Create(t.Context(), cfg, file, func(done, _ int64) {
 		if done%40 == 0 {
 			fill(t, st, 3)
 		}
@@ -89,7 +92,7 @@ func TestBackupUnderLoadRestoresToEitherKind(t *testing.T) {
 	for name, place := range map[string]func(testing.TB) store.Config{"SQLite": storetest.SQLite, "PostgreSQL": storetest.Postgres} {
 		t.Run(name, func(t *testing.T) {
 			target := like(cfg, place(t))
-			must(0, store.Restore(t.Context(), file, target, unwatched))
+			must(0, backup.Restore(t.Context(), file, target, unwatched))
 			wantCopy(t, want, target)
 		})
 	}
@@ -101,15 +104,15 @@ func TestBackupAndRestoreOverwriteNothing(t *testing.T) {
 	must(0, stock(t, cfg).Close())
 	must(0, open(t, other).Close())
 	file, text := filepath.Join(t.TempDir(), "backup"), filepath.Join(t.TempDir(), "notes.txt")
-	must(0, store.BackUp(t.Context(), cfg, file, unwatched))
+	must(0, backup.Create(t.Context(), cfg, file, unwatched))
 	must(0, os.WriteFile(text, bytes.Repeat([]byte("no backup\n"), 100), 0o600))
 
 	for want, err := range map[string]error{
-		"exists already":   store.BackUp(t.Context(), cfg, file, unwatched),
-		"is left as it is": store.Restore(t.Context(), file, like(cfg, other), unwatched),
-		"master key":       store.Restore(t.Context(), file, storetest.Config(t), unwatched),
-		"cannot be opened": store.Restore(t.Context(), text, storetest.Config(t), unwatched),
-		"no store in":      store.BackUp(t.Context(), storetest.SQLite(t), file+"2", unwatched),
+		"exists already":   backup.Create(t.Context(), cfg, file, unwatched),
+		"is left as it is": backup.Restore(t.Context(), file, like(cfg, other), unwatched),
+		"master key":       backup.Restore(t.Context(), file, storetest.Config(t), unwatched),
+		"cannot be opened": backup.Restore(t.Context(), text, storetest.Config(t), unwatched),
+		"no store in":      backup.Create(t.Context(), storetest.SQLite(t), file+"2", unwatched),
 	} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -124,14 +127,14 @@ func TestMigrateCanBeInterruptedAndRunAgain(t *testing.T) {
 	to := like(from, storetest.Postgres(t))
 	st := stock(t, from)
 	want := contentsOf(t, st)
-	if err := store.Migrate(t.Context(), from, to, unwatched); err == nil {
+	if err := backup.Migrate(t.Context(), from, to, unwatched); err == nil {
 		t.Fatal("migrated a store that is in use")
 	}
 	must(0, st.Close())
 
 	ctx, interrupt := context.WithCancel(t.Context())
 	defer interrupt()
-	err := store.Migrate(ctx, from, to, func(done, total int64) {
+	err := backup.Migrate(ctx, from, to, func(done, total int64) {
 		if done > total/2 {
 			interrupt()
 		}
@@ -139,27 +142,33 @@ func TestMigrateCanBeInterruptedAndRunAgain(t *testing.T) {
 	if !errors.Is(err, context.Canceled) {
 		t.Fatalf("the interrupted run gave %v", err)
 	}
-	must(0, store.Migrate(t.Context(), from, to, unwatched))
-	must(0, store.Migrate(t.Context(), from, to, unwatched))
+	must(0, backup.Migrate(t.Context(), from, to, unwatched))
+	must(0, backup.Migrate(t.Context(), from, to, unwatched))
 	wantCopy(t, want, to)
 }
 
+// Copies go by SQLite's tables, so PostgreSQL must have no others that hold data.
 func TestEveryTableIsCopied(t *testing.T) {
 	t.Parallel()
-	st := open(t, storetest.SQLite(t))
-	rows := must(st.DB().QueryContext(t.Context(), `SELECT t.name, group_concat(c.name, ', ' ORDER BY c.cid)
-		FROM sqlite_schema t, pragma_table_info(t.name) c
-		WHERE t.type = 'table' AND t.name NOT IN ('lanyard_migrations', 'sqlite_sequence') GROUP BY t.name`))
+	st := open(t, storetest.Postgres(t))
+	rows := must(st.DB().QueryContext(t.Context(), `SELECT table_name || '.' || column_name
+		FROM information_schema.columns JOIN information_schema.tables USING (table_schema, table_name)
+		WHERE table_schema = current_schema() AND table_type = 'BASE TABLE' AND table_name NOT IN ('lanyard_migrations', 'nodes', 'leases')`))
 	defer func() { must(0, rows.Close()) }()
-	var want []string
+	var want, copied []string
 	for rows.Next() {
-		var table, columns string
-		must(0, rows.Scan(&table, &columns))
-		want = append(want, table+": "+columns)
+		want = append(want, must(sqldb.Column[string](rows)))
 	}
 	must(0, rows.Err())
-	if diff := cmp.Diff(want, slices.Sorted(slices.Values(store.CopiedTables()))); diff != "" {
-		t.Errorf("(-schema +copied):\n%s", diff)
+	for _, table := range must(sqlite.Tables(t.Context(), store.FormatVersion)) {
+		for _, column := range table.Columns {
+			copied = append(copied, table.Name+"."+column)
+		}
+	}
+	slices.Sort(want)
+	slices.Sort(copied)
+	if diff := cmp.Diff(want, copied); diff != "" {
+		t.Errorf("(-PostgreSQL +copied):\n%s", diff)
 	}
 }
 

@@ -7,9 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/jackc/pgx/v5"
-
 	"github.com/lanyard-gateway/lanyard/internal/sleep"
+	"github.com/lanyard-gateway/lanyard/internal/store/postgres"
 )
 
 // pollEvery is the safety net under PostgreSQL's notifications.
@@ -18,6 +17,7 @@ const pollEvery = 250 * time.Millisecond
 // cluster keeps a node in touch with the others that share its PostgreSQL.
 type cluster struct {
 	store *Store
+	db    *postgres.DB
 	// Every commit is announced on the channel, with its node's self. A freed
 	// lease is announced with its kind.
 	channel, self string
@@ -28,11 +28,12 @@ type cluster struct {
 	current *membership
 }
 
-func newCluster(s *Store) *cluster {
+func newCluster(s *Store, db *postgres.DB) *cluster {
 	// Channels belong to the database, which several stores may share.
 	name := s.keys.Term("channel", "commits")
 	return &cluster{
 		store:   s,
+		db:      db,
 		channel: "lanyard_" + hex.EncodeToString(name[:8]),
 		self:    rand.Text(),
 		behind:  make(chan struct{}, 1),
@@ -59,37 +60,19 @@ func (c *cluster) poll(ctx context.Context) {
 func (c *cluster) listen(ctx context.Context) {
 	for {
 		// Polling covers for a lost connection, and reports it.
-		_ = c.receive(ctx)
+		// A lease may have been freed while nobody listened.
+		_ = c.db.Listen(ctx, c.channel, c.freed[ownership].fire, c.notified)
 		if !sleep.For(ctx, time.Second) {
 			return
 		}
 	}
 }
 
-func (c *cluster) receive(ctx context.Context) error {
-	cfg, err := parsePostgres(c.store.cfg.URL)
-	if err != nil {
-		return err
-	}
-	conn, err := pgx.ConnectConfig(ctx, cfg)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = conn.Close(ctx) }() // It is broken already, or the node is stopping.
-	if _, err := conn.Exec(ctx, "LISTEN "+c.channel); err != nil {
-		return err
-	}
-	c.freed[ownership].fire() // One may have been freed while nobody listened.
-	for {
-		notice, err := conn.WaitForNotification(ctx)
-		if err != nil {
-			return err
-		}
-		if freed := c.freed[leaseKind(notice.Payload)]; freed != nil {
-			freed.fire()
-		} else if notice.Payload != c.self {
-			nudge(c.behind)
-		}
+func (c *cluster) notified(payload string) {
+	if freed := c.freed[leaseKind(payload)]; freed != nil {
+		freed.fire()
+	} else if payload != c.self {
+		nudge(c.behind)
 	}
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/store/backup"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
@@ -210,10 +211,10 @@ func TestNodesGoOnFromADatabaseThatLostCommits(t *testing.T) {
 
 	// A replica that lacks the last two events has taken four others since.
 	replica := like(cfg, storetest.Postgres(t))
-	backup := filepath.Join(t.TempDir(), "backup")
-	must(0, store.BackUp(t.Context(), cfg, backup, unwatched))
+	file := filepath.Join(t.TempDir(), "backup")
+	must(0, backup.Create(t.Context(), cfg, file, unwatched))
 	fill(t, st, 2)
-	must(0, store.Restore(t.Context(), backup, replica, unwatched))
+	must(0, backup.Restore(t.Context(), file, replica, unwatched))
 	promoted := open(t, replica)
 	for range 4 {
 		must(promoted.Append(t.Context(), live, draft("reject", "{}", person(st, 100))))

@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 var cursors = Table[int64]{Kind: "cursor"}
@@ -16,7 +18,7 @@ func (s *Store) Cursor(ctx context.Context, env, name string) (int64, error) {
 	}
 	// The database shows a commit a moment before the writer moves Head.
 	var last int64
-	if _, err := s.pool.query(ctx, "SELECT last_seq FROM logs WHERE env = ? AND deleted = 0", env).one(&last); err != nil || last <= s.Head(env).Last {
+	if _, err := sqldb.Query(ctx, s.db, "SELECT last_seq FROM logs WHERE env = ? AND deleted = 0", env).One(&last); err != nil || last <= s.Head(env).Last {
 		return seq, err
 	}
 	return seq, s.queue.do(ctx, &job{})

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // DeliveryState says how a delivery stands. Its values are stored.
@@ -66,17 +67,17 @@ var sentLevels = []settings.Profile{"", settings.Minimal, settings.Pseudonymous,
 const deliveryColumns = "destination, seq, state, round, tries, due, sent, note, attempts"
 
 var (
-	upsertDeliveries = newInsertion("deliveries", deliveryColumns, `ON CONFLICT (destination, seq) DO UPDATE SET
+	upsertDeliveries = sqldb.NewInsertion("deliveries", deliveryColumns, `ON CONFLICT (destination, seq) DO UPDATE SET
 		state = CASE WHEN excluded.round >= deliveries.round THEN excluded.state ELSE deliveries.state END,
 		tries = CASE WHEN excluded.round >= deliveries.round THEN excluded.tries ELSE deliveries.tries END,
 		due = CASE WHEN excluded.round >= deliveries.round THEN excluded.due ELSE deliveries.due END,
 		sent = CASE WHEN excluded.sent > deliveries.sent THEN excluded.sent ELSE deliveries.sent END,
 		note = coalesce(excluded.note, deliveries.note),
 		attempts = deliveries.attempts || excluded.attempts`)
-	reopenDeliveries = newInsertion("deliveries", deliveryColumns, `ON CONFLICT (destination, seq) DO UPDATE SET
+	reopenDeliveries = sqldb.NewInsertion("deliveries", deliveryColumns, `ON CONFLICT (destination, seq) DO UPDATE SET
 		state = excluded.state, round = deliveries.round + 1, tries = 0, due = excluded.due`)
-	upsertEnrichments = newInsertion("enrichments", "destination, seq, kept", "ON CONFLICT (destination, seq) DO UPDATE SET kept = excluded.kept")
-	insertAttempts    = newInsertion("attempts", "id, last_seq, summary, content", "")
+	upsertEnrichments = sqldb.NewInsertion("enrichments", "destination, seq, kept", "ON CONFLICT (destination, seq) DO UPDATE SET kept = excluded.kept")
+	insertAttempts    = sqldb.NewInsertion("attempts", "id, last_seq, summary, content", "")
 )
 
 // Record stores outcomes. It ignores the events that have been dropped.
@@ -108,7 +109,7 @@ func (tx *Tx) reducedSince(head logHead, outcome Outcome) ([]int64, error) {
 	for i, d := range outcome.Deliveries {
 		seqs[i] = d.Seq
 	}
-	return tx.query("SELECT seq FROM events WHERE log = ? AND seq IN (?*) AND reduced <> 0", head.id, seqs).numbers()
+	return tx.query("SELECT seq FROM events WHERE log = ? AND seq IN (?*) AND reduced <> 0", head.id, seqs).Int64s()
 }
 
 type deliveryKey struct{ destination, seq int64 }
@@ -143,9 +144,9 @@ func (r *outcomeRows) add(outcome Outcome, first int64, reduced []int64) error {
 		r.seen[key] = true
 		lastSeq = max(lastSeq, d.Seq)
 		r.deliveries = append(r.deliveries, d.Destination, d.Seq, int64(d.State), int64(d.Round), int64(d.Tries),
-			micros(d.Due), int64(max(slices.Index(sentLevels, d.Sent), 0)), orNull(d.Note), reference)
+			micros(d.Due), int64(max(slices.Index(sentLevels, d.Sent), 0)), sqldb.OrNull(d.Note), reference)
 		if len(d.Kept) > 0 && !slices.Contains(reduced, d.Seq) {
-			r.enrichments = append(r.enrichments, d.Destination, d.Seq, keys.Seal(d.Kept, place("enrichment", d.Destination, d.Seq)))
+			r.enrichments = append(r.enrichments, d.Destination, d.Seq, keys.Seal(d.Kept, columnAAD("enrichment", d.Destination, d.Seq)))
 		}
 	}
 	if outcome.Attempt == nil || lastSeq == 0 {
@@ -153,9 +154,9 @@ func (r *outcomeRows) add(outcome Outcome, first int64, reduced []int64) error {
 	}
 	var content []byte
 	if len(outcome.Attempt.Content) > 0 && !lostAny {
-		content = keys.Seal(outcome.Attempt.Content, place("content", id))
+		content = keys.Seal(outcome.Attempt.Content, columnAAD("content", id))
 	}
-	r.attempts = append(r.attempts, id, lastSeq, keys.Seal(outcome.Attempt.Summary, place("summary", id)), orNull(content))
+	r.attempts = append(r.attempts, id, lastSeq, keys.Seal(outcome.Attempt.Summary, columnAAD("summary", id)), sqldb.OrNull(content))
 	return nil
 }
 
@@ -173,8 +174,8 @@ func (r *outcomeRows) write() error {
 	return r.tx.insert(upsertEnrichments, r.enrichments)
 }
 
-// place names where a sealed value is kept.
-func place(column string, key ...int64) []byte {
+// columnAAD is the associated data that names where a sealed value is kept.
+func columnAAD(column string, key ...int64) []byte {
 	out := appendSized(make([]byte, 0, 32), column)
 	for _, n := range key {
 		out = binary.AppendVarint(out, n)

@@ -1,6 +1,6 @@
 package store
 
-import "database/sql"
+import "github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 
 // blankDeliveries removes what deliveries learnt about the events' people: the
 // enrichment, and the replies, which may echo what was sent.
@@ -38,9 +38,9 @@ func (tx *Tx) dropDeliveries(log, through int64) error {
 	return tx.exec("DELETE FROM deliveries"+dropped, log, through)
 }
 
-func attemptIDs(each selection) ([]int64, error) {
+func attemptIDs(each sqldb.Rows) ([]int64, error) {
 	ids := []int64{}
-	err := each(func(rows *sql.Rows) error {
+	err := each(func(rows sqldb.Row) error {
 		var list string
 		err := rows.Scan(&list)
 		ids = appendAttemptIDs(ids, list)

@@ -3,11 +3,12 @@ package store
 import (
 	"cmp"
 	"context"
-	"database/sql"
 	"fmt"
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // Destination is a webhook that an environment has, or once had.
@@ -23,8 +24,8 @@ func (s *Store) Destinations(ctx context.Context, env string) ([]Destination, er
 	if err != nil {
 		return nil, err
 	}
-	selected := s.pool.query(ctx, "SELECT id, webhook, removed FROM destinations WHERE log = ? ORDER BY id", log.id)
-	return collect(selected, func(rows *sql.Rows) (d Destination, err error) {
+	selected := sqldb.Query(ctx, s.db, "SELECT id, webhook, removed FROM destinations WHERE log = ? ORDER BY id", log.id)
+	return sqldb.Collect(selected, func(rows sqldb.Row) (d Destination, err error) {
 		err = rows.Scan(&d.ID, &d.WebhookID, &d.Removed)
 		return d, err
 	})
@@ -33,7 +34,7 @@ func (s *Store) Destinations(ctx context.Context, env string) ([]Destination, er
 // Position returns how far a destination has got in the log. Each event through
 // it has a Delivery or was not meant for the destination.
 func (s *Store) Position(ctx context.Context, destination int64) (position int64, err error) {
-	found, err := s.pool.query(ctx, "SELECT position FROM destinations WHERE id = ?", destination).one(&position)
+	found, err := sqldb.Query(ctx, s.db, "SELECT position FROM destinations WHERE id = ?", destination).One(&position)
 	if err == nil && !found {
 		err = ErrNoEnvironment
 	}
@@ -70,18 +71,18 @@ func (s *Store) Deliveries(ctx context.Context, q DeliveryQuery) ([]Delivery, er
 	const within = "destination = ? AND seq > ? AND seq <= ?"
 	direction := order(q.Oldest).sql()
 	// The inner query reads the index by state alone, which keeps the planner on it.
-	return collect(s.pool.query(ctx, selectDeliveries+"destination = ? AND seq IN (SELECT seq FROM deliveries WHERE "+within+q.State.condition()+direction+" LIMIT ?)"+direction,
+	return sqldb.Collect(sqldb.Query(ctx, s.db, selectDeliveries+"destination = ? AND seq IN (SELECT seq FROM deliveries WHERE "+within+q.State.condition()+direction+" LIMIT ?)"+direction,
 		q.Destination, q.Destination, q.After, cmp.Or(q.Through, math.MaxInt64), cmp.Or(q.Limit, math.MaxInt32)), s.scanDelivery)
 }
 
 // Retries returns a destination's pending deliveries, the soonest due first.
 func (s *Store) Retries(ctx context.Context, destination int64, limit int) ([]Delivery, error) {
-	return collect(s.pool.query(ctx, selectDeliveries+"destination = ? AND state = 1 ORDER BY due, seq LIMIT ?", destination, limit), s.scanDelivery)
+	return sqldb.Collect(sqldb.Query(ctx, s.db, selectDeliveries+"destination = ? AND state = 1 ORDER BY due, seq LIMIT ?", destination, limit), s.scanDelivery)
 }
 
 // CountDeliveries counts a destination's deliveries in one state.
 func (s *Store) CountDeliveries(ctx context.Context, destination int64, state DeliveryState) (count int64, err error) {
-	_, err = s.pool.query(ctx, "SELECT count(*) FROM deliveries WHERE destination = ?"+state.condition(), destination).one(&count)
+	_, err = sqldb.Query(ctx, s.db, "SELECT count(*) FROM deliveries WHERE destination = ?"+state.condition(), destination).One(&count)
 	return count, err
 }
 
@@ -94,10 +95,10 @@ func (s *Store) DeliveriesOf(ctx context.Context, env string, seqs []int64) ([]D
 	if err != nil {
 		return nil, err
 	}
-	return collect(s.pool.query(ctx, selectDeliveries+ofLog+" AND seq IN (?*) ORDER BY destination, seq", log.id, seqs), s.scanDelivery)
+	return sqldb.Collect(sqldb.Query(ctx, s.db, selectDeliveries+ofLog+" AND seq IN (?*) ORDER BY destination, seq", log.id, seqs), s.scanDelivery)
 }
 
-func (s *Store) scanDelivery(rows *sql.Rows) (d Delivery, err error) {
+func (s *Store) scanDelivery(rows sqldb.Row) (d Delivery, err error) {
 	var due int64
 	var sent int
 	var attempts string
@@ -106,7 +107,7 @@ func (s *Store) scanDelivery(rows *sql.Rows) (d Delivery, err error) {
 	}
 	d.Due, d.Attempts = fromMicros(due), appendAttemptIDs(nil, attempts)
 	d.Sent = sentLevels[min(max(sent, 0), len(sentLevels)-1)]
-	d.Kept, err = s.openOptional(d.Kept, place("enrichment", d.Destination, d.Seq))
+	d.Kept, err = s.openOptional(d.Kept, columnAAD("enrichment", d.Destination, d.Seq))
 	return d, err
 }
 
@@ -121,24 +122,24 @@ func appendAttemptIDs(ids []int64, list string) []int64 {
 
 // Attempts returns the attempts with the given ids, oldest first.
 func (s *Store) Attempts(ctx context.Context, ids []int64) ([]Attempt, error) {
-	selected := s.pool.query(ctx, "SELECT id, summary, content FROM attempts WHERE id IN (?*) ORDER BY id", ids)
-	return collect(selected, func(rows *sql.Rows) (a Attempt, err error) {
+	selected := sqldb.Query(ctx, s.db, "SELECT id, summary, content FROM attempts WHERE id IN (?*) ORDER BY id", ids)
+	return sqldb.Collect(selected, func(rows sqldb.Row) (a Attempt, err error) {
 		if err := rows.Scan(&a.ID, &a.Summary, &a.Content); err != nil {
 			return a, err
 		}
-		if a.Summary, err = s.openOptional(a.Summary, place("summary", a.ID)); err != nil {
+		if a.Summary, err = s.openOptional(a.Summary, columnAAD("summary", a.ID)); err != nil {
 			return a, err
 		}
-		a.Content, err = s.openOptional(a.Content, place("content", a.ID))
+		a.Content, err = s.openOptional(a.Content, columnAAD("content", a.ID))
 		return a, err
 	})
 }
 
-func (s *Store) openOptional(sealed, place []byte) ([]byte, error) {
+func (s *Store) openOptional(sealed, aad []byte) ([]byte, error) {
 	if len(sealed) == 0 {
 		return nil, nil
 	}
-	plain, err := s.keys.Open(sealed, place)
+	plain, err := s.keys.Open(sealed, aad)
 	if err != nil {
 		return nil, fmt.Errorf("reading the delivery log: %w", err)
 	}

@@ -21,7 +21,7 @@ func (cfg Config) WithCommitHook(hook func() error) Config {
 func (s *Store) Upkeep(ctx context.Context) error { return s.upkeep(ctx) }
 
 // DB returns the database, for tests that look behind the store or tamper with it.
-func (s *Store) DB() *sql.DB { return s.db.DB }
+func (s *Store) DB() *sql.DB { return s.db.Std() }
 
 // Enqueue is Update without the wait: the job is queued when it returns.
 func (s *Store) Enqueue(work func(*Tx) error) <-chan error {
@@ -37,12 +37,4 @@ func (s *Store) Enqueue(work func(*Tx) error) <-chan error {
 		outcome <- j.err
 	}()
 	return outcome
-}
-
-// CopiedTables describes what a backup holds, as "table: columns".
-func CopiedTables() (tables []string) {
-	for _, table := range copiedTables {
-		tables = append(tables, table.name+": "+table.columns)
-	}
-	return tables
 }

@@ -3,10 +3,10 @@ package store
 import (
 	"context"
 	"crypto/hmac"
-	"database/sql"
 	"encoding/binary"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // Head says how far a log reaches.
@@ -37,7 +37,7 @@ type logHead struct {
 
 const logColumns = "id, env, deleted, first_seq, last_seq, last_at, rewrites, segments, anchor, link, mac"
 
-var upsertLogs = newInsertion("logs", logColumns, `ON CONFLICT (id) DO UPDATE SET
+var upsertLogs = sqldb.NewInsertion("logs", logColumns, `ON CONFLICT (id) DO UPDATE SET
 	deleted = excluded.deleted, first_seq = excluded.first_seq, last_seq = excluded.last_seq, last_at = excluded.last_at,
 	rewrites = excluded.rewrites, segments = excluded.segments, anchor = excluded.anchor, link = excluded.link, mac = excluded.mac`)
 
@@ -50,9 +50,9 @@ func (h logHead) values(keys *keyring.Keyring) []any {
 }
 
 // loadHeads returns the logs that are deleted (1), or those that are not (0).
-func loadHeads(ctx context.Context, from *session, keys *keyring.Keyring, deleted int) ([]logHead, error) {
-	selected := from.query(ctx, "SELECT "+logColumns+" FROM logs WHERE deleted = ? ORDER BY id", deleted)
-	return collect(selected, func(rows *sql.Rows) (h logHead, err error) {
+func loadHeads(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, deleted int) ([]logHead, error) {
+	selected := sqldb.Query(ctx, from, "SELECT "+logColumns+" FROM logs WHERE deleted = ? ORDER BY id", deleted)
+	return sqldb.Collect(selected, func(rows sqldb.Row) (h logHead, err error) {
 		var anchor, link, stored []byte
 		err = rows.Scan(&h.id, &h.env, &h.deleted, &h.First, &h.Last, &h.lastAt, &h.Rewrites, &h.segments, &anchor, &link, &stored)
 		copy(h.anchor[:], anchor)

@@ -7,6 +7,8 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
+	"github.com/lanyard-gateway/lanyard/internal/store/termindex"
 )
 
 // eventLog is what a node holds in memory of one environment's events.
@@ -19,11 +21,13 @@ type eventLog struct {
 	mu     sync.RWMutex
 	head   logHead
 	recent recentEvents
-	index  termIndex
+	index  *termindex.Index
+	// The segments before firstFresh are older than the RepeatWindow.
+	firstFresh int64
 }
 
 func (s *Store) newLog(head logHead) *eventLog {
-	return &eventLog{id: head.id, env: head.env, store: s, head: head, index: newTermIndex(s.cfg.segmentSize)}
+	return &eventLog{id: head.id, env: head.env, store: s, head: head, index: termindex.New(s.cfg.segmentSize)}
 }
 
 // Head returns how far an environment's log reaches, as this node knows it.
@@ -57,13 +61,13 @@ func (l *eventLog) advance(head logHead, appended []appendedEvent) {
 	l.mu.Lock()
 	moved := head.Head != l.head.Head
 	for _, a := range appended {
-		l.index.add(a.event.Seq, a.idTerm, a.event.Repeat, a.event.Terms)
+		l.index.Add(a.event.Seq, a.event.Terms, a.idTerm, a.event.Repeat)
 		l.recent.add(a.event)
 	}
 	if head.Rewrites != l.head.Rewrites {
 		l.recent = recentEvents{}
 	}
-	l.index.closeThrough(head.segments)
+	l.index.SetStored(head.segments)
 	l.head = head
 	l.mu.Unlock()
 	if moved {
@@ -73,7 +77,7 @@ func (l *eventLog) advance(head logHead, appended []appendedEvent) {
 
 // continuedBy reports whether the stored log is the one in memory, or goes on
 // from it. After a failover that lost commits, it may not be.
-func (l *eventLog) continuedBy(ctx context.Context, from *session, stored logHead) (bool, error) {
+func (l *eventLog) continuedBy(ctx context.Context, from sqldb.Runner, stored logHead) (bool, error) {
 	known := l.currentHead()
 	switch {
 	case stored.Last < known.Last, stored.Rewrites < known.Rewrites, stored.segments < known.segments:
@@ -84,16 +88,16 @@ func (l *eventLog) continuedBy(ctx context.Context, from *session, stored logHea
 		return known.Last < stored.First-1 || stored.anchor == known.link, nil
 	}
 	var link []byte
-	_, err := from.query(ctx, "SELECT link FROM events WHERE log = ? AND seq = ?", l.id, known.Last).one(&link)
+	_, err := sqldb.Query(ctx, from, "SELECT link FROM events WHERE log = ? AND seq = ?", l.id, known.Last).One(&link)
 	return bytes.Equal(link, known.link[:]), err
 }
 
 // catchUp indexes the events that were stored before this node started, or by
 // other nodes.
-func (l *eventLog) catchUp(ctx context.Context, from *session, head logHead) error {
+func (l *eventLog) catchUp(ctx context.Context, from sqldb.Runner, head logHead) error {
 	l.mu.Lock()
-	l.index.skipStored(head.segments)
-	after := l.index.through
+	l.index.SetStored(head.segments)
+	after := l.index.Through()
 	l.mu.Unlock()
 	if after >= head.Last {
 		return nil
@@ -101,7 +105,7 @@ func (l *eventLog) catchUp(ctx context.Context, from *session, head logHead) err
 	return eachIndexed(ctx, from, l.store.keys, l.id, after, head.Last, func(seq int64, terms []keyring.Term) {
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		l.index.add(seq, keyring.Term{}, keyring.Term{}, terms)
+		l.index.Add(seq, terms)
 	})
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/sleep"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // A node that stops beating loses its leases after membershipTTL, at the next
@@ -30,7 +31,7 @@ type membership struct {
 
 func (m *membership) check(tx *Tx) error {
 	var expires int64
-	found, err := tx.query("SELECT expires FROM nodes WHERE id = ?", m.id).one(&expires)
+	found, err := tx.query("SELECT expires FROM nodes WHERE id = ?", m.id).One(&expires)
 	if err == nil && !found {
 		m.end()
 		return ErrLeaseLost
@@ -77,7 +78,7 @@ func (c *cluster) member(ctx context.Context) (*membership, error) {
 // expel ends the memberships that a condition selects, and frees their leases.
 func (c *cluster) expel(tx *Tx, condition string, arg any) error {
 	tx.touched = true
-	gone, err := tx.query("DELETE FROM nodes WHERE "+condition+" RETURNING expires", arg).numbers()
+	gone, err := tx.query("DELETE FROM nodes WHERE "+condition+" RETURNING expires", arg).Int64s()
 	if err != nil || len(gone) == 0 {
 		return err
 	}
@@ -125,7 +126,7 @@ func (c *cluster) leave() {
 
 var (
 	errHeld      = errors.New("another node holds the lease")
-	insertLeases = newInsertion("leases", "name, node", "")
+	insertLeases = sqldb.NewInsertion("leases", "name, node", "")
 )
 
 // claim waits until the lease's names are free in the database, and takes them.
@@ -158,7 +159,7 @@ func (l *Lease) take(tx *Tx) error {
 		return err
 	}
 	var holder string
-	held, err := tx.query("SELECT node FROM leases WHERE name IN (?*) LIMIT 1", l.names).one(&holder)
+	held, err := tx.query("SELECT node FROM leases WHERE name IN (?*) LIMIT 1", l.names).One(&holder)
 	if err != nil {
 		return err
 	}

@@ -115,6 +115,10 @@ func (m *model) query() {
 	if sometimes() {
 		q.End = pick().ReceivedAt.Add(time.Duration(m.random.IntN(2)) * time.Microsecond)
 	}
+	if sometimes() {
+		from := pick().Seq
+		q.Skip = func(seq int64) bool { return seq%3 == 0 || seq > from && seq < from+40 }
+	}
 	want := slices.DeleteFunc(slices.Clone(m.events), func(ev *event.Event) bool { return !selects(q, ev) })
 	if !q.Oldest {
 		slices.Reverse(want)
@@ -122,7 +126,7 @@ func (m *model) query() {
 	if diff := cmp.Diff(want, list(m.t, m.st, q), cmpopts.EquateEmpty()); diff != "" {
 		m.t.Fatalf("query %+v (-want +got):\n%s", q, diff)
 	}
-	if count := must(m.st.CountEvents(m.t.Context(), live, q)); q.AnyOf == nil && count != int64(len(want)) {
+	if count := must(m.st.CountEvents(m.t.Context(), live, q)); q.AnyOf == nil && q.Skip == nil && count != int64(len(want)) {
 		m.t.Fatalf("query %+v counts %d, want %d", q, count, len(want))
 	}
 }
@@ -130,6 +134,7 @@ func (m *model) query() {
 func selects(q store.Query, ev *event.Event) bool {
 	return (q.Types == nil || slices.Contains(q.Types, ev.Type)) &&
 		(q.AnyOf == nil || slices.ContainsFunc(q.AnyOf, ev.HasTerm)) &&
+		(q.Skip == nil || !q.Skip(ev.Seq)) &&
 		ev.Seq > q.After && (q.Through == 0 || ev.Seq <= q.Through) &&
 		!ev.ReceivedAt.Before(q.Start) && (q.End.IsZero() || ev.ReceivedAt.Before(q.End))
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // Read returns up to limit of the events after a position, oldest first. It may
@@ -18,7 +19,7 @@ func (s *Store) Read(ctx context.Context, env string, after int64, limit int) ([
 	if err != nil {
 		return nil, err
 	}
-	head, r := log.currentHead(), log.reader(s.pool, oldestFirst)
+	head, r := log.currentHead(), log.reader(s.db, oldestFirst)
 	for rest := (span{max(after, head.First-1), head.Last}); !rest.empty() && limit > 0; {
 		seqs, _ := r.everyPosition(ctx, rest, limit)
 		events, covered, err := r.fetch(ctx, seqs)
@@ -39,7 +40,7 @@ func (s *Store) EventsAt(ctx context.Context, env string, seqs []int64) ([]*even
 	}
 	var all []*event.Event
 	for seqs = oldestFirst.arrange(slices.Clone(seqs)); len(seqs) > 0; {
-		events, covered, err := log.reader(s.pool, oldestFirst).fetch(ctx, seqs[:min(len(seqs), maxPage)])
+		events, covered, err := log.reader(s.db, oldestFirst).fetch(ctx, seqs[:min(len(seqs), maxPage)])
 		if err != nil {
 			return nil, err
 		}
@@ -66,7 +67,7 @@ func (s *Store) eventByID(ctx context.Context, env, id string) (*event.Event, er
 	if err != nil {
 		return nil, err
 	}
-	for ev, err := range log.reader(s.pool, newestFirst).withTerm(ctx, idTerm(s.keys, id), within) {
+	for ev, err := range log.reader(s.db, newestFirst).withTerm(ctx, idTerm(s.keys, id), within) {
 		if err != nil || ev.ID == id {
 			return ev, err
 		}
@@ -88,6 +89,9 @@ type Query struct {
 	Oldest bool
 	// Strict makes a damaged event an error, where it is otherwise passed over.
 	Strict bool
+	// Skip names positions to leave out before they are fetched, such as those
+	// that an earlier query returned.
+	Skip func(seq int64) bool
 }
 
 // Events yields the events that a query selects, of those stored when it starts.
@@ -99,26 +103,38 @@ func (s *Store) Events(ctx context.Context, env string, q Query) iter.Seq2[*even
 			yield(nil, err)
 			return
 		}
-		r := reader{log, s.pool, order(q.Oldest), q.Strict}
+		r := reader{log, s.db, order(q.Oldest), q.Strict}
 		find := r.everyPosition
 		if q.AnyOf != nil {
 			find = r.byTerms(q.AnyOf)
 		} else if len(q.Types) > 0 {
 			find = r.byTypes(q.Types)
 		}
+		if q.Skip != nil {
+			find = r.skipping(find, q.Skip)
+		}
+		matches := q.matcher()
 		for ev, err := range r.walk(ctx, find, within) {
-			if (err != nil || q.matches(ev)) && !yield(ev, err) {
+			if (err != nil || matches(ev)) && !yield(ev, err) {
 				return
 			}
 		}
 	}
 }
 
-func (q Query) matches(ev *event.Event) bool {
-	return (len(q.Types) == 0 || slices.Contains(q.Types, ev.Type)) && (q.AnyOf == nil || slices.ContainsFunc(q.AnyOf, ev.HasTerm))
+// matcher returns the test of an event's type and terms.
+func (q Query) matcher() func(*event.Event) bool {
+	wanted := make(map[keyring.Term]bool, len(q.AnyOf))
+	for _, term := range q.AnyOf {
+		wanted[term] = !term.IsZero()
+	}
+	isWanted := func(term keyring.Term) bool { return wanted[term] }
+	return func(ev *event.Event) bool {
+		return (len(q.Types) == 0 || slices.Contains(q.Types, ev.Type)) && (q.AnyOf == nil || wanted[ev.Repeat] || slices.ContainsFunc(ev.Terms, isWanted))
+	}
 }
 
-// CountEvents returns how many events a query selects, leaving AnyOf aside.
+// CountEvents returns how many events a query selects, leaving AnyOf and Skip aside.
 func (s *Store) CountEvents(ctx context.Context, env string, q Query) (total int64, err error) {
 	log, within, err := s.locate(ctx, env, q)
 	if err != nil || within.empty() {
@@ -129,8 +145,8 @@ func (s *Store) CountEvents(ctx context.Context, env string, q Query) (total int
 	}
 	for _, kind := range slices.Compact(slices.Sorted(slices.Values(q.Types))) {
 		var count int64
-		if _, err := s.pool.query(ctx, "SELECT count(*) FROM events WHERE log = ? AND type = ? AND seq > ? AND seq <= ?",
-			log.id, kind, within.after, within.through).one(&count); err != nil {
+		if _, err := sqldb.Query(ctx, s.db, "SELECT count(*) FROM events WHERE log = ? AND type = ? AND seq > ? AND seq <= ?",
+			log.id, kind, within.after, within.through).One(&count); err != nil {
 			return 0, err
 		}
 		total += count
@@ -173,7 +189,7 @@ func (s *Store) search(ctx context.Context, log *eventLog, within span, t time.T
 	}
 	for probe := low + 1; low < high; probe = (low + high + 1) / 2 {
 		var receivedAt int64 // A dropped event counts as old.
-		if _, err := s.pool.query(ctx, "SELECT received_at FROM events WHERE log = ? AND seq = ?", log.id, probe).one(&receivedAt); err != nil {
+		if _, err := sqldb.Query(ctx, s.db, "SELECT received_at FROM events WHERE log = ? AND seq = ?", log.id, probe).One(&receivedAt); err != nil {
 			return 0, err
 		}
 		if receivedAt < limit {
@@ -191,7 +207,7 @@ func (s *Store) Due(ctx context.Context, env string, by time.Time, limit int) ([
 	if err != nil {
 		return nil, err
 	}
-	seqs, err := s.pool.query(ctx, "SELECT seq FROM events WHERE log = ? AND due > 0 AND due <= ? ORDER BY due, seq LIMIT ?", log.id, micros(by), limit).numbers()
+	seqs, err := sqldb.Query(ctx, s.db, "SELECT seq FROM events WHERE log = ? AND due > 0 AND due <= ? ORDER BY due, seq LIMIT ?", log.id, micros(by), limit).Int64s()
 	if err != nil {
 		return nil, err
 	}

@@ -25,26 +25,26 @@ func (tx *Tx) Rewrite(env string, events ...*event.Event) error {
 		return err
 	}
 	change.head.Rewrites++
-	unindex := tx.newUnindexing(change.head)
+	removal := tx.newPostingRemoval(change.head)
 	var reduced []int64
 	for _, ev := range events {
-		if err := tx.rewrite(change.head, *ev, unindex); err != nil {
+		if err := tx.rewrite(change.head, *ev, removal); err != nil {
 			return err
 		}
 		if ev.Reduced != event.Whole {
 			reduced = append(reduced, ev.Seq)
 		}
 	}
-	if err := unindex.write(tx); err != nil {
+	if err := removal.write(tx); err != nil {
 		return err
 	}
 	return tx.blankDeliveries(change.head.id, reduced)
 }
 
-func (tx *Tx) rewrite(head logHead, ev event.Event, unindex *unindexing) error {
+func (tx *Tx) rewrite(head logHead, ev event.Event, removal *postingRemoval) error {
 	var old eventRow
 	found, err := tx.query("SELECT id, type, via, reduced, terms, origin, payload FROM events WHERE log = ? AND seq = ?", head.id, ev.Seq).
-		one(&old.id, &old.kind, &old.via, &old.reduced, &old.terms, &old.origin, &old.payload)
+		One(&old.id, &old.kind, &old.via, &old.reduced, &old.terms, &old.origin, &old.payload)
 	if err != nil || !found || old.reduced > int64(ev.Reduced) {
 		return err
 	}
@@ -57,7 +57,7 @@ func (tx *Tx) rewrite(head logHead, ev event.Event, unindex *unindexing) error {
 	if !slices.Contains(had, ev.Repeat) {
 		ev.Repeat = keyring.Term{}
 	}
-	unindex.remove(ev.Seq, slices.DeleteFunc(had, ev.HasTerm))
+	removal.remove(ev.Seq, slices.DeleteFunc(had, ev.HasTerm))
 
 	row := sealEvent(tx.store.keys, head.env, &ev)
 	return tx.exec("UPDATE events SET reduced = ?, due = ?, terms = ?, origin = ?, payload = ? WHERE log = ? AND seq = ?",
@@ -79,16 +79,16 @@ func (tx *Tx) Drop(env string, through int64) error {
 		return err
 	}
 	var anchor []byte
-	if _, err := tx.query("SELECT link FROM events WHERE log = ? AND seq = ?", head.id, through).one(&anchor); err != nil {
+	if _, err := tx.query("SELECT link FROM events WHERE log = ? AND seq = ?", head.id, through).One(&anchor); err != nil {
 		return err
 	}
 	// Only the segment that is cut in two keeps its blocks.
 	cut := through / tx.store.cfg.segmentSize
-	unindex := tx.newUnindexing(*head)
-	if err := eachIndexed(tx.ctx, tx.sql, tx.store.keys, head.id, cut*tx.store.cfg.segmentSize, through, unindex.remove); err != nil {
+	removal := tx.newPostingRemoval(*head)
+	if err := eachIndexed(tx.ctx, tx.sql, tx.store.keys, head.id, cut*tx.store.cfg.segmentSize, through, removal.remove); err != nil {
 		return err
 	}
-	if err := unindex.write(tx); err != nil {
+	if err := removal.write(tx); err != nil {
 		return err
 	}
 	if err := tx.deleteThrough(head.id, through); err != nil {

@@ -4,9 +4,11 @@ import (
 	"database/sql"
 	"encoding/binary"
 	"sync"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // eventRow is an event as it is stored.
@@ -29,14 +31,14 @@ const (
 	termSize     = len(keyring.Term{})
 )
 
-var insertEvents = newInsertion("events", "log, "+eventColumns, "")
+var insertEvents = sqldb.NewInsertion("events", "log, "+eventColumns, "")
 
 func (r *eventRow) appendValues(values []any, log int64) []any {
-	return append(values, log, r.seq, r.id, r.receivedAt, r.kind, r.via, r.reduced, r.due, r.terms, r.link, orNull(r.origin), r.payload)
+	return append(values, log, r.seq, r.id, r.receivedAt, r.kind, r.via, r.reduced, r.due, r.terms, r.link, sqldb.OrNull(r.origin), r.payload)
 }
 
 // scan leaves the byte slices valid only until the next row.
-func (r *eventRow) scan(rows *sql.Rows) error {
+func (r *eventRow) scan(rows sqldb.Row) error {
 	return rows.Scan(&r.seq, &r.id, &r.receivedAt, &r.kind, &r.via, &r.reduced, &r.due,
 		(*sql.RawBytes)(&r.terms), (*sql.RawBytes)(&r.link), (*sql.RawBytes)(&r.origin), (*sql.RawBytes)(&r.payload))
 }
@@ -52,19 +54,20 @@ func sealEvent(keys *keyring.Keyring, env string, ev *event.Event) eventRow {
 	}
 	buf := scratch.Get().(*[]byte)
 	defer scratch.Put(buf)
-	*buf = r.appendPlace((*buf)[:0], env)
-	placeSize := len(*buf)
+	*buf = r.appendAAD((*buf)[:0], env)
+	aadSize := len(*buf)
 	*buf = append(appendSized(*buf, ev.Facts), ev.Body...)
-	r.payload = keys.Seal((*buf)[placeSize:], (*buf)[:placeSize])
+	r.payload = keys.Seal((*buf)[aadSize:], (*buf)[:aadSize])
 	return r
 }
 
-func (r *eventRow) appendPlace(place []byte, env string) []byte {
+// appendAAD appends the associated data of the payload's seal.
+func (r *eventRow) appendAAD(aad []byte, env string) []byte {
 	for _, text := range []string{"event", env, r.id, r.kind, r.via} {
-		place = appendSized(place, text)
+		aad = appendSized(aad, text)
 	}
-	place = binary.AppendVarint(binary.AppendVarint(place, r.reduced), r.due)
-	return append(place, r.terms...)
+	aad = binary.AppendVarint(binary.AppendVarint(aad, r.reduced), r.due)
+	return append(aad, r.terms...)
 }
 
 func appendSized[T string | []byte](out []byte, value T) []byte {
@@ -75,7 +78,7 @@ func appendSized[T string | []byte](out []byte, value T) []byte {
 func (r *eventRow) open(keys *keyring.Keyring, env string) (*event.Event, error) {
 	buf := scratch.Get().(*[]byte)
 	defer scratch.Put(buf)
-	*buf = r.appendPlace((*buf)[:0], env)
+	*buf = r.appendAAD((*buf)[:0], env)
 	plain, err := keys.Open(r.payload, *buf)
 	if err != nil {
 		return nil, err
@@ -122,3 +125,18 @@ func (r *eventRow) linkAfter(keys *keyring.Keyring, env string, previous keyring
 }
 
 func idTerm(keys *keyring.Keyring, id string) keyring.Term { return keys.Term("event id", id) }
+
+// micros is the stored form of a time.
+func micros(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return max(t.UnixMicro(), 1)
+}
+
+func fromMicros(n int64) time.Time {
+	if n == 0 {
+		return time.Time{}
+	}
+	return time.UnixMicro(n).UTC()
+}

@@ -2,123 +2,133 @@ package store
 
 import (
 	"context"
-	"database/sql"
-	"embed"
 	"errors"
 	"fmt"
-	"io/fs"
-
-	"github.com/pressly/goose/v3"
+	"path/filepath"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/postgres"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqlite"
 )
 
 // FormatVersion is the number of the last migration, in both databases.
 const FormatVersion = 1
 
-const versionTable = "lanyard_migrations"
+// FileName is the name of the SQLite database in a store's folder.
+const FileName = sqlite.FileName
 
-//go:embed migrations
-var migrations embed.FS
+// ErrEmpty reports a database that holds no store.
+var ErrEmpty = errors.New("the database holds no Lanyard store; check --data or --database")
 
-// errEmpty reports a database that holds no store.
-var errEmpty = errors.New("the database holds no Lanyard store; check --data or --database")
+// Progress is told how much of some long work is done.
+type Progress func(done, total int64)
+
+// Access says what a connection to a store's database is for.
+type Access int
+
+// The kinds of access. Those that write keep other processes from writing to SQLite.
+const (
+	ReadOnly Access = iota
+	ReadWrite
+	// Create is ReadWrite for a store that may not exist yet.
+	Create
+)
+
+// Connect opens the database behind a store, for tools that work on its rows.
+func (cfg Config) Connect(ctx context.Context, access Access) (sqldb.DB, error) {
+	if cfg.URL != "" {
+		return postgres.Open(ctx, cfg.URL)
+	}
+	if err := sqlite.CheckExists(cfg.Dir); err != nil && access != Create {
+		return nil, err
+	}
+	if access == ReadOnly {
+		return sqlite.OpenReadOnly(ctx, filepath.Join(cfg.Dir, FileName))
+	}
+	return sqlite.Open(ctx, cfg.Dir)
+}
+
+// Header is what can be read of a store without its master key.
+type Header struct {
+	Version     int64
+	WrappedKeys []byte
+}
+
+// ReadHeader returns the header of the store in a database, or ErrEmpty.
+func ReadHeader(ctx context.Context, db sqldb.DB) (h Header, err error) {
+	exists, err := db.HasTable(ctx, sqldb.VersionTable)
+	if exists {
+		_, err = sqldb.Query(ctx, db, "SELECT coalesce(max(version_id), 0) FROM "+sqldb.VersionTable).One(&h.Version)
+	}
+	switch {
+	case err != nil:
+		return h, err
+	case h.Version == 0:
+		return h, ErrEmpty
+	case h.Version > FormatVersion:
+		return h, fmt.Errorf("the store has format %d, from a newer Lanyard, and this one reads up to format %d; upgrade Lanyard, or restore a backup from before the upgrade", h.Version, FormatVersion)
+	}
+	found, err := sqldb.Query(ctx, db, "SELECT keyring FROM store").One(&h.WrappedKeys)
+	if err == nil && !found {
+		err = ErrEmpty
+	}
+	return h, err
+}
 
 // prepare brings the database to the current format and returns its keyring,
 // which it makes if the store is new. A refusal changes nothing.
-func (d *database) prepare(ctx context.Context, master keyring.MasterKey) (*keyring.Keyring, error) {
-	unlock, err := d.lockSchema(ctx)
+func prepare(ctx context.Context, db sqldb.DB, master keyring.MasterKey) (*keyring.Keyring, error) {
+	unlock, err := db.LockSchema(ctx)
 	if err != nil {
 		return nil, err
 	}
 	defer unlock()
-	keys, err := d.unlockKeys(ctx, master)
-	if err != nil && !errors.Is(err, errEmpty) {
+	_, keys, err := unlockKeys(ctx, db, master)
+	if err != nil && !errors.Is(err, ErrEmpty) {
 		return nil, err
 	}
-	if err := d.migrate(ctx); err != nil || keys != nil {
+	if err := db.Migrate(ctx, FormatVersion); err != nil || keys != nil {
 		return keys, err
 	}
 	keys = keyring.Ephemeral()
-	_, err = d.ExecContext(ctx, "INSERT INTO store VALUES (1, $1, 0, 0, 0)", master.Wrap(keys))
-	return keys, err
+	return keys, db.Run(ctx, sqldb.Exec("INSERT INTO store VALUES (1, ?, 0, 0, 0)", master.Wrap(keys)))
 }
 
-// lockSchema makes nodes that start together set the store up one at a time.
-func (d *database) lockSchema(ctx context.Context) (unlock func(), err error) {
-	if !d.postgres {
-		return func() {}, nil
-	}
-	conn, err := d.Conn(ctx)
+// unlockKeys returns the stored keyring, or ErrEmpty.
+func unlockKeys(ctx context.Context, db sqldb.DB, master keyring.MasterKey) (Header, *keyring.Keyring, error) {
+	header, err := ReadHeader(ctx, db)
 	if err != nil {
-		return nil, err
+		return header, nil, err
 	}
-	if _, err := conn.ExecContext(ctx, "SELECT pg_advisory_lock(hashtext('lanyard ' || coalesce(current_schema(), '')))"); err != nil {
-		discard(conn)
-		return nil, err
-	}
-	return func() { discard(conn) }, nil
+	keys, err := master.Unwrap(header.WrappedKeys)
+	return header, keys, err
 }
 
-// version returns the stored format's version, or 0 if there is none.
-func (d *database) version(ctx context.Context) (version int64, err error) {
-	probe := "SELECT count(*) > 0 FROM sqlite_schema WHERE name = $1"
-	if d.postgres {
-		probe = "SELECT to_regclass($1) IS NOT NULL"
-	}
-	var exists bool
-	if err := d.QueryRowContext(ctx, probe, versionTable).Scan(&exists); err != nil || !exists {
-		return 0, err
-	}
-	if err := d.QueryRowContext(ctx, "SELECT coalesce(max(version_id), 0) FROM "+versionTable).Scan(&version); err != nil {
-		return 0, err
-	}
-	if version > FormatVersion {
-		return 0, fmt.Errorf("the store has format %d, from a newer Lanyard, and this one reads up to format %d; upgrade Lanyard, or restore a backup from before the upgrade", version, FormatVersion)
-	}
-	return version, nil
-}
-
-// unlockKeys returns the stored keyring, or errEmpty.
-func (d *database) unlockKeys(ctx context.Context, master keyring.MasterKey) (*keyring.Keyring, error) {
-	wrapped, err := d.wrappedKeys(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return master.Unwrap(wrapped)
-}
-
-// wrappedKeys returns the keyring as it is stored, or errEmpty.
-func (d *database) wrappedKeys(ctx context.Context) ([]byte, error) {
-	version, err := d.version(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if version == 0 {
-		return nil, errEmpty
-	}
-	var wrapped []byte
-	if err = d.QueryRowContext(ctx, "SELECT keyring FROM store").Scan(&wrapped); errors.Is(err, sql.ErrNoRows) {
-		return nil, errEmpty
-	}
-	return wrapped, err
-}
-
-func (d *database) migrate(ctx context.Context) error {
-	dialect, dir := goose.DialectSQLite3, "migrations/sqlite"
-	if d.postgres {
-		dialect, dir = goose.DialectPostgres, "migrations/postgres"
-	}
-	files, err := fs.Sub(migrations, dir)
+// Rewrap puts a store's keyring under a new master key. Nothing else changes, so
+// tokens stay the same.
+func Rewrap(ctx context.Context, cfg Config, next keyring.MasterKey) (err error) {
+	db, err := cfg.Connect(ctx, ReadWrite)
 	if err != nil {
 		return err
 	}
-	provider, err := goose.NewProvider(dialect, d.DB, files, goose.WithTableName(versionTable), goose.WithDisableGlobalRegistry(true))
+	defer func() { err = errors.Join(err, db.Close()) }()
+	_, keys, err := unlockKeys(ctx, db, cfg.MasterKey)
 	if err != nil {
 		return err
 	}
-	if _, err := provider.Up(ctx); err != nil {
-		return fmt.Errorf("the store's tables cannot be set up; check that the database user may create tables: %w", err)
+	if err := db.Run(ctx, sqldb.Exec("UPDATE store SET keyring = ?", next.Wrap(keys))); err != nil {
+		return err
 	}
-	return nil
+	return db.Purge(ctx) // The old key must open nothing that is left.
+}
+
+// CheckKey reports whether the master key opens an existing store.
+func CheckKey(ctx context.Context, cfg Config) error {
+	db, err := cfg.Connect(ctx, ReadOnly)
+	if err != nil {
+		return err
+	}
+	_, _, err = unlockKeys(ctx, db, cfg.MasterKey)
+	return errors.Join(err, db.Close())
 }

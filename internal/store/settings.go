@@ -10,6 +10,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // maxSettingsAge is why a disabled key stops working on every node within a
@@ -80,7 +81,7 @@ func (s *Store) EachEnvironment(ctx context.Context, work func(ctx context.Conte
 	}
 }
 
-func loadSettings(ctx context.Context, from *session, keys *keyring.Keyring, previous *settings.Snapshot) (*settings.Snapshot, error) {
+func loadSettings(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, previous *settings.Snapshot) (*settings.Snapshot, error) {
 	envEntries, envErr := environments.list(ctx, from, keys, Trail)
 	keyEntries, keyErr := apiKeys.list(ctx, from, keys, Trail)
 	if err := errors.Join(envErr, keyErr); err != nil {

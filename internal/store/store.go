@@ -13,13 +13,16 @@ package store
 import (
 	"cmp"
 	"context"
-	"database/sql"
 	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/postgres"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqlite"
+	"github.com/lanyard-gateway/lanyard/internal/store/termindex"
 )
 
 // Trail names the log of Lanyard's own audit records, and the scope of the
@@ -51,10 +54,8 @@ type Config struct {
 // Store is safe for concurrent use.
 type Store struct {
 	cfg  Config
-	db   *database
+	db   sqldb.DB
 	keys *keyring.Keyring
-	// pool serves the readers.
-	pool *session
 
 	view            atomic.Pointer[view]
 	settingsChanged signal
@@ -65,29 +66,28 @@ type Store struct {
 	upkeepDue chan struct{}
 	locks     localLocks
 
-	// Exactly one of these is set.
-	wal     *checkpointer
+	// cluster is nil on SQLite, where this process is the only node.
 	cluster *cluster
 
-	stop    context.CancelFunc
-	chores  sync.WaitGroup
-	closing func() error
+	stop       context.CancelFunc
+	background sync.WaitGroup
+	closing    func() error
 }
 
 // Open opens a store for writing. It creates one that does not exist yet, and
 // migrates one that an earlier version wrote.
 func Open(ctx context.Context, cfg Config) (*Store, error) {
 	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
-	cfg.segmentSize = cmp.Or(cfg.segmentSize, defaultSegmentSize)
-	db, err := connect(ctx, cfg, readWrite)
+	cfg.segmentSize = cmp.Or(cfg.segmentSize, termindex.SegmentSize)
+	db, err := cfg.Connect(ctx, Create)
 	if err != nil {
 		return nil, err
 	}
-	keys, err := db.prepare(ctx, cfg.MasterKey)
+	keys, err := prepare(ctx, db, cfg.MasterKey)
 	if err != nil {
-		return nil, errors.Join(err, db.close())
+		return nil, errors.Join(err, db.Close())
 	}
-	s := &Store{cfg: cfg, db: db, keys: keys, pool: db.session(db.DB), upkeepDue: make(chan struct{}, 1)}
+	s := &Store{cfg: cfg, db: db, keys: keys, upkeepDue: make(chan struct{}, 1)}
 	s.closing = sync.OnceValue(s.shutDown)
 	s.start(context.WithoutCancel(ctx))
 	// Sync loads the indexes, which is slow, without keeping other nodes waiting.
@@ -106,16 +106,16 @@ func (s *Store) start(ctx context.Context) {
 	s.view.Store(emptyView())
 	s.queue.wake = make(chan struct{}, 1)
 	s.writer = writer{store: s, stopped: make(chan struct{})}
-	if s.db.postgres {
-		s.cluster = newCluster(s)
-		s.chores.Go(func() { s.cluster.listen(ctx) })
-		s.chores.Go(func() { s.cluster.poll(ctx) })
-		s.chores.Go(func() { s.cluster.beat(ctx) })
-	} else {
-		s.wal = &checkpointer{db: s.db.DB, writing: &s.writer.busy, log: s.cfg.Log}
-		s.chores.Go(func() { s.wal.run(ctx) })
+	switch db := s.db.(type) {
+	case *postgres.DB:
+		s.cluster = newCluster(s, db)
+		s.background.Go(func() { s.cluster.listen(ctx) })
+		s.background.Go(func() { s.cluster.poll(ctx) })
+		s.background.Go(func() { s.cluster.beat(ctx) })
+	case *sqlite.DB:
+		s.background.Go(func() { db.Maintain(ctx, s.cfg.Log) })
 	}
-	s.chores.Go(func() { s.keepUp(ctx) })
+	s.background.Go(func() { s.runUpkeep(ctx) })
 	go s.writer.run()
 }
 
@@ -125,13 +125,13 @@ func (s *Store) Close() error { return s.closing() }
 
 func (s *Store) shutDown() error {
 	s.stop()
-	s.chores.Wait()
+	s.background.Wait()
 	if s.cluster != nil {
 		s.cluster.leave()
 	}
 	s.queue.close()
 	<-s.writer.stopped
-	return s.db.close()
+	return s.db.Close()
 }
 
 // Keys returns the store's keyring.
@@ -144,40 +144,5 @@ func (s *Store) Shared() bool { return s.cluster != nil }
 // While a backup is reading that log, it does so as soon as the backup ends.
 // PostgreSQL keeps old rows until it vacuums them.
 func (s *Store) Purge(ctx context.Context) error {
-	if s.wal == nil {
-		return nil
-	}
-	return s.wal.purge(ctx)
-}
-
-// database is a pool of connections to either kind of store.
-type database struct {
-	*sql.DB
-	postgres bool
-	// unlock lets another process write to a SQLite store.
-	unlock func() error
-}
-
-type access int
-
-const (
-	readOnly access = iota
-	readWrite
-	// draftFile is for a SQLite file that counts only once it is complete.
-	draftFile
-)
-
-func connect(ctx context.Context, cfg Config, mode access) (*database, error) {
-	if cfg.URL != "" {
-		return connectPostgres(ctx, cfg.URL)
-	}
-	return connectSQLite(ctx, cfg.Dir, mode)
-}
-
-func (d *database) close() error {
-	err := d.Close()
-	if d.unlock != nil {
-		err = errors.Join(err, d.unlock())
-	}
-	return err
+	return s.db.Purge(ctx)
 }

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"fmt"
 	"time"
 
@@ -10,6 +9,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // Table keeps small records of one kind as sealed JSON. A record belongs to an
@@ -27,7 +27,7 @@ type Entry[T any] struct {
 
 // Get returns a record, and whether it exists.
 func (t Table[T]) Get(ctx context.Context, s *Store, env, key string) (T, bool, error) {
-	return t.get(ctx, s.pool, s.keys, time.Now(), env, key)
+	return t.get(ctx, s.db, s.keys, time.Now(), env, key)
 }
 
 // Load is Get within a transaction.
@@ -37,10 +37,10 @@ func (t Table[T]) Load(tx *Tx, env, key string) (T, bool, error) {
 
 // List returns an environment's records, ordered by key.
 func (t Table[T]) List(ctx context.Context, s *Store, env string) ([]Entry[T], error) {
-	return t.list(ctx, s.pool, s.keys, env)
+	return t.list(ctx, s.db, s.keys, env)
 }
 
-var upsertRecords = newInsertion("records", "env, kind, key, expires, value",
+var upsertRecords = sqldb.NewInsertion("records", "env, kind, key, expires, value",
 	"ON CONFLICT (env, kind, key) DO UPDATE SET expires = excluded.expires, value = excluded.value")
 
 // Put stores a record until it expires, or for good if that is the zero time.
@@ -52,7 +52,7 @@ func (t Table[T]) Put(tx *Tx, env, key string, value T, expires time.Time) error
 	if err != nil {
 		return fmt.Errorf("encoding a record of kind %s: %w", t.Kind, err)
 	}
-	return tx.insert(upsertRecords, []any{env, t.Kind, key, micros(expires), tx.store.keys.Seal(plain, recordPlace(env, t.Kind, key))})
+	return tx.insert(upsertRecords, []any{env, t.Kind, key, micros(expires), tx.store.keys.Seal(plain, recordAAD(env, t.Kind, key))})
 }
 
 // Delete removes a record, if it exists.
@@ -62,18 +62,18 @@ func (t Table[T]) Delete(tx *Tx, env, key string) error {
 
 const liveRecords = " FROM records WHERE env = ? AND kind = ? AND (expires = 0 OR expires > ?)"
 
-func (t Table[T]) get(ctx context.Context, from *session, keys *keyring.Keyring, now time.Time, env, key string) (value T, found bool, err error) {
+func (t Table[T]) get(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, now time.Time, env, key string) (value T, found bool, err error) {
 	var sealed []byte
-	if found, err = from.query(ctx, "SELECT value"+liveRecords+" AND key = ?", env, t.Kind, micros(now), key).one(&sealed); err != nil || !found {
+	if found, err = sqldb.Query(ctx, from, "SELECT value"+liveRecords+" AND key = ?", env, t.Kind, micros(now), key).One(&sealed); err != nil || !found {
 		return value, false, err
 	}
 	value, err = t.open(keys, env, key, sealed)
 	return value, err == nil, err
 }
 
-func (t Table[T]) list(ctx context.Context, from *session, keys *keyring.Keyring, env string) ([]Entry[T], error) {
-	selected := from.query(ctx, "SELECT key, value"+liveRecords+" ORDER BY key", env, t.Kind, micros(time.Now()))
-	return collect(selected, func(rows *sql.Rows) (entry Entry[T], err error) {
+func (t Table[T]) list(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, env string) ([]Entry[T], error) {
+	selected := sqldb.Query(ctx, from, "SELECT key, value"+liveRecords+" ORDER BY key", env, t.Kind, micros(time.Now()))
+	return sqldb.Collect(selected, func(rows sqldb.Row) (entry Entry[T], err error) {
 		var sealed []byte
 		if err = rows.Scan(&entry.Key, &sealed); err == nil {
 			entry.Value, err = t.open(keys, env, entry.Key, sealed)
@@ -83,7 +83,7 @@ func (t Table[T]) list(ctx context.Context, from *session, keys *keyring.Keyring
 }
 
 func (t Table[T]) open(keys *keyring.Keyring, env, key string, sealed []byte) (value T, err error) {
-	plain, err := keys.Open(sealed, recordPlace(env, t.Kind, key))
+	plain, err := keys.Open(sealed, recordAAD(env, t.Kind, key))
 	if err == nil {
 		err = json.Unmarshal(plain, &value)
 	}
@@ -93,9 +93,9 @@ func (t Table[T]) open(keys *keyring.Keyring, env, key string, sealed []byte) (v
 	return value, nil
 }
 
-func recordPlace(env, kind, key string) (place []byte) {
+func recordAAD(env, kind, key string) (aad []byte) {
 	for _, text := range []string{"record", env, kind, key} {
-		place = appendSized(place, text)
+		aad = appendSized(aad, text)
 	}
-	return place
+	return aad
 }

@@ -6,13 +6,16 @@ import (
 	"maps"
 	"runtime/debug"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/store/postgres"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // Tx is a transaction. It is valid only inside the function given to Update.
 type Tx struct {
 	ctx   context.Context
 	store *Store
-	sql   *session
+	sql   *watchedRunner
 	now   time.Time
 
 	// What the transaction changes in memory is published after the commit.
@@ -26,6 +29,18 @@ type Tx struct {
 	touched bool
 }
 
+// watchedRunner notes that a statement failed, which can end a transaction.
+type watchedRunner struct {
+	sqldb.Runner
+	failed bool
+}
+
+func (r *watchedRunner) Run(ctx context.Context, statements ...sqldb.Statement) error {
+	err := r.Runner.Run(ctx, statements...)
+	r.failed = r.failed || err != nil
+	return err
+}
+
 // counters is the store's one row, without the keyring.
 type counters struct {
 	// commits tells a node whether another has written. SQLite has no use for it.
@@ -36,39 +51,33 @@ type counters struct {
 }
 
 func (w *writer) begin(ctx context.Context) (*Tx, error) {
-	tx := &Tx{ctx: ctx, store: w.store, sql: w.session, changes: map[*eventLog]*logChange{}}
-	var err error
-	if w.session.postgres {
-		tx.now, err = w.takeTurn(ctx)
-	} else {
-		tx.now, err = time.Now().UTC(), w.session.exec(ctx, "BEGIN IMMEDIATE")
-	}
-	if err == nil && !w.trusted {
+	tx := &Tx{ctx: ctx, store: w.store, sql: &watchedRunner{Runner: w.conn}, changes: map[*eventLog]*logChange{}}
+	current, err := w.lock(tx)
+	if err == nil && !(current && w.trusted) {
 		err = w.reload(ctx)
 	}
 	tx.counters, tx.view = w.counters, w.store.view.Load()
 	return tx, err
 }
 
-// takeTurn starts a transaction, waits for the lock that orders all nodes'
-// commits, catches up with theirs, and returns the server's time.
-func (w *writer) takeTurn(ctx context.Context) (time.Time, error) {
-	if err := w.session.exec(ctx, "BEGIN"); err != nil {
-		return time.Time{}, err
+// lock starts a transaction and sets its time. In a cluster it waits for the
+// lock that orders all nodes' commits, and reports whether the view is current.
+func (w *writer) lock(tx *Tx) (current bool, err error) {
+	c := w.store.cluster
+	if c == nil {
+		tx.now = time.Now().UTC()
+		return true, w.conn.Run(tx.ctx, sqldb.Exec("BEGIN IMMEDIATE"))
 	}
 	asked := time.Now()
 	var commits, now int64
-	var notified string
-	_, err := w.session.query(ctx, "SELECT commits, "+postgresNow+", pg_notify(?, ?)::text FROM (SELECT commits FROM store FOR UPDATE) AS locked",
-		w.store.cluster.channel, w.store.cluster.self).one(&commits, &now, &notified)
-	if err != nil {
-		return time.Time{}, err
+	err = w.conn.Run(tx.ctx, sqldb.Exec("BEGIN"),
+		sqldb.Exec("SELECT commits, "+postgres.Now+" FROM (SELECT commits FROM store FOR UPDATE) AS locked").Into(&commits, &now),
+		sqldb.Exec("SELECT pg_notify(?, ?)", c.channel, c.self))
+	tx.now, current = fromMicros(now), commits == w.counters.commits
+	if err == nil && current && w.trusted {
+		w.syncedAt.Store(&asked)
 	}
-	if !w.trusted || commits != w.counters.commits {
-		return fromMicros(now), w.reload(ctx)
-	}
-	w.syncedAt.Store(&asked)
-	return fromMicros(now), nil
+	return current, err
 }
 
 // perform runs one job. A panic is that job's failure, as it would be on the
@@ -94,16 +103,16 @@ func (tx *Tx) Now() time.Time { return tx.now }
 
 func (tx *Tx) exec(query string, args ...any) error {
 	tx.touched = true
-	return tx.sql.exec(tx.ctx, query, args...)
+	return tx.sql.Run(tx.ctx, sqldb.Exec(query, args...))
 }
 
-func (tx *Tx) insert(into insertion, values []any) error {
+func (tx *Tx) insert(into sqldb.Insertion, values []any) error {
 	tx.touched = true
-	return tx.sql.insert(tx.ctx, into, values)
+	return tx.sql.Run(tx.ctx, into.Values(values))
 }
 
-func (tx *Tx) query(query string, args ...any) selection {
-	return tx.sql.query(tx.ctx, query, args...)
+func (tx *Tx) query(query string, args ...any) sqldb.Rows {
+	return sqldb.Query(tx.ctx, tx.sql, query, args...)
 }
 
 func (tx *Tx) nextSerial() int64 {
@@ -129,7 +138,7 @@ func (tx *Tx) finish() error {
 			return err
 		}
 	}
-	if tx.sql.postgres {
+	if tx.store.Shared() {
 		tx.counters.commits++
 	}
 	if tx.counters == tx.store.writer.counters {

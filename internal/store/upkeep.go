@@ -3,10 +3,10 @@ package store
 import (
 	"context"
 	"errors"
-	"maps"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/sleep"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 const (
@@ -20,9 +20,9 @@ const (
 
 func (s *Store) requestUpkeep() { nudge(s.upkeepDue) }
 
-// keepUp does the work that no caller waits for. Every step checks its ground
-// inside its transaction, so all nodes may run it.
-func (s *Store) keepUp(ctx context.Context) {
+// runUpkeep does the work that no caller waits for. All nodes run it: a step
+// changes nothing if its transaction finds that another node has done it.
+func (s *Store) runUpkeep(ctx context.Context) {
 	for sleep.OrWake(ctx, upkeepEvery, s.upkeepDue) {
 		if err := s.upkeep(ctx); err != nil && ctx.Err() == nil {
 			s.cfg.Log.Error("the store's upkeep failed and will be tried again", "error", err)
@@ -34,7 +34,7 @@ func (s *Store) keepUp(ctx context.Context) {
 func (s *Store) upkeep(ctx context.Context) error {
 	var errs []error
 	for _, log := range s.view.Load().logs {
-		if err := errors.Join(s.storeSegments(ctx, log), s.tendFilters(ctx, log)); !errors.Is(err, ErrNoEnvironment) {
+		if err := errors.Join(s.storeSegments(ctx, log), s.refreshFilters(ctx, log)); !errors.Is(err, ErrNoEnvironment) {
 			errs = append(errs, err)
 		}
 	}
@@ -51,7 +51,7 @@ func (s *Store) storeSegments(ctx context.Context, log *eventLog) error {
 	size := s.cfg.segmentSize
 	for head := log.currentHead(); head.Last >= (head.segments+1)*size; head = log.currentHead() {
 		segment := span{head.segments * size, (head.segments + 1) * size}
-		blocks, err := buildBlocks(ctx, s.pool, s.keys, log.id, segment, indexingRest)
+		blocks, err := buildBlocks(ctx, s.db, s.keys, log.id, segment, indexingRest)
 		if err != nil {
 			return err
 		}
@@ -69,7 +69,7 @@ func (s *Store) storeSegments(ctx context.Context, log *eventLog) error {
 				}
 			}
 			change.head.segments++
-			return tx.insert(insertBlocks, blocks.values(log.id, head.segments))
+			return tx.insert(insertBlocks, blockValues(blocks, log.id, head.segments))
 		})
 		if err != nil {
 			return err
@@ -78,33 +78,26 @@ func (s *Store) storeSegments(ctx context.Context, log *eventLog) error {
 	return nil
 }
 
-// tendFilters keeps a filter for each stored segment within the RepeatWindow.
-func (s *Store) tendFilters(ctx context.Context, log *eventLog) error {
+// refreshFilters keeps a filter for each stored segment within the RepeatWindow.
+func (s *Store) refreshFilters(ctx context.Context, log *eventLog) error {
 	// The margin covers a node whose clock is ahead of the database's.
 	old, err := s.SeqAt(ctx, log.env, time.Now().Add(-RepeatWindow-time.Hour))
 	if err != nil {
 		return err
 	}
-	firstFresh := old / s.cfg.segmentSize
-	var missing []int64
 	log.mu.Lock()
-	log.index.firstFresh = firstFresh
-	maps.DeleteFunc(log.index.filters, func(segment int64, _ filter) bool { return segment < firstFresh })
-	for segment := firstFresh; segment < log.index.stored; segment++ {
-		if log.index.filters[segment] == nil {
-			missing = append(missing, segment)
-		}
-	}
+	log.firstFresh = old / s.cfg.segmentSize
+	missing := log.index.KeepFilters(log.firstFresh)
 	log.mu.Unlock()
 
 	for _, segment := range missing {
-		blocks, err := loadBlocks(ctx, s.pool, log.id, segment)
+		blocks, err := loadBlocks(ctx, s.db, log.id, segment)
 		if err != nil {
 			return err
 		}
-		f := blocks.filter()
+		f := blocks.Filter()
 		log.mu.Lock()
-		log.index.filters[segment] = f
+		log.index.SetFilter(segment, f)
 		log.mu.Unlock()
 	}
 	return nil
@@ -113,7 +106,7 @@ func (s *Store) tendFilters(ctx context.Context, log *eventLog) error {
 // clearDeletedLogs removes what deleted environments left, in steps short enough
 // that other environments do not notice.
 func (s *Store) clearDeletedLogs(ctx context.Context) error {
-	heads, err := loadHeads(ctx, s.pool, s.keys, 1)
+	heads, err := loadHeads(ctx, s.db, s.keys, 1)
 	if err != nil || len(heads) == 0 {
 		return err
 	}
@@ -143,7 +136,7 @@ func (s *Store) clearDeletedLogs(ctx context.Context) error {
 func (s *Store) clearExpiredRecords(ctx context.Context) error {
 	for {
 		// The thousandth oldest expiry, or the last, bounds one step.
-		expiries, err := s.pool.query(ctx, "SELECT expires FROM records WHERE expires > 0 AND expires <= ? ORDER BY expires LIMIT 1000", micros(time.Now())).numbers()
+		expiries, err := sqldb.Query(ctx, s.db, "SELECT expires FROM records WHERE expires > 0 AND expires <= ? ORDER BY expires LIMIT 1000", micros(time.Now())).Int64s()
 		if err != nil || len(expiries) == 0 {
 			return err
 		}

@@ -4,12 +4,13 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
+	"github.com/lanyard-gateway/lanyard/internal/store/termindex"
 )
 
 // Verdict is what Verify found in one log.
@@ -48,24 +49,26 @@ func (f *FaultError) Error() string { return f.Detail }
 // Verify checks every log's events, hash chain and index. It only reads, and may
 // run beside a server.
 func Verify(ctx context.Context, cfg Config, progress Progress) (verdicts []Verdict, err error) {
-	db, err := connect(ctx, cfg, readOnly)
+	db, err := cfg.Connect(ctx, ReadOnly)
 	if err != nil {
 		return nil, err
 	}
-	err = db.inSnapshot(ctx, func(from *snapshot) error {
-		keys, err := cfg.MasterKey.Unwrap(from.wrappedKeys)
-		if err != nil {
-			return err
-		}
-		v := verifier{from: from.session, keys: keys, segmentSize: cmp.Or(cfg.segmentSize, defaultSegmentSize), progress: progress}
-		verdicts, err = v.store(ctx)
-		return err
-	})
-	return verdicts, err
+	defer func() { err = errors.Join(err, db.Close()) }()
+	_, keys, err := unlockKeys(ctx, db, cfg.MasterKey)
+	if err != nil {
+		return nil, err
+	}
+	snapshot, err := db.Snapshot(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer snapshot.Discard()
+	v := verifier{from: snapshot, keys: keys, segmentSize: cmp.Or(cfg.segmentSize, termindex.SegmentSize), progress: progress}
+	return v.store(ctx)
 }
 
 type verifier struct {
-	from        *session
+	from        sqldb.Runner
 	keys        *keyring.Keyring
 	segmentSize int64
 	progress    Progress
@@ -109,7 +112,7 @@ func (v *verifier) store(ctx context.Context) ([]Verdict, error) {
 func (v *verifier) log(ctx context.Context, head logHead) error {
 	chain := chainCheck{keys: v.keys, env: head.env, next: head.First, link: head.anchor}
 	var row eventRow
-	err := v.from.query(ctx, "SELECT "+eventColumns+" FROM events WHERE log = ? ORDER BY seq", head.id)(func(rows *sql.Rows) error {
+	err := sqldb.Query(ctx, v.from, "SELECT "+eventColumns+" FROM events WHERE log = ? ORDER BY seq", head.id)(func(rows sqldb.Row) error {
 		if err := row.scan(rows); err != nil {
 			return err
 		}
@@ -143,7 +146,7 @@ func (v *verifier) index(ctx context.Context, log, segment int64) error {
 		return err
 	}
 	got, err := loadBlocks(ctx, v.from, log, segment)
-	if err != nil || slices.EqualFunc(want[:], got[:], sameBlock) {
+	if err != nil || want.Equal(got) {
 		return err
 	}
 	return &FaultError{Kind: Altered, Position: covered.after + 1, Detail: fmt.Sprintf(

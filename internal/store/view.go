@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store/postgres"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // view is the settings and the logs that exist at one moment. It never changes.
@@ -42,37 +44,41 @@ func (s *Store) show(next *view) {
 func (w *writer) refresh(ctx context.Context) error {
 	asked := time.Now()
 	var commits int64
-	if _, err := w.session.query(ctx, "SELECT commits FROM store").one(&commits); err != nil {
+	if _, err := sqldb.Query(ctx, w.conn, "SELECT commits FROM store").One(&commits); err != nil {
 		return err
 	}
 	if w.trusted && commits == w.counters.commits {
 		w.syncedAt.Store(&asked)
 		return nil
 	}
-	if err := w.session.beginSnapshot(ctx); err != nil {
+	beginSnapshot := "BEGIN"
+	if w.store.Shared() {
+		beginSnapshot = postgres.BeginSnapshot
+	}
+	if err := w.conn.Run(ctx, sqldb.Exec(beginSnapshot)); err != nil {
 		return err
 	}
 	if err := w.reload(ctx); err != nil {
 		return err
 	}
-	return w.session.exec(ctx, "COMMIT")
+	return w.conn.Run(ctx, sqldb.Exec("COMMIT"))
 }
 
 // reload reads what the view lacks. The database must hold still meanwhile.
 func (w *writer) reload(ctx context.Context) error {
 	asked := time.Now()
 	var now counters
-	if _, err := w.session.query(ctx, "SELECT commits, serial, settings_version FROM store").one(&now.commits, &now.serial, &now.settingsVersion); err != nil {
+	if _, err := sqldb.Query(ctx, w.conn, "SELECT commits, serial, settings_version FROM store").One(&now.commits, &now.serial, &now.settingsVersion); err != nil {
 		return err
 	}
-	heads, err := loadHeads(ctx, w.session, w.store.keys, 0)
+	heads, err := loadHeads(ctx, w.conn, w.store.keys, 0)
 	if err != nil {
 		return err
 	}
 	previous := w.store.view.Load()
 	next := &view{settings: previous.settings, logs: make(map[string]*eventLog, len(heads))}
 	if now.settingsVersion != w.counters.settingsVersion || !w.trusted {
-		if next.settings, err = loadSettings(ctx, w.session, w.store.keys, previous.settings); err != nil {
+		if next.settings, err = loadSettings(ctx, w.conn, w.store.keys, previous.settings); err != nil {
 			return err
 		}
 	}
@@ -95,7 +101,7 @@ func (w *writer) reload(ctx context.Context) error {
 func (w *writer) reloadLog(ctx context.Context, log *eventLog, head logHead) (_ *eventLog, err error) {
 	goesOn := log != nil && log.id == head.id
 	if goesOn && !w.trusted {
-		if goesOn, err = log.continuedBy(ctx, w.session, head); err != nil {
+		if goesOn, err = log.continuedBy(ctx, w.conn, head); err != nil {
 			return nil, err
 		}
 		if !goesOn {
@@ -108,5 +114,5 @@ func (w *writer) reloadLog(ctx context.Context, log *eventLog, head logHead) (_ 
 			w.store.cfg.Log.Error("the ends of an event log were altered; run lanyard verify", "env", head.env)
 		}
 	}
-	return log, log.catchUp(ctx, w.session, head)
+	return log, log.catchUp(ctx, w.conn, head)
 }

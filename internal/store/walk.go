@@ -9,6 +9,8 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
+	"github.com/lanyard-gateway/lanyard/internal/store/termindex"
 )
 
 // Every read of a log has two steps. A finder names the positions that may hold
@@ -20,6 +22,12 @@ const (
 	maxPage      = 512
 	maxPageBytes = 4 << 20
 )
+
+// span is the positions after one, through another.
+type span struct{ after, through int64 }
+
+func (s span) empty() bool          { return s.after >= s.through }
+func (s span) holds(seq int64) bool { return seq > s.after && seq <= s.through }
 
 type order bool
 
@@ -55,14 +63,14 @@ func (o order) beyond(s span, seq int64) span {
 // reader is one read of a log.
 type reader struct {
 	*eventLog
-	from  *session
+	from  sqldb.Runner
 	order order
 	// strict makes a damaged event an error. Otherwise it is logged and passed
 	// over, so that it does not stop every delivery behind it.
 	strict bool
 }
 
-func (l *eventLog) reader(from *session, o order) reader {
+func (l *eventLog) reader(from sqldb.Runner, o order) reader {
 	return reader{eventLog: l, from: from, order: o}
 }
 
@@ -87,13 +95,30 @@ func (r reader) everyPosition(_ context.Context, within span, page int) ([]int64
 	return seqs, nil
 }
 
+// skipping leaves some positions out of what find names.
+func (r reader) skipping(find finder, skip func(seq int64) bool) finder {
+	return func(ctx context.Context, within span, page int) ([]int64, error) {
+		for !within.empty() {
+			seqs, err := find(ctx, within, page)
+			if err != nil || len(seqs) == 0 {
+				return nil, err
+			}
+			within = r.order.beyond(within, seqs[len(seqs)-1])
+			if seqs = slices.DeleteFunc(seqs, skip); len(seqs) > 0 {
+				return seqs, nil
+			}
+		}
+		return nil, nil
+	}
+}
+
 // byTypes asks for each type alone, since only that follows an index in order.
 func (r reader) byTypes(types []string) finder {
 	return func(ctx context.Context, within span, page int) ([]int64, error) {
 		var all []int64
 		for _, kind := range types {
-			seqs, err := r.from.query(ctx, "SELECT seq FROM events WHERE log = ? AND type = ? AND seq > ? AND seq <= ?"+r.order.sql()+" LIMIT ?",
-				r.id, kind, within.after, within.through, page).numbers()
+			seqs, err := sqldb.Query(ctx, r.from, "SELECT seq FROM events WHERE log = ? AND type = ? AND seq > ? AND seq <= ?"+r.order.sql()+" LIMIT ?",
+				r.id, kind, within.after, within.through, page).Int64s()
 			if err != nil {
 				return nil, err
 			}
@@ -132,18 +157,9 @@ func (r reader) byTerms(terms []keyring.Term) finder {
 	}
 }
 
-func (l *eventLog) offsetsOf(ctx context.Context, from *session, segment int64, terms []keyring.Term) (offsets []uint16, err error) {
-	var onDisk []uint64
+func (l *eventLog) offsetsOf(ctx context.Context, from sqldb.Runner, segment int64, terms []keyring.Term) (offsets []uint16, err error) {
 	l.mu.RLock()
-	for _, term := range terms {
-		switch hash := hashOf(term); {
-		case term.IsZero() || !l.index.mayHold(segment, hash):
-		case segment >= l.index.stored:
-			offsets = l.index.open[segment].appendOffsets(offsets, hash)
-		default:
-			onDisk = append(onDisk, hash)
-		}
-	}
+	offsets, onDisk := l.index.Find(segment, terms)
 	l.mu.RUnlock()
 	if len(onDisk) == 0 {
 		return offsets, nil
@@ -151,14 +167,14 @@ func (l *eventLog) offsetsOf(ctx context.Context, from *session, segment int64, 
 	slices.Sort(onDisk)
 	buckets := make([]int64, len(onDisk))
 	for i, hash := range onDisk {
-		buckets[i] = bucketOf(hash)
+		buckets[i] = termindex.Bucket(hash)
 	}
-	err = from.query(ctx, "SELECT postings FROM term_blocks WHERE log = ? AND segment = ? AND bucket IN (?*)", l.id, segment, buckets)(func(rows *sql.Rows) error {
+	err = sqldb.Query(ctx, from, "SELECT postings FROM term_blocks WHERE log = ? AND segment = ? AND bucket IN (?*)", l.id, segment, buckets)(func(rows sqldb.Row) error {
 		var postings sql.RawBytes
 		err := rows.Scan(&postings)
-		for p := range block(postings).postings() {
-			if _, wanted := slices.BinarySearch(onDisk, p.hash); wanted {
-				offsets = append(offsets, p.offset)
+		for p := range termindex.Block(postings).Postings() {
+			if _, wanted := slices.BinarySearch(onDisk, p.Hash); wanted {
+				offsets = append(offsets, p.Offset)
 			}
 		}
 		return err
@@ -218,7 +234,7 @@ func (r reader) fetch(ctx context.Context, seqs []int64) (events []*event.Event,
 	}
 
 	var row eventRow
-	err = r.from.query(ctx, "SELECT "+eventColumns+" FROM events WHERE log = ? AND seq IN (?*)"+r.order.sql(), r.id, seqs)(func(rows *sql.Rows) error {
+	err = sqldb.Query(ctx, r.from, "SELECT "+eventColumns+" FROM events WHERE log = ? AND seq IN (?*)"+r.order.sql(), r.id, seqs)(func(rows sqldb.Row) error {
 		if err := row.scan(rows); err != nil {
 			return err
 		}

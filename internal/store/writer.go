@@ -2,13 +2,12 @@ package store
 
 import (
 	"context"
-	"database/sql"
-	"database/sql/driver"
 	"fmt"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // transactionTimeout frees the writer from a PostgreSQL that stopped answering.
@@ -49,15 +48,12 @@ func (s *Store) Ready(ctx context.Context) error {
 type writer struct {
 	store   *Store
 	stopped chan struct{}
-	// busy is held during a transaction.
-	busy sync.Mutex
 	// syncedAt is when the view was last known to be current.
 	syncedAt atomic.Pointer[time.Time]
 	// failing tells that the last commit failed.
 	failing atomic.Bool
 
-	conn    *sql.Conn
-	session *session
+	conn sqldb.Conn
 	// counters are those of the last commit that the view reflects.
 	counters counters
 	// trusted tells that the view has been checked on this connection. Before
@@ -67,19 +63,16 @@ type writer struct {
 
 func (w *writer) run() {
 	defer close(w.stopped)
-	defer w.disconnect()
 	for batch := w.store.queue.next(); len(batch) > 0; batch = w.store.queue.next() {
-		w.busy.Lock()
-		w.settle(slices.Clone(batch))
-		w.busy.Unlock()
+		w.commitAll(slices.Clone(batch))
 		for _, j := range batch {
 			close(j.done)
 		}
 	}
 }
 
-// settle gives each job its outcome. A job that fails takes no other with it.
-func (w *writer) settle(batch []*job) {
+// commitAll gives each job its outcome. A job that fails takes no other with it.
+func (w *writer) commitAll(batch []*job) {
 	for len(batch) > 0 {
 		failure := w.attempt(batch)
 		switch {
@@ -88,7 +81,7 @@ func (w *writer) settle(batch []*job) {
 		case failure.culprit != nil:
 			batch = slices.DeleteFunc(batch, func(j *job) bool { return j == failure.culprit })
 		case failure.divisible && len(batch) > 1:
-			w.settle(batch[:len(batch)/2])
+			w.commitAll(batch[:len(batch)/2])
 			batch = batch[len(batch)/2:]
 		default:
 			for _, j := range batch {
@@ -111,6 +104,7 @@ type failure struct {
 func (w *writer) attempt(batch []*job) *failure {
 	ctx, cancel := context.WithTimeout(context.Background(), transactionTimeout)
 	defer cancel()
+	defer w.release()
 	if !slices.ContainsFunc(batch, func(j *job) bool { return j.work != nil }) {
 		return w.connected(ctx, w.refresh)
 	}
@@ -121,7 +115,7 @@ func (w *writer) attempt(batch []*job) *failure {
 	for _, j := range batch {
 		// A job that fails before it has changed anything needs no rollback.
 		j.err = tx.perform(j)
-		if failed := w.session.failed.Swap(false); j.err != nil && (tx.touched || failed) {
+		if j.err != nil && (tx.touched || tx.sql.failed) {
 			w.rollback(ctx)
 			return &failure{culprit: j}
 		}
@@ -141,46 +135,34 @@ func (w *writer) attempt(batch []*job) *failure {
 // connected runs the first step of a transaction. The connection may have died
 // while it was idle, so a failure earns one more try on a new one.
 func (w *writer) connected(ctx context.Context, step func(context.Context) error) *failure {
-	if w.conn != nil && step(ctx) == nil {
-		return nil
-	}
-	w.disconnect()
-	err := w.connect(ctx)
-	if err == nil {
-		err = step(ctx)
-	}
-	if err != nil {
+	var err error
+	for range 2 {
+		conn, connErr := w.store.db.Writer(ctx)
+		if connErr != nil {
+			w.trusted = false
+			return &failure{cause: connErr}
+		}
+		w.conn = conn
+		if err = step(ctx); err == nil {
+			return nil
+		}
 		w.disconnect()
-		return &failure{cause: err}
 	}
-	return nil
-}
-
-func (w *writer) connect(ctx context.Context) (err error) {
-	if w.conn, err = w.store.db.Conn(ctx); err != nil {
-		return err
-	}
-	w.session = w.store.db.session(w.conn)
-	setup := "PRAGMA cache_size = -4096"
-	if w.session.postgres {
-		setup = writerSetup
-	}
-	return w.session.exec(ctx, setup)
+	return &failure{cause: err}
 }
 
 func (w *writer) disconnect() {
-	if w.conn == nil {
-		return
+	if w.conn != nil {
+		w.conn.Discard()
 	}
-	w.session.forget()
-	discard(w.conn)
-	w.conn, w.session, w.trusted = nil, nil, false
+	w.conn, w.trusted = nil, false
 }
 
-// discard closes a connection for good, where Close would hand it back to the
-// pool with its settings, locks and open transaction.
-func discard(conn *sql.Conn) {
-	_ = conn.Raw(func(any) error { return driver.ErrBadConn }) // It returns that same error.
+func (w *writer) release() {
+	if w.conn != nil {
+		w.conn.Release()
+	}
+	w.conn = nil
 }
 
 func (w *writer) commit(ctx context.Context) error {
@@ -189,20 +171,14 @@ func (w *writer) commit(ctx context.Context) error {
 		err = hook()
 	}
 	if err == nil {
-		err = w.session.exec(ctx, "COMMIT")
+		err = w.conn.Run(ctx, sqldb.Exec("COMMIT"))
 	}
 	w.failing.Store(err != nil)
-	if wal := w.store.wal; wal != nil {
-		wal.written.Store(true)
-		if err != nil {
-			wal.purgeDue.Store(true)
-		}
-	}
 	return err
 }
 
 func (w *writer) rollback(ctx context.Context) {
-	if w.session.exec(ctx, "ROLLBACK") != nil {
+	if w.conn.Run(ctx, sqldb.Exec("ROLLBACK")) != nil {
 		w.disconnect()
 	}
 }

@@ -1,4 +1,4 @@
-package store
+package termindex
 
 import (
 	"encoding/hex"
@@ -12,10 +12,10 @@ import (
 func TestTheStoredIndexKeepsItsForm(t *testing.T) {
 	t.Parallel()
 	term := keyring.Term{0xab, 2, 3, 4, 5, 6, 7, 8, 9}
-	var blocks segmentBlocks
-	blocks.add(0x0102, []keyring.Term{term})
+	var blocks Segment
+	blocks.Add(0x0102, []keyring.Term{term})
 
-	if got := hex.EncodeToString(blocks[0xab]); got != "ab020304050607080102" || defaultSegmentSize != 32768 {
-		t.Errorf("a posting is %s, in segments of %d; changing either needs a migration", got, defaultSegmentSize)
+	if got := hex.EncodeToString(blocks[0xab]); got != "ab020304050607080102" || SegmentSize != 32768 {
+		t.Errorf("a posting is %s, in segments of %d; changing either needs a migration", got, SegmentSize)
 	}
 }

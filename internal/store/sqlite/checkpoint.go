@@ -1,4 +1,4 @@
-package store
+package sqlite
 
 import (
 	"context"
@@ -23,8 +23,7 @@ const (
 // checkpointer moves SQLite's write-ahead log into the database. SQLite would do
 // that inside a commit, and stall a recovery question for as long as it takes.
 type checkpointer struct {
-	db  *sql.DB
-	log *slog.Logger
+	db *sql.DB
 	// writing is held by the writer during a transaction.
 	writing *sync.Mutex
 
@@ -36,12 +35,12 @@ type checkpointer struct {
 	purgeDue atomic.Bool
 }
 
-func (c *checkpointer) run(ctx context.Context) {
+func (c *checkpointer) run(ctx context.Context, log *slog.Logger) {
 	c.purgeDue.Store(true) // A crash may have come between an erasure and its purge.
 	for wait := checkpointEvery; sleep.For(ctx, wait); {
 		wait = checkpointEvery
 		if err := c.step(ctx); err != nil && ctx.Err() == nil {
-			c.log.Error("the write-ahead log cannot be checkpointed; check the disk's free space", "error", err)
+			log.Error("the write-ahead log cannot be checkpointed; check the disk's free space", "error", err)
 			wait = 5 * time.Second
 		}
 	}
