@@ -3,6 +3,7 @@ package privacy
 import (
 	"bytes"
 	"cmp"
+	"regexp"
 	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -24,12 +25,18 @@ func (r *redactor) classOf(f *field, value jsondoc.Value) Class {
 		if isName(value) {
 			return Identifier
 		}
+	case score:
+		if f.kind == jsondoc.Number && value.Kind() == jsondoc.String && !numeral.Match(value.Unquoted()) {
+			return Unknown
+		}
 	case alertKey:
 		return alertKeyClass(r.root, value)
 	default:
 	}
 	return f.class
 }
+
+var numeral = regexp.MustCompile(`^-?\d{1,3}(\.\d+)?([eE][-+]?\d+)?$`)
 
 // alertKeyClass returns the class of the field that an alert's key came from.
 // A key of unknown origin is an identifier.

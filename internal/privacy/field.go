@@ -70,6 +70,9 @@ const (
 	alertKey           // has the class of the field that it came from
 	webhookURL         // may hold a secret in any part
 	auditRecords       // any object within a record is its kind, which stays visible
+	score              // a number, which Nametag writes now as one and now as text
+	oneOrMany          // a list, or its only element without the brackets
+	freeText           // searched for credentials, like an unknown field
 )
 
 // otherNames is the last member of an object, if any, and stands for all others.
@@ -98,7 +101,9 @@ func (f *field) fits(kind jsondoc.Kind, inList bool) bool {
 	case kind == jsondoc.Null, f.kind == anyKind:
 		return true
 	case f.list && !inList:
-		return kind == jsondoc.Array
+		return kind == jsondoc.Array || f.trait == oneOrMany && kind == f.kind
+	case f.trait == score:
+		return kind == jsondoc.Number || kind == jsondoc.String
 	default:
 		return f.kind == kind
 	}
@@ -125,6 +130,8 @@ func (c Class) flags(names string) fields { return each(names, field{class: c, k
 
 // anything is for values that are dropped or masked whatever their shape.
 func (c Class) anything(names string) fields { return each(names, field{class: c, kind: anyKind}) }
+
+func scores(names string) fields { return Network.numbers(names).with(score) }
 
 func object(names string, members ...fields) fields {
 	return each(names, field{class: Plain, kind: jsondoc.Object, members: join(members...)})

@@ -13,7 +13,7 @@ var keys = keyring.FromSecret([]byte("for tests"))
 
 // fixtures have every documented path. Each text in them is a marker that says,
 // independently of the table, what must become of it: PLAIN-1, SECRET-2 and so on.
-var fixtures = []string{"request", "audit", "share", "enriched", "recover", "decision", "alert"}
+var fixtures = []string{"request", "audit", "share", "enriched", "recover", "decision", "alert", "typed_request", "typed_audit"}
 
 func fixture(t testing.TB, name string) []byte {
 	t.Helper()

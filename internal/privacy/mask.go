@@ -102,7 +102,7 @@ func (m *masker) value(at maskContext, v jsondoc.Value) {
 
 // text returns a string's masked form.
 func (m *masker) text(at maskContext, text string) string {
-	guess := m.inAudit && at.field == nil
+	guess := m.inAudit && (at.field == nil || at.field.trait == freeText)
 	switch {
 	case text == "":
 		return text

@@ -1,6 +1,7 @@
 package privacy
 
 import (
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -220,5 +221,19 @@ func TestTokens(t *testing.T) {
 	escaped := under(settings.Pseudonymous, `{"event_type":"recover","external_id":"\u0049nes@example.com"}`)
 	if !strings.Contains(escaped, token("ines@example.com")) {
 		t.Errorf("an escape changed the token: %s", escaped)
+	}
+}
+
+func TestAScoreIsKeptAsANumberOrAsItsText(t *testing.T) {
+	const start = `{"event_type":"request","request":{"details":{"selfie":{"face_match_confidence":0.9},"document":{"cardcheck_confidence":"0.993"`
+	if got := under(settings.Pseudonymous, start+`,"template_confidence":"Ines","structure_confidence":"2025550143"}}}}`); got != start+`}}}}` {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestAnExtensionsOutputIsSearchedForCredentials(t *testing.T) {
+	const record = `{"events":[{"extension_invoked":{"logs":["started",%q]}}]}`
+	if got := string(MaskCredentials(fmt.Appendf(nil, record, "Bearer abc"))); got != fmt.Sprintf(record, settings.Masked) {
+		t.Errorf("got %s", got)
 	}
 }

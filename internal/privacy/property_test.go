@@ -81,6 +81,10 @@ func plant(rng *rand.Rand, s site, original tree) {
 	kept := !strings.Contains(original.scalar, "PERSONAL") && !strings.Contains(original.scalar, "IDENTIFIER") && !strings.Contains(original.scalar, "SECRET")
 	wellTyped := kept && (jsontext.Value(value).Kind() == original.kind && original.scalar != "" ||
 		original.kind == 'n' && value == `"MARKER"` || original.kind == '[' && value == `["MARKER"]`)
+	if parent.kind == '{' {
+		name := parent.names[s.index]
+		wellTyped = wellTyped || strings.HasSuffix(name, `confidence"`) && value == numberMarker || name == `"template"` && strings.Trim(value, "[]") == `"MARKER"`
+	}
 	// In a list of audit records, an object within an object is a kind.
 	makesKind := original.kind == '[' && strings.HasPrefix(value, "[{")
 	insert := func(name string) {
@@ -113,7 +117,7 @@ func TestNoMarkerGetsThroughAReducedProfile(t *testing.T) {
 	for round := range 2100 {
 		name := fixtures[round%len(fixtures)]
 		root := parseTree(jsondoc.Of(fixture(t, name)).Root())
-		sites, used := root.sites(0, name == "audit"), map[*tree]bool{}
+		sites, used := root.sites(0, strings.HasSuffix(name, "audit")), map[*tree]bool{}
 		for range 1 + rng.IntN(6) {
 			// One change to a parent, since it moves the other parts.
 			if s := sites[rng.IntN(len(sites))]; !used[s.parent] {

@@ -118,7 +118,7 @@ func names(list fields, quote, separator string) string {
 		if f.list {
 			name += "[]"
 		}
-		texts = append(texts, quote+name+quote+map[trait]string{idOrName: " (1)", alertKey: " (2)"}[f.trait])
+		texts = append(texts, quote+name+quote+map[trait]string{idOrName: " (1)", alertKey: " (2)", score: " (3)", oneOrMany: " (4)"}[f.trait])
 	}
 	return strings.Join(texts, separator)
 }

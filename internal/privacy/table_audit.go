@@ -7,22 +7,11 @@ var auditRecord = join(
 	object("principal",
 		Plain.texts("role api_key subject"),
 		Plain.texts("org_member impersonator").with(idOrName),
+		Identifier.texts("org_member_email"),
 	),
 	environmentKinds, organisationKinds, requestKinds, directoryKinds, oauthKinds, lanyardKinds,
-	object(kindsWithoutDetails),
+	integrationKinds,
 )
-
-// kindsWithoutDetails are kinds whose members no document shows.
-const kindsWithoutDetails = `
-	ashby_integration_created ashby_integration_deleted ashby_integration_updated
-	greenhouse_integration_created greenhouse_integration_credentials_updated
-	greenhouse_integration_deleted greenhouse_integration_updated
-	recruitee_integration_created recruitee_integration_credentials_updated
-	recruitee_integration_deleted recruitee_integration_updated
-	workable_integration_created workable_integration_credentials_updated
-	workable_integration_deleted workable_integration_updated
-	interview_config_updated interview_created interview_deleted interview_link_followed
-	interview_opted_out interview_updated interview_verification_started extension_invoked`
 
 var (
 	createdID = object("response", Plain.texts("id"))
@@ -45,14 +34,23 @@ var nametagEnvironment = join(
 		send_link_opened_email send_request_rejected_unusable_email send_request_rejected_fraud_email`),
 	Personal.texts("description terms_of_service_url visit_url recovery_microsite"),
 	listOf(Personal.texts("callback_urls")),
-	listOf(Plain.texts("remove_webhooks")),
+	listOf(Plain.texts("remove_webhooks remove_oidc_delegates")),
 	listOf(object("add_webhooks", webhook)),
 	object("update_webhook", webhook),
+	listOf(object("add_oidc_delegates", oidcDelegate)),
+	object("update_oidc_delegate", oidcDelegate),
 	object("theme", Plain.texts("accept_button_color background_color_1 background_color_2 background_color_3 background_color_4")),
 	object("storage",
 		Network.texts("s3_bucket_us s3_bucket_eu s3_bucket_in aws_role_arn"),
 		Personal.texts("azure_blob_us azure_blob_eu azure_blob_in"),
 	),
+)
+
+var oidcDelegate = join(
+	Plain.texts("id client_id"),
+	Network.texts("issuer").with(webhookURL),
+	Personal.texts("name"),
+	Credential.anything("client_secret"),
 )
 
 var webhook = join(
@@ -66,8 +64,8 @@ var webhook = join(
 
 var template = join(
 	Plain.texts("ephemeral_data_mode"),
-	Plain.flags("is_default enabled require_selfie_reverification enable_selfie_smile"),
-	Plain.numbers("scopes_expire_in claims_expire_in"),
+	Plain.flags("is_default enabled require_selfie_reverification enable_selfie_smile enable_selfie_only"),
+	Plain.numbers("scopes_expire_in claims_expire_in max_usages"),
 	Personal.texts("name headline qr_headline expiration_text accept_text accepted_text install_message_sms qr_custom_text"),
 	listOf(object("scope_definitions", Plain.texts("scope"), listOf(Network.texts("restrict_email_domains")))),
 	listOf(object("claim_definitions", Plain.texts("claim"))),
@@ -102,13 +100,14 @@ var requestKinds = join(
 	object("request_created",
 		object("request", requested,
 			Plain.texts("env template expires_at ttl"),
+			Plain.numbers("max_usages"),
 			Identifier.texts("phone whatsapp"),
 			Personal.texts("label external_ticket"),
 		),
 		object("response", requested,
 			Plain.texts("id env expires_at"),
 			Plain.numbers("status"),
-			listOf(Plain.texts("template")),
+			listOf(Plain.texts("template")).with(oneOrMany),
 			Identifier.texts("phone"),
 			Personal.texts("link label"),
 		),
@@ -119,17 +118,24 @@ var requestKinds = join(
 		Plain.texts("subject"),
 		object("request", listOf(object("expectations", Plain.texts("scope claim"), Personal.anything("value")))),
 		object("response",
-			Network.numbers("confidence"),
+			scores("confidence"),
 			listOf(object("comparisons",
 				Plain.texts("scope claim"),
 				Plain.flags("match"),
-				Network.numbers("match_confidence"),
+				scores("match_confidence"),
 				Personal.anything("expected actual"),
 			)),
 		),
 	),
-	object("people_set_picture people_set_preferred_name", Plain.texts("subject")),
-	object("selfie_compare", Plain.texts("subject"), object("response", Plain.flags("match"), Network.numbers("confidence"))),
+	// The hash of a picture tells whoever has the picture whose record this is.
+	object("people_set_picture", Plain.texts("subject error"), Plain.numbers("image_size"), Identifier.texts("image_hash")),
+	object("people_set_preferred_name", Plain.texts("subject"), object("request", Personal.texts("preferred_name"))),
+	object("selfie_compare", Plain.texts("subject"), object("response",
+		Plain.flags("match no_face multiple_faces not_matched"),
+		scores("confidence"),
+		// The reason describes the photo.
+		object("employee_badge", Plain.flags("valid"), Personal.texts("reason")),
+	)),
 	object("sharing_revoked", Plain.texts("subject"), requested),
 )
 
@@ -146,12 +152,13 @@ var directoryKinds = join(
 			Plain.texts("env kind"),
 			object("credentials", Network.texts("partition"), Credential.anything("account secret "+otherNames)),
 		),
-		object("response", Plain.texts("id"), Personal.texts("redirect_url")),
+		object("response", Plain.texts("id"), Personal.texts("redirect_url"), Credential.anything("agent_token")),
 	),
 	object("directory_updated", directoryID, object("request",
 		Plain.numbers("temporary_access_pass_lifetime_minutes"),
 		Plain.flags("temporary_access_pass_reusable"),
 		Credential.anything("birth_date_hmac_secret"),
+		object("recovery_operation_rate_limit", Plain.numbers("count"), Plain.texts("window")),
 		object("authenticate_policy password_policy mfa_policy unlock_policy temporary_access_pass_policy",
 			Plain.texts("default"),
 			listOf(object("groups",
@@ -209,6 +216,7 @@ var oauthKinds = join(
 var authorizeRequest = join(
 	Plain.texts("client_id response_type response_mode code_challenge_method template"),
 	listOf(Plain.texts("scope claim")),
+	Plain.numbers("expiry_seconds"),
 	Identifier.texts("email_hint"),
 	Personal.texts("redirect_uri state return"),
 	// With the method "plain", the challenge is the verifier.
