@@ -71,6 +71,9 @@ type tab struct {
 func (s *site) newTab() *tab {
 	t := s.t
 	t.Helper()
+	if testing.Short() {
+		t.Skip("it needs a browser")
+	}
 	if findChromium() == "" {
 		skipMissing(t, "Chromium is not installed; put it on PATH, or name it in LANYARD_TEST_CHROMIUM")
 	}

@@ -1,9 +1,14 @@
 package console
 
 import (
+	"cmp"
+	"slices"
+	"strings"
+
 	"github.com/go-json-experiment/json"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -13,7 +18,7 @@ type environmentsPage struct {
 	MayCreate    bool
 }
 
-func (c *Console) showEnvironments(v *visit) error { return c.renderEnvironments(v, newForm(nil)) }
+func (c *Console) showEnvironments(v *visit) error { return c.renderEnvironments(v, v.form()) }
 
 func (c *Console) renderEnvironments(v *visit, f *form) error {
 	envs, err := c.admin.Environments(v.ctx, v.caller)
@@ -25,7 +30,10 @@ func (c *Console) renderEnvironments(v *visit, f *form) error {
 }
 
 func (c *Console) createEnvironment(v *visit) error {
-	f := newForm(v.r.PostForm)
+	if err := v.caller.NeedRole(settings.Admin); err != nil {
+		return err
+	}
+	f := v.form()
 	body, err := json.Marshal(struct {
 		ID   string `json:"id,omitzero"`
 		Name string `json:"name"`
@@ -33,9 +41,24 @@ func (c *Console) createEnvironment(v *visit) error {
 	if err != nil {
 		return err
 	}
-	id, err := c.admin.CreateEnvironment(v.ctx, v.caller, body)
+	var id string
+	if name := cmp.Or(f.text("name"), f.text("id")); name == "" {
+		err = problem.Invalid("name", "give the environment a name, such as Staging")
+	} else if err = v.checkEnvironmentName("", name); err == nil {
+		id, err = c.admin.CreateEnvironment(v.ctx, v.caller, body)
+	}
 	if f.refuse(err) {
 		return c.renderEnvironments(v, f)
 	}
 	return v.conclude(err, envRef{ID: id}.Path("setup"), "The environment is created.")
+}
+
+// checkEnvironmentName refuses a new name that the switcher could not tell from
+// another environment's. The API takes any, as Nametag's does.
+func (v *visit) checkEnvironmentName(id, name string) error {
+	taken := slices.ContainsFunc(v.envs, func(env envRef) bool { return env.ID != id && strings.EqualFold(env.Name, name) })
+	if taken && !slices.Contains(v.envs, envRef{id, name}) {
+		return problem.Under("name", problem.Conflict("another environment has this name; choose one that tells them apart"))
+	}
+	return nil
 }

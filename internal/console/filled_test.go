@@ -30,7 +30,7 @@ var listPages = map[string]string{
 func filled(t *testing.T, text string) (*site, map[string]string) {
 	t.Helper()
 	s := newSite(t)
-	s.newKey(text, settings.User, "live")
+	key := s.newKey(text, settings.User, "live")
 	s.edit(func(env *settings.Environment) {
 		env.Name = text
 		env.Webhooks = []settings.Webhook{
@@ -57,21 +57,20 @@ func filled(t *testing.T, text string) (*site, map[string]string) {
 	)
 	s.call("/hooks/live", "wrong", "{}")
 
-	var alerts []admin.Event
-	await(t, "the alerts and the deliveries", func() bool {
-		alerts = s.events(admin.EventQuery{Types: []string{"alert"}, Request: "request-omar"})
+	alert := s.awaitAlert("request-omar")
+	await(t, "the deliveries", func() bool {
 		broken := must(s.Admin.Environment(t.Context(), admin.Operator(), "live")).Webhooks[1].Health
-		return len(alerts) > 0 && broken.State == deliver.Misconfigured && len(s.deliveries(admin.DeliveryQuery{Webhook: "siem", State: "pending"})) == 0
+		return broken.State == deliver.Misconfigured && len(s.deliveries(admin.DeliveryQuery{Webhook: "siem", State: "pending"})) == 0
 	})
 	request := s.events(admin.EventQuery{Types: []string{"request"}, Request: "request-ines"})[0].ID
 	pages := map[string]string{
 		"webhook": live + "/webhooks/siem", "webhook-failing": live + "/webhooks/broken", "preview": live + "/webhooks/broken/preview",
 		"delivery": live + "/deliveries/" + s.deliveries(admin.DeliveryQuery{Event: request})[0].ID,
-		"event":    live + "/events/" + request, "alert": live + "/alerts/" + alerts[0].ID,
+		"event":    live + "/events/" + request, "alert": live + "/alerts/" + alert.ID,
 		"decision": live + "/decisions/" + s.events(admin.EventQuery{Types: []string{"decision"}})[0].ID,
 		"person":   live + "/people?subject=subject-ines", "search": live + "/events?reason=" + url.QueryEscape(text) + "&ip=" + url.QueryEscape(text),
 		"rules": live + "/rules", "rule": live + "/rules/shared_address", "custom-rule": live + "/rules/custom",
-		"audit": "/audit", "keys": "/keys", "environments": "/envs", "missing": "/nowhere",
+		"audit": "/audit", "keys": "/keys", "key": "/keys/" + key.ID, "environments": "/envs", "missing": "/nowhere",
 	}
 	maps.Copy(pages, listPages)
 	return s, pages

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/problem"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
 // form holds what a page's inputs show, and why they were refused if they were.
@@ -17,10 +18,14 @@ import (
 type form struct {
 	values url.Values
 	fault  *problem.Error
+	// conflicts says, by input, what somebody else changed meanwhile.
+	conflicts map[string]string
+	// secrets holds the masked values of the secrets that are set.
+	secrets map[string]string
 }
 
 func newForm(values url.Values) *form {
-	f := &form{values: url.Values{}}
+	f := &form{values: url.Values{}, conflicts: map[string]string{}, secrets: map[string]string{}}
 	maps.Copy(f.values, values)
 	return f
 }
@@ -73,6 +78,9 @@ func (f *form) faultIn(name string) bool {
 	if f.fault == nil {
 		return false
 	}
+	if f.values.Has(f.fault.Field) {
+		return f.fault.Field == name
+	}
 	rest, ok := strings.CutPrefix(f.fault.Field, name)
 	return ok && (rest == "" || rest[0] == '.' || rest[0] == '[')
 }
@@ -91,11 +99,20 @@ func (f *form) Refused() bool { return f.fault != nil }
 // Field describes one input for the templates in fields.html.
 func (f *form) Field(name, label string) field {
 	input := field{Name: name, Label: label, Value: f.values.Get(name), Values: f.values[name], Kind: "text"}
-	if f.faultIn(name) {
+	if input.Fault = f.conflicts[name]; f.faultIn(name) {
 		input.Fault = sentence(f.fault.Message)
+	}
+	if masked, set := f.secrets[name]; set {
+		input.Secret = &secretField{Removal: removal(name), Removing: f.on(removal(name))}
+		if masked != settings.Masked {
+			input.Secret.Shown = masked
+		}
 	}
 	return input
 }
+
+// Values returns what the inputs hold, for the template "carried".
+func (f *form) Values() url.Values { return f.values }
 
 type field struct {
 	Name, Label, Value  string
@@ -104,6 +121,16 @@ type field struct {
 	Mono                bool
 	Options             []option
 	Fault               string
+	// Secret is set for a credential that is stored.
+	Secret *secretField
+}
+
+type secretField struct {
+	// Shown is the part that is no secret, such as a URL's host.
+	Shown string
+	// Removal names the checkbox that removes it.
+	Removal  string
+	Removing bool
 }
 
 type option struct{ Value, Label, Hint string }

@@ -26,8 +26,10 @@ func (r *reader) fail(name, format string, args ...any) {
 	r.err = cmp.Or(r.err, problem.Invalid(name, format, args...))
 }
 
-func (f *form) text(name string) string {
-	return strings.TrimSpace(strings.ReplaceAll(strings.ToValidUTF8(f.values.Get(name), "\uFFFD"), "\r\n", "\n"))
+func (f *form) text(name string) string { return normalize(f.values.Get(name)) }
+
+func normalize(text string) string {
+	return strings.TrimSpace(strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\r\n", "\n"))
 }
 
 // ticked returns the values of a group of checkboxes. A group also sends an
@@ -149,6 +151,13 @@ func durationText(d settings.Duration) string {
 		return ""
 	}
 	return d.String()
+}
+
+func timeText(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.UTC().Format(inputTime)
 }
 
 func numberText[T int | float64](n T) string {

@@ -1,11 +1,11 @@
 package console
 
 import (
-	"net/url"
 	"slices"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -23,31 +23,75 @@ type keyRow struct {
 	Own bool
 }
 
-type keysPage struct {
-	Keys        []keyRow
+// keyPanel is the form that creates or edits a key.
+type keyPanel struct {
 	Form        *form
 	Roles, Envs []option
+}
+
+// newKeyPanel also offers the key's own role, which may be one that new keys do not get.
+func (v *visit) newKeyPanel(f *form, role settings.Role) keyPanel {
+	panel := keyPanel{Form: f, Roles: roleOptions}
+	if role != "" && !slices.ContainsFunc(roleOptions, func(o option) bool { return o.Value == string(role) }) {
+		panel.Roles = slices.Concat(wordedOptions(role), roleOptions)
+	}
+	for _, env := range v.envs {
+		panel.Envs = append(panel.Envs, option{Value: env.ID, Label: env.Name})
+	}
+	if v.caller.ReachesAll() {
+		panel.Envs = append(panel.Envs, option{Value: settings.AllEnvironments, Label: "All, also future ones"})
+	}
+	return panel
+}
+
+func (v *visit) blankKey() admin.KeySettings {
+	key := admin.KeySettings{Enabled: true, Role: settings.User}
+	if v.env.ID != "" {
+		key.Envs = []string{v.env.ID}
+	}
+	return key
+}
+
+func keyBindings(key *admin.KeySettings) bindings {
+	return bindings{
+		"name":       bindText(&key.Name),
+		"role":       bindText(&key.Role),
+		"envs":       bindTicks(&key.Envs),
+		"expires_at": bindTime(&key.ExpiresAt),
+	}
+}
+
+// readKey writes the form into a key's settings.
+func readKey(f *form, key *admin.KeySettings) error {
+	switch err := f.save(keyBindings(key)); {
+	case err != nil:
+		return err
+	case key.Name == "":
+		return problem.Invalid("name", "say what the key is for; the audit trail names it so")
+	case len(key.Envs) == 0:
+		return problem.Invalid("envs", "tick the environments that the key reaches")
+	}
+	return nil
+}
+
+type keysPage struct {
+	keyPanel
+	Keys []keyRow
 	// Made is the text of the key that was just created.
 	Made string
 }
 
-func (c *Console) showKeys(v *visit) error { return c.renderKeys(v, newForm(nil), "") }
+func (c *Console) showKeys(v *visit) error { return c.renderKeys(v, v.form(), "") }
 
 func (c *Console) renderKeys(v *visit, f *form, made string) error {
 	keys, err := c.admin.Keys(v.ctx, v.caller)
 	if err != nil {
 		return err
 	}
-	f.fill(url.Values{"role": {string(settings.User)}, "envs": {v.env.ID}})
-	page := keysPage{Form: f, Roles: roleOptions, Made: made}
+	f.show(keyBindings(new(v.blankKey())))
+	page := keysPage{keyPanel: v.newKeyPanel(f, ""), Made: made}
 	for _, key := range slices.Backward(keys) {
 		page.Keys = append(page.Keys, keyRow{Key: key, State: keyState(key, c.now()), Own: key.ID == v.caller.KeyID})
-	}
-	for _, env := range v.envs {
-		page.Envs = append(page.Envs, option{Value: env.ID, Label: env.Name})
-	}
-	if v.caller.ReachesAll() {
-		page.Envs = append(page.Envs, option{Value: settings.AllEnvironments, Label: "All, also future ones"})
 	}
 	return c.render(v, "keys", f.status(), page)
 }
@@ -63,20 +107,11 @@ func keyState(key admin.Key, now time.Time) string {
 	}
 }
 
-// createKey answers with a page rather than a redirect: the key's text is
-// stored nowhere, so no later request could show it.
+// createKey answers with a page, since no later request could show the key's text.
 func (c *Console) createKey(v *visit) error {
-	f := newForm(v.r.PostForm)
-	in := f.reader()
-	chosen := admin.KeySettings{
-		Name: in.text("name"), Enabled: true, Role: settings.Role(in.text("role")),
-		Envs: in.ticked("envs"), ExpiresAt: in.time("expires_at"),
-	}
-	if len(chosen.Envs) == 0 {
-		in.fail("envs", "tick the environments that the key reaches")
-	}
+	f, chosen := v.form(), admin.KeySettings{Enabled: true}
 	var made admin.NewKey
-	err := in.err
+	err := readKey(f, &chosen)
 	if err == nil {
 		made, err = c.admin.CreateKey(v.ctx, v.caller, chosen)
 	}
@@ -87,6 +122,31 @@ func (c *Console) createKey(v *visit) error {
 		return c.renderKeys(v, f, "")
 	}
 	return err
+}
+
+type keyPage struct {
+	keyPanel
+	Key admin.Key
+}
+
+func (c *Console) showKey(v *visit) error { return c.renderKey(v, v.form()) }
+
+func (c *Console) renderKey(v *visit, f *form) error {
+	key, err := c.admin.Key(v.ctx, v.caller, v.r.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	f.show(keyBindings(&key.KeySettings))
+	return c.render(v, "key", f.status(), keyPage{v.newKeyPanel(f, key.Role), key})
+}
+
+func (c *Console) saveKey(v *visit) error {
+	f := v.form()
+	err := c.admin.EditKey(v.ctx, v.caller, v.r.PathValue("id"), func(key *admin.KeySettings) error { return readKey(f, key) })
+	if f.refuse(err) {
+		return c.renderKey(v, f)
+	}
+	return v.conclude(err, "/keys", "The key is saved.")
 }
 
 func (c *Console) switchKey(v *visit) error {

@@ -19,6 +19,7 @@ type navLink struct {
 }
 
 // sections lists the sidebar's links in order, each with the role that it takes.
+// The script folds groups until they fit the window.
 var sections = []struct {
 	group, name, label string
 	role               settings.Role

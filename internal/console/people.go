@@ -65,7 +65,7 @@ func subjectOf(entries []entry) string {
 
 // erasePerson answers with the report, which the audit trail keeps too.
 func (c *Console) erasePerson(v *visit) error {
-	report, err := c.admin.Erase(v.ctx, v.caller, v.env.ID, newForm(v.r.PostForm).target())
+	report, err := c.admin.Erase(v.ctx, v.caller, v.env.ID, v.form().target())
 	if err != nil {
 		return err
 	}

@@ -1,11 +1,8 @@
 package console
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
+	"net/url"
 	"strings"
-
-	"github.com/go-json-experiment/json"
 
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
@@ -15,7 +12,7 @@ import (
 type policyPage struct {
 	Form  *form
 	Draft draft
-	// Base is the fingerprint of the saved policy that the draft began as.
+	// Base describes the saved policy that the draft began as; see policyBase.
 	Base    string
 	Unsaved bool
 	History *recovery.History
@@ -28,7 +25,10 @@ func (c *Console) showPolicy(v *visit) error {
 	if err != nil {
 		return err
 	}
-	return c.renderPolicy(v, policyPage{Form: newForm(nil), Draft: draftOf(policy), Base: fingerprint(policy)})
+	if f := v.form(); f.values.Has("base") {
+		return c.renderPolicy(v, policyPage{Form: f, Draft: readDraft(f), Base: f.text("base"), Unsaved: true})
+	}
+	return c.renderPolicy(v, policyPage{Form: newForm(nil), Draft: draftOf(policy), Base: policyBase(policy).Encode()})
 }
 
 func (c *Console) renderPolicy(v *visit, page policyPage) error {
@@ -42,7 +42,7 @@ func (c *Console) editPolicy(v *visit) error {
 	if err := v.caller.NeedRole(settings.Admin); err != nil {
 		return err
 	}
-	f := newForm(v.r.PostForm)
+	f := v.form()
 	page := policyPage{Form: f, Draft: readDraft(f), Base: f.text("base"), Unsaved: true}
 	var err error
 	switch button := f.text("do"); button {
@@ -63,19 +63,22 @@ func (c *Console) editPolicy(v *visit) error {
 	return c.renderPolicy(v, page)
 }
 
-// savePolicy refuses, once, to replace a policy that changed meanwhile: that
-// could silently undo a colleague's denial.
+// savePolicy refuses, once, to replace what a colleague changed meanwhile: that
+// could silently undo a denial.
 func (c *Console) savePolicy(v *visit, page *policyPage) error {
-	policy, err := page.Draft.policy()
+	mine, err := page.Draft.policy()
 	if err != nil {
 		return err
 	}
-	base := page.Base
-	return c.admin.EditEnvironment(v.ctx, v.caller, v.env.ID, func(env *settings.Environment) error {
-		if page.Base = fingerprint(env.Policy); page.Base != base {
-			return problem.Conflict("the policy was changed while you edited it; look at it in another tab, then save again to replace it with yours")
+	base, _ := url.ParseQuery(page.Base)
+	return c.editEnvironment(v, "Save this policy?", "Save the policy", func(env *settings.Environment) error {
+		merged, conflicts := mergePolicy(base, mine, env.Policy)
+		if len(conflicts) > 0 {
+			page.Draft, page.Base = draftOf(merged), policyBase(env.Policy).Encode()
+			return problem.Conflict("nothing was saved, because %s changed while you edited; look at the policy in another tab, "+
+				"then save again to replace that with yours", strings.Join(conflicts, " and "))
 		}
-		env.Policy = policy
+		env.Policy = merged
 		return nil
 	})
 }
@@ -99,11 +102,4 @@ func (c *Console) testPolicy(v *visit, page *policyPage) error {
 	}
 	page.History, page.Denials = report.History, firstRows(append(enforced, shadowed...))
 	return nil
-}
-
-func fingerprint(policy settings.Policy) string {
-	sum := sha256.New()
-	// A policy that was stored as JSON always encodes.
-	_ = json.MarshalWrite(sum, policy, json.Deterministic(true))
-	return hex.EncodeToString(sum.Sum(nil))
 }

@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"maps"
 	"net/url"
 	"slices"
@@ -83,7 +84,7 @@ func draftOf(policy settings.Policy) draft {
 				translations[language] = strings.ReplaceAll(text, "\n", " ")
 			}
 		}
-		d.Rules = append(d.Rules, draftRule{rule.Name, rule.DenyIf, string(rule.Mode), rule.Message["en"], pairsText(translations)})
+		d.Rules = append(d.Rules, draftRule{rule.Name, rule.DenyIf, string(cmp.Or(rule.Mode, settings.Enforce)), rule.Message["en"], pairsText(translations)})
 	}
 	for _, name := range slices.Sorted(maps.Keys(policy.Lists)) {
 		d.Lists = append(d.Lists, draftList{name, strings.Join(policy.Lists[name], "\n")})

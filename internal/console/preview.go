@@ -44,7 +44,7 @@ func (c *Console) showPreview(v *visit) error {
 	if err != nil {
 		return err
 	}
-	page := previewPage{Hook: hook, Form: newForm(v.r.PostForm), Counts: map[string]int{}}
+	page := previewPage{Hook: hook, Form: v.form(), Counts: map[string]int{}}
 	body := []byte(page.Form.text("event"))
 	kinds := []string{event.TypeRequest, event.TypeShare, event.TypeAudit}
 	if hook.IsRecover() {

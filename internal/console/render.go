@@ -2,6 +2,8 @@ package console
 
 import (
 	"bytes"
+	"context"
+	"errors"
 	"fmt"
 	"html/template"
 	"io/fs"
@@ -52,24 +54,28 @@ func templateFuncs(static assets) template.FuncMap {
 type view struct {
 	Page any
 
-	Name, CSRF   string
+	Name         string
+	CSRF, Once   string
 	Role         settings.Role
 	Admin, Owner bool
 	Env          envRef
 	Envs         []envRef
 	Nav          []navGroup
-	Notice       string
+	Notice       notice
 	// Self is the page's address, from which its live regions are refreshed.
 	Self string
 }
+
+// May reports whether the visitor has at least a role.
+func (frame view) May(role settings.Role) bool { return frame.Role.AtLeast(role) }
 
 // render sends a whole page or, if its template fails, nothing.
 func (c *Console) render(v *visit, name string, status int, page any) error {
 	var html bytes.Buffer
 	err := c.pages[name].Execute(&html, view{
-		Page: page, Name: v.name, CSRF: v.csrf, Role: v.caller.Role,
+		Page: page, Name: v.name, CSRF: v.csrf, Once: v.token, Role: v.caller.Role,
 		Admin: v.caller.Role.AtLeast(settings.Admin), Owner: v.caller.Role.AtLeast(settings.Owner),
-		Env: v.env, Envs: v.envs, Nav: v.navigation(), Notice: v.takeNotice(), Self: v.r.URL.RequestURI(),
+		Env: v.env, Envs: v.envs, Nav: v.navigation(), Notice: v.takeNotice(), Self: v.page(),
 	})
 	if err != nil {
 		return fmt.Errorf("render %s: %w", name, err)
@@ -82,9 +88,14 @@ func (c *Console) render(v *visit, name string, status int, page any) error {
 
 // fail shows a refusal as it is. Any other error is logged, and not shown.
 func (c *Console) fail(v *visit, err error) {
+	if question, ok := errors.AsType[*unconfirmedError](err); ok {
+		if err = c.ask(v, question); err == nil {
+			return
+		}
+	}
 	refusal, ok := admin.Refusal(err)
 	if !ok {
-		if v.ctx.Err() != nil {
+		if errors.Is(v.ctx.Err(), context.Canceled) {
 			return // the browser has left
 		}
 		c.log.Error("console request failed", "route", v.r.Pattern, "error", err)
@@ -110,7 +121,8 @@ func withAction(allowed bool, action, link string, e emptyState) emptyState {
 	return e
 }
 
-// confirmation is the dialog that stands before an action which cannot be undone.
+// confirmation is the dialog before an action whose effect is always the same.
+// One that has numbers to show asks through [visit.confirm].
 type confirmation struct {
 	ID, Target, Title, Text, Action string
 	// Values are posted with it.
@@ -118,7 +130,7 @@ type confirmation struct {
 }
 
 func newConfirmation(frame view, id, target, action, title, text string) confirmation {
-	return confirmation{ID: id, Target: target, Title: title, Text: text, Action: action, Values: map[string]string{"csrf": frame.CSRF}}
+	return confirmation{ID: id, Target: target, Title: title, Text: text, Action: action, Values: map[string]string{"csrf": frame.CSRF, "once": frame.Once, "page": frame.Self}}
 }
 
 func carry(name, value string, c confirmation) confirmation {

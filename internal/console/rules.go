@@ -3,9 +3,7 @@ package console
 import (
 	"cmp"
 	"net/http"
-	"net/url"
 	"slices"
-	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
@@ -53,62 +51,81 @@ type rulePage struct {
 	Severities []option
 }
 
-func (c *Console) showRule(v *visit) error { return c.renderRule(v, newForm(nil)) }
+func (c *Console) showRule(v *visit) error { return c.renderRule(v, v.form()) }
 
 func (c *Console) renderRule(v *visit, f *form) error {
 	rows, err := c.ruleRows(v)
 	if err != nil {
 		return err
 	}
-	row := ruleRow{Rule: settings.Rule{Severity: "medium"}, On: true}
+	row := ruleRow{Rule: blankRule(), On: true}
 	if name := v.r.PathValue("name"); name != "" {
 		i := slices.IndexFunc(rows, func(r ruleRow) bool { return r.Name == name })
 		if i < 0 {
-			return problem.NotFound("this rule does not exist; it may have been removed")
+			return errNoRule
 		}
 		row = rows[i]
 	}
-	f.fill(url.Values{
-		"enabled": {onText(row.On)}, "threshold": {numberText(row.Threshold)}, "window": {durationText(row.Window)},
-		"severity": {row.Severity}, "except": {strings.Join(row.Except, "\n")},
-		"when": {row.When}, "key": {row.Key}, "distinct": {row.Distinct}, "summary": {row.Summary},
-	})
+	f.show(ruleBindings(&row.Rule))
 	return c.render(v, "rule", f.status(), rulePage{Rule: row, Form: f, Severities: wordedOptions(rule.Severities()...)})
 }
 
-func readRule(f *form, name string) (settings.Rule, error) {
-	in := f.reader()
-	r := settings.Rule{
-		Name: name, Enabled: new(in.on("enabled")), Threshold: in.whole("threshold"), Window: in.duration("window"),
-		Severity: in.text("severity"), Except: in.lines("except"),
-		When: in.text("when"), Key: in.text("key"), Distinct: in.text("distinct"), Summary: in.text("summary"),
+var errNoRule = problem.NotFound("this rule does not exist; it may have been removed")
+
+func blankRule() settings.Rule { return settings.Rule{Enabled: new(true), Severity: "medium"} }
+
+func ruleBindings(r *settings.Rule) bindings {
+	r.Enabled = new(*r.Enabled) // a built-in rule may share it
+	return bindings{
+		"enabled":   bindSwitch(r.Enabled),
+		"threshold": bindWhole(&r.Threshold),
+		"window":    bindDuration(&r.Window),
+		"severity":  bindText(&r.Severity),
+		"except":    bindLines(&r.Except),
+		"when":      bindText(&r.When),
+		"key":       bindText(&r.Key),
+		"distinct":  bindText(&r.Distinct),
+		"summary":   bindText(&r.Summary),
 	}
-	if b := builtIn(name); b != nil && b.ID == rule.SourceSilent && *r.Enabled && r.Window == 0 {
-		in.fail("window", `say how long the silence may last, such as "1h"`)
-	}
-	return r, in.err
 }
 
-// saveRule adds or replaces one rule, and leaves the others as they are by then.
-func (c *Console) saveRule(v *visit) error {
-	f, edited := newForm(v.r.PostForm), v.r.PathValue("name")
-	r, err := readRule(f, cmp.Or(edited, f.text("name")))
-	if err == nil {
-		err = c.admin.EditEnvironment(v.ctx, v.caller, v.env.ID, func(env *settings.Environment) error {
-			switch i := slices.IndexFunc(env.Rules, func(other settings.Rule) bool { return other.Name == r.Name }); {
-			case edited == "" && slices.Contains(rule.Names(env), r.Name):
-				return problem.Invalid("name", "a rule of this name exists; choose another, or edit that one")
-			case i < 0:
-				env.Rules = append(env.Rules, r)
-			default:
-				if !f.values.Has("summary") { // a built-in rule's form has none
-					r.Summary = env.Rules[i].Summary
-				}
-				env.Rules[i] = r
-			}
-			return nil
-		})
+// putRule writes the form into the rule of a name, or into a new one if the
+// name is empty. It leaves the other rules as they are by then.
+func putRule(f *form, env *settings.Environment, name string) error {
+	r, effective := blankRule(), rule.Effective(env)
+	r.Name = cmp.Or(name, f.text("name"))
+	named := func(other settings.Rule) bool { return other.Name == r.Name }
+	switch i := slices.IndexFunc(effective, named); {
+	case name == "" && i >= 0:
+		return problem.Invalid("name", "a rule of this name exists; choose another, or edit that one")
+	case i >= 0:
+		r = effective[i]
+	case name != "":
+		return errNoRule
 	}
+	if err := f.save(ruleBindings(&r)); err != nil {
+		return err
+	}
+	b := builtIn(r.Name)
+	if b != nil && b.ID == rule.SourceSilent && *r.Enabled && r.Window == 0 {
+		return problem.Invalid("window", `say how long the silence may last, such as "1h"`)
+	}
+	i := slices.IndexFunc(env.Rules, named)
+	if i < 0 {
+		i, env.Rules = len(env.Rules), append(env.Rules, settings.Rule{})
+	}
+	if b != nil { // its form has no summary, and the default must not become a tuning
+		r.Summary = env.Rules[i].Summary
+	}
+	env.Rules[i] = r
+	return nil
+}
+
+func (c *Console) saveRule(v *visit) error {
+	f := v.form()
+	err := c.editEnvironment(v, "Save this rule?", "Save the rule", func(env *settings.Environment) error {
+		return putRule(f, env, v.r.PathValue("name"))
+	})
 	if f.refuseItem(err) {
 		return c.renderRule(v, f)
 	}
@@ -118,7 +135,7 @@ func (c *Console) saveRule(v *visit) error {
 // removeRule removes a custom rule, or the tuning of a built-in one.
 func (c *Console) removeRule(v *visit) error {
 	name := v.r.PathValue("name")
-	err := c.admin.EditEnvironment(v.ctx, v.caller, v.env.ID, func(env *settings.Environment) error {
+	err := c.editEnvironment(v, "Change what the policy sees?", "Go on", func(env *settings.Environment) error {
 		env.Rules = slices.DeleteFunc(env.Rules, func(r settings.Rule) bool { return r.Name == name })
 		return nil
 	})

@@ -85,11 +85,11 @@ func TestAUserCannotPostAnAdminsForms(t *testing.T) {
 	t.Parallel()
 	s, pages := filled(t, "plain")
 	owner, v := s.owner(), s.signIn(s.newKey("Reader", settings.User, "*").Key)
-	csrf, before, posted := inputs(v.get("/").root).Get("csrf"), s.stored(), 0
+	tokens, before, posted := inputs(v.get("/").root), s.stored(), 0
 	for _, path := range pages {
 		for form := range elements(owner.get(path).root, "form") {
 			if action, values := attr(form, "action"), inputs(form); attr(form, "method") != "" && action != "/signout" {
-				values.Set("csrf", csrf)
+				values["csrf"], values["once"] = tokens["csrf"], tokens["once"]
 				values.Set("confirm", "live")
 				v.do(http.MethodPost, action, values).want(http.StatusForbidden)
 				posted++

@@ -34,22 +34,39 @@ type session struct {
 // the hash of the cookie, so that the store holds nothing that signs in.
 var sessions = store.Table[session]{Kind: "console_session"}
 
-var errSignedOut = problem.Unauthorized("your session had ended, so nothing was changed; sign in again")
+var (
+	errSignedOut = problem.Unauthorized("your session had ended, so nothing was changed; sign in again to go on where you were")
+	errPublisher = problem.Forbidden("this key can only publish events; sign in with a key whose role is user or higher")
+)
 
-// startSession signs the browser in, and records how.
-func (c *Console) startSession(v *visit, s session, method string) error {
+// startSession signs the browser in under a new token, and records how. A token
+// that has its session already is only handed out again.
+func (c *Console) startSession(v *visit, s session, token, method string) error {
 	caller, err := c.callerOf(v, s)
 	if err != nil {
 		return err
 	}
-	if err := c.admin.RecordSignIn(v.ctx, caller, method); err != nil {
+	// The second click of a double click cancels the first one's request.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(v.ctx), actionTimeout)
+	defer cancel()
+	lock, err := c.store.Lock(ctx, c.store.Keys().Term("console session", token))
+	if err != nil {
 		return err
 	}
-	token := rand.Text()
-	s.Epoch, s.CSRF, s.Expires = caller.Epoch, rand.Text(), c.now().Add(sessionLifetime)
-	err = c.store.Update(v.ctx, func(tx *store.Tx) error {
-		return sessions.Put(tx, store.Trail, settings.HashKey(token), s, s.Expires)
-	})
+	defer lock.Release()
+	first, found, err := sessions.Get(ctx, c.store, store.Trail, settings.HashKey(token))
+	if err != nil {
+		return err
+	}
+	if !found || first.Epoch != caller.Epoch || !c.now().Before(first.Expires) {
+		if err := c.admin.RecordSignIn(ctx, caller, method); err != nil {
+			return err
+		}
+		s.Epoch, s.CSRF, s.Expires = caller.Epoch, rand.Text(), c.now().Add(sessionLifetime)
+		err = c.store.Update(ctx, func(tx *store.Tx) error {
+			return sessions.Put(tx, store.Trail, settings.HashKey(token), s, s.Expires)
+		})
+	}
 	if err == nil {
 		v.setCookie(sessionCookie, token, sessionLifetime)
 	}
@@ -75,6 +92,7 @@ func (c *Console) resumeSession(v *visit) error {
 	}
 	if err == nil {
 		v.caller, v.csrf = caller, s.CSRF
+		v.token = c.newFormToken(v)
 	}
 	return err
 }
@@ -96,7 +114,7 @@ func (c *Console) callerOf(v *visit, s session) (admin.Caller, error) {
 			return admin.Caller{}, err
 		}
 		if !caller.Role.AtLeast(settings.User) {
-			return admin.Caller{}, problem.Forbidden("this key can only publish events; sign in with a key whose role is user, admin or owner")
+			return admin.Caller{}, errPublisher
 		}
 	} else {
 		role, envs := c.sso.grants.of(s.Groups)

@@ -19,7 +19,8 @@ func TestSettings(t *testing.T) {
 	form := s.owner().get(live+"/settings").lacks("shared-secret", "the-value", "api-secret")
 	form.press("Save", "retention.personal", "0s").refused("retention.personal", "0s", "longer than zero")
 	form.press("Save", "recover_deadline", "2m").refused("recover_deadline", "2m", "at most")
-	form.press("Save", "name", "Production", "retention.personal", "7d", "erase_on", "", "storage_regions", "eu", "storage_privacy", "pseudonymous").says("are saved")
+	form.press("Save", "name", "Production", "retention.personal", "7d", "erase_on", "", "storage_regions", "eu", "storage_privacy", "pseudonymous").
+		says("kept for 7 days, not 30 days", "stored as pseudonymous", "outside eu").press("Save them").says("are saved")
 
 	env := s.stored()
 	same(t, env.Source, source)
@@ -27,7 +28,7 @@ func TestSettings(t *testing.T) {
 		[]any{"Production", "7d", 0, []string{"eu"}, settings.Pseudonymous, true})
 
 	// An admin is not shown the owner's setting, and so must not turn it off.
-	s.signIn(s.newKey("Admin", settings.Admin, "live").Key).get(live + "/settings").lacks("org_audit").press("Save").says("are saved")
+	s.signIn(s.newKey("Admin", settings.Admin, "live").Key).get(live + "/settings").lacks(`name="org_audit"`).press("Save").says("are saved")
 	equal(t, "org_audit", s.stored().OrgAudit, true)
 
 	s.publish(`{"event_type":"share","novelty":"its value"}`)
@@ -38,12 +39,14 @@ func TestEnvironments(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	list := s.owner().get("/envs")
-	list.press("Create", "id", "live").refused("id", "live", "exists")
+	list.press("Create", "id", "live", "name", "Other").refused("id", "live", "exists")
+	list.press("Create", "name", "LIVE").refused("name", "LIVE", "Another environment has this name")
+	list.press("Create").refused("name", "", "a name")
 	list.press("Create", "id", "lab", "name", "Laboratory").says("/hooks/lab").follow("Audit trail").follow("Settings").isAt("/envs/lab/settings")
 	for _, id := range []string{"lab", "live"} {
 		form := list.get("/envs/" + id + "/settings")
-		form.press("Delete for good", "confirm", "yes").refused("confirm", "yes", "nothing was deleted")
-		form.press("Delete for good", "confirm", id).says("is deleted")
+		form.press("Delete the", "confirm", "yes").refused("confirm", "yes", "nothing was deleted")
+		form.press("Delete the", "confirm", id).says("This deletes").press("Delete for good").says("is deleted")
 	}
 	list.get("/").says("No environments yet")
 }
@@ -52,12 +55,15 @@ func TestKeys(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	keys := s.owner().get("/keys")
-	keys.press("Create", "envs", "").refused("envs", "", "Tick the environments")
-	keys.press("Create", "expires_at", "2020-01-01T00:00").refused("expires_at", "2020-01-01T00:00", "in the past")
+	keys.press("Create").refused("name", "", "what the key is for")
+	keys.press("Create", "name", "x", "envs", "").refused("envs", "", "Tick the environments")
+	keys.press("Create", "name", "x", "expires_at", "2020-01-01T00:00").refused("expires_at", "2020-01-01T00:00", "in the past")
 	keys.press("Disable First owner key").want(http.StatusConflict, "last enabled owner key")
 
 	key := regexp.MustCompile(`lanyard_\w+`).FindString(keys.press("Create", "name", "Help desk", "role", "admin").source)
 	desk := s.signIn(key).get("/").says("Help deskAdmin")
+	keys.get("/keys").follow("Help desk").press("Save", "role", "user", "envs", "*").says("is saved")
+	desk.get("/").says("Help deskUser")
 	keys = keys.get("/keys").lacks(key).press("Disable Help desk").says("Disabled")
 	desk.get("/").isAt("/signin")
 	equal(t, "keys left", keys.press("Enable Help desk").says("is enabled").press("Delete the key").lacks("Help desk<").rows(), 1)
@@ -109,8 +115,8 @@ func TestThePolicyEditorChangesNothingUntilItSaves(t *testing.T) {
 	same(t, policy.Lists, map[string][]string{"board": {"a@example.com", "b@example.com"}})
 
 	s.edit(func(env *settings.Environment) { env.Policy.Lists["board"] = []string{"c@example.com"} })
-	warned := saved.press("Remove").press("Save").want(http.StatusConflict, "changed while you edited")
+	warned := saved.press("Remove", "lists[0].items", "d@example.com").press("Save").want(http.StatusConflict, "the list board changed while you edited")
 	equal(t, "rules after the warning", len(s.stored().Policy.Rules), 2)
-	warned.press("Save").says("is saved")
+	warned.press("Save").says("board loses 1 of its 1 value").press("Save the policy").says("is saved")
 	equal(t, "the rule that is left", s.stored().Policy.Rules[0].Name, "recent_fraud")
 }

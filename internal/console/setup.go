@@ -27,7 +27,7 @@ type setupPage struct {
 	Refusals []intake.Refusal
 }
 
-func (c *Console) showSetup(v *visit) error { return c.renderSetup(v, newForm(nil), "") }
+func (c *Console) showSetup(v *visit) error { return c.renderSetup(v, v.form(), "") }
 
 func (c *Console) renderSetup(v *visit, f *form, authorization string) error {
 	if err := v.caller.NeedRole(settings.Admin); err != nil {
@@ -57,8 +57,8 @@ func (c *Console) renderSetup(v *visit, f *form, authorization string) error {
 	return c.render(v, "setup", f.status(), page)
 }
 
-// generateAuthorization replaces a value only if the form says so, or a reload
-// of the page that shows the first one would lock Nametag out.
+// generateAuthorization replaces a value only if the form says so, or a page
+// opened before a colleague made one would lock Nametag out.
 func (c *Console) generateAuthorization(v *visit) error {
 	value, f := "Bearer "+strings.ToLower(rand.Text()), newForm(nil)
 	err := c.admin.EditEnvironment(v.ctx, v.caller, v.env.ID, func(env *settings.Environment) error {
@@ -77,7 +77,7 @@ func (c *Console) generateAuthorization(v *visit) error {
 }
 
 func (c *Console) saveSourceSecret(v *visit) error {
-	f := newForm(v.r.PostForm)
+	f := v.form()
 	err := c.admin.EditEnvironment(v.ctx, v.caller, v.env.ID, func(env *settings.Environment) error {
 		if env.Source.Secret = f.text("source.secret"); env.Source.Secret == "" {
 			return problem.Invalid("source.secret", "paste the Shared Secret from Nametag’s Webhooks section")

@@ -3,6 +3,7 @@ package console
 import (
 	"crypto/rand"
 	"crypto/subtle"
+	"errors"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -19,24 +20,39 @@ const (
 	flowLifetime = 10 * time.Minute
 )
 
+var errUnknownKey = problem.Unauthorized("this key is unknown, disabled or expired; check it, or ask an owner for a new one")
+
+// signInRefusals travel by name in the address of the sign-in page, since a
+// stranger may store nothing.
+var signInRefusals = map[string]error{"ended": errSignedOut, "key": errUnknownKey, "role": errPublisher, "limit": errThrottled}
+
 type signInPage struct {
 	Form *form
 	Next string
 	SSO  bool
+	// Once is the form's one-time token.
+	Once string
 }
 
 func (c *Console) showSignIn(v *visit) error {
 	if c.resumeSession(v) == nil {
 		return v.redirect(v.next(), "")
 	}
-	if v.r.URL.Query().Has("ended") {
-		return c.refuseSignIn(v, errSignedOut)
-	}
-	return c.renderSignIn(v, newForm(nil))
+	return c.renderSignIn(v, signInRefusals[v.query("refused")])
 }
 
-func (c *Console) renderSignIn(v *visit, f *form) error {
-	return c.render(v, "signin", f.status(), signInPage{Form: f, Next: v.next(), SSO: c.sso.enabled()})
+// renderSignIn shows the sign-in page with a refusal, if any. It never echoes a key.
+func (c *Console) renderSignIn(v *visit, err error) error {
+	f := newForm(url.Values{"key": nil})
+	switch {
+	case err != nil && !f.refuse(err):
+		return err
+	case errors.Is(err, errThrottled):
+		v.w.Header().Set("Retry-After", strconv.Itoa(int(failureInterval.Seconds())))
+	case errors.Is(err, errUnknownKey), errors.Is(err, errPublisher):
+		f.fault.Field = "key"
+	}
+	return c.render(v, "signin", f.status(), signInPage{Form: f, Next: v.next(), SSO: c.sso.enabled(), Once: rand.Text()})
 }
 
 // signIn starts a session for whoever identify finds, and leads on to next.
@@ -46,7 +62,7 @@ func (c *Console) signIn(v *visit, method, next string, identify func() (session
 		if err != nil {
 			return err
 		}
-		return c.startSession(v, s, method)
+		return c.startSession(v, s, v.newSessionToken(), method)
 	})
 	if err != nil {
 		return c.refuseSignIn(v, err)
@@ -54,25 +70,37 @@ func (c *Console) signIn(v *visit, method, next string, identify func() (session
 	return v.redirect(next, "")
 }
 
-// refuseSignIn shows the sign-in page with the reason. It never echoes a key.
+// newSessionToken is the same for two posts of one sign-in form with one key,
+// so that a double click starts one session.
+func (v *visit) newSessionToken() string {
+	if once := v.posted("once"); len(once) >= len(rand.Text()) {
+		return digest("session", once, v.posted("key"))
+	}
+	return rand.Text()
+}
+
 func (c *Console) refuseSignIn(v *visit, err error) error {
-	f := newForm(url.Values{"key": nil})
-	if !f.refuse(err) {
-		return err
+	for name, refusal := range signInRefusals {
+		if v.posting() && errors.Is(err, refusal) {
+			return v.redirect(signInPath(v.next(), name), "")
+		}
 	}
-	if f.fault.Status == http.StatusTooManyRequests {
-		v.w.Header().Set("Retry-After", strconv.Itoa(int(failureInterval.Seconds())))
-	} else if v.r.Method == http.MethodPost {
-		f.fault.Field = "key"
+	return c.renderSignIn(v, err)
+}
+
+// signInPath returns the address of the sign-in page that leads on to next.
+func signInPath(next, refusal string) string {
+	if next == "/" {
+		next = ""
 	}
-	return c.renderSignIn(v, f)
+	return withParameter(withParameter("/signin", "next", next), "refused", refusal)
 }
 
 func (c *Console) signInByKey(v *visit) error {
 	return c.signIn(v, "key", v.next(), func() (session, error) {
-		caller, err := c.admin.Authenticate(v.ctx, strings.TrimSpace(v.r.PostFormValue("key")))
+		caller, err := c.admin.Authenticate(v.ctx, v.posted("key"))
 		if _, refused := problem.From(err); refused {
-			err = problem.Unauthorized("this key is unknown, disabled or expired; check it, or ask an owner for a new one")
+			err = errUnknownKey
 		}
 		return session{KeyID: caller.KeyID}, err
 	})
@@ -125,11 +153,19 @@ func (c *Console) providerFailed(err error) error {
 	return problem.New(http.StatusBadGateway, "single sign-on failed, and Lanyard's log says why; try again, or sign in with an API key")
 }
 
+// signOut needs no one-time token: a repeat finds no session, and says the same.
 func (c *Console) signOut(v *visit) error {
-	if err := c.endSession(v); err != nil {
-		return err
+	err := c.resumeSession(v)
+	switch {
+	case errors.Is(err, errSignedOut):
+		err = nil
+	case err == nil && !sameToken(v.csrf, v.posted("csrf")):
+		err = errCrossSite
+	case err == nil:
+		v.dropCookie(draftCookie)
+		err = c.endSession(v)
 	}
-	return v.redirect("/signin", "You are signed out.")
+	return v.conclude(err, "/signin", "You are signed out.")
 }
 
 func (v *visit) callbackURL() string { return v.base.String() + "/signin/oidc/callback" }

@@ -158,6 +158,7 @@ func TestFormsFromElsewhereChangeNothing(t *testing.T) {
 	v := s.owner()
 	form := v.get(live + "/settings")
 	form.press("Save", "name", "Changed", "csrf", "").want(http.StatusForbidden, "nothing was changed")
+	form.press("Save", "name", "Changed", "once", "").want(http.StatusForbidden, "nothing was changed")
 	form.press("Save", "name", "Changed", "csrf", inputs(s.owner().get("/").root).Get("csrf")).want(http.StatusForbidden)
 	for name, value := range map[string]string{"Sec-Fetch-Site": "same-site", "Origin": "https://elsewhere.example"} {
 		v.header = http.Header{name: {value}}

@@ -114,6 +114,31 @@ func await(t *testing.T, what string, done func() bool) {
 	}
 }
 
+// awaitAlert waits for an alert about a request, and returns the newest.
+func (s *site) awaitAlert(request string) admin.Event {
+	s.t.Helper()
+	for {
+		appended := s.Store.Appended("live")
+		if alerts := s.events(admin.EventQuery{Types: []string{"alert"}, Request: request}); len(alerts) > 0 {
+			return alerts[0]
+		}
+		select {
+		case <-appended:
+		case <-time.After(testTimeout):
+			s.t.Fatalf("gave up waiting for an alert about %s", request)
+		}
+	}
+}
+
+// denier is a recovery webhook that denies everyone.
+func denier(t *testing.T) string {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `{"deny_user_message":"Please call us."}`)
+	}))
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
 // echo is a destination that answers with a status, a remark and what it was sent.
 func echo(t *testing.T, status int, remark string) string {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -18,6 +18,8 @@ const (
 	throttledHosts  = 10_000
 )
 
+var errThrottled = problem.New(http.StatusTooManyRequests, "too many sign-ins from your address have failed; wait a minute and try again")
+
 // throttle limits the failed sign-ins of each address on this node. It
 // remembers only recent addresses, so that a flood cannot exhaust memory.
 type throttle struct {
@@ -36,7 +38,7 @@ func (t *throttle) try(from netip.Addr, now time.Time, signIn func() error) erro
 	ticket := t.limiter(from).ReserveN(now, 1)
 	if ticket.DelayFrom(now) > 0 {
 		ticket.CancelAt(now)
-		return problem.New(http.StatusTooManyRequests, "too many sign-ins from your address have failed; wait a minute and try again")
+		return errThrottled
 	}
 	err := signIn()
 	if _, refused := problem.From(err); !refused {

@@ -8,17 +8,13 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-const (
-	envCookie    = "lanyard_env"
-	noticeCookie = "lanyard_notice"
-)
+const envCookie = "lanyard_env"
 
 // visit is one request, and what is known of the visitor.
 type visit struct {
@@ -30,9 +26,13 @@ type visit struct {
 	// The rest is set once the visitor is known to be signed in.
 	caller admin.Caller
 	csrf   string
-	name   string
-	envs   []envRef
-	env    envRef
+	// token is the one-time token of the forms on the page that answers.
+	token string
+	// draft is what the visitor had typed on this page, if it is being restored.
+	draft url.Values
+	name  string
+	envs  []envRef
+	env   envRef
 }
 
 // envRef is an environment as the navigation knows it.
@@ -122,45 +122,31 @@ func (v *visit) privacy() settings.Profile {
 }
 
 // with returns the page's own address with one parameter changed or removed.
-func (v *visit) with(name, value string) string {
-	query := v.r.URL.Query()
+func (v *visit) with(name, value string) string { return withParameter(v.page(), name, value) }
+
+func withParameter(address, name, value string) string {
+	path, rawQuery, _ := strings.Cut(address, "?")
+	query, _ := url.ParseQuery(rawQuery)
 	if query.Set(name, value); value == "" {
 		query.Del(name)
 	}
-	return withQuery(v.r.URL.EscapedPath(), query)
+	return withQuery(path, query)
 }
 
-// redirect leads on to a page, which shows the notice if there is one.
-func (v *visit) redirect(to, notice string) error {
-	if notice != "" {
-		v.setCookie(noticeCookie, url.QueryEscape(notice), time.Minute)
-	}
-	// Not http.Redirect: it cleans paths, and so would undo localPath's check.
-	v.w.Header().Set("Location", to)
-	v.w.WriteHeader(http.StatusSeeOther)
-	return nil
-}
+func (v *visit) posting() bool { return v.r.Method == http.MethodPost }
 
-// conclude ends an action: it returns the action's error, or else redirects.
-func (v *visit) conclude(err error, to, notice string) error {
-	if err != nil {
-		return err
+// page returns the address of the page that is shown or, for a form, of the one
+// that it stood on.
+func (v *visit) page() string {
+	address := v.r.URL.RequestURI()
+	if v.posting() {
+		address = localPath(v.posted("page"))
 	}
-	return v.redirect(to, notice)
+	return withParameter(withParameter(address, "result", ""), "draft", "")
 }
 
 // refreshing reports whether the script wants the page only for its live regions.
 func (v *visit) refreshing() bool { return v.r.Header.Get("Lanyard-Refresh") != "" }
-
-// takeNotice returns the notice that waits for this page.
-func (v *visit) takeNotice() string {
-	notice, _ := url.QueryUnescape(v.cookie(noticeCookie))
-	if notice == "" || v.refreshing() {
-		return ""
-	}
-	v.dropCookie(noticeCookie)
-	return notice
-}
 
 func (v *visit) paging() admin.Paging { return admin.Paging{Cursor: v.query("cursor")} }
 

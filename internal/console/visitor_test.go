@@ -157,6 +157,16 @@ func (p *page) follow(text string) *page {
 // values in turn. A name that is repeated gets several values.
 func (p *page) press(text string, changes ...string) *page {
 	p.t.Helper()
+	method, action, values := p.submission(text, changes...)
+	if method == "" {
+		return p.get(p.url.Path + "?" + values.Encode())
+	}
+	return p.do(http.MethodPost, action, values)
+}
+
+// submission returns what press would send.
+func (p *page) submission(text string, changes ...string) (method, action string, values url.Values) {
+	p.t.Helper()
 	button := p.find("button", text)
 	form := button
 	for form.Data != "form" {
@@ -173,10 +183,7 @@ func (p *page) press(text string, changes ...string) *page {
 	if name := attr(button, "name"); name != "" {
 		values.Add(name, attr(button, "value"))
 	}
-	if attr(form, "method") == "" {
-		return p.get(p.url.Path + "?" + values.Encode())
-	}
-	return p.do(http.MethodPost, attr(form, "action"), values)
+	return attr(form, "method"), cmp.Or(attr(button, "formaction"), attr(form, "action")), values
 }
 
 // inputs returns what a browser would send for the inputs below root.

@@ -3,7 +3,7 @@ package console
 import (
 	"cmp"
 	"fmt"
-	"net/url"
+	"maps"
 	"slices"
 	"strings"
 
@@ -62,7 +62,11 @@ func formatHint(name, rawURL string) string {
 	}
 }
 
+// hintFormat answers the script, and changes nothing.
 func (c *Console) hintFormat(v *visit) error {
+	if err := c.resumeSession(v); err != nil {
+		return err
+	}
 	v.w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	fmt.Fprint(v.w, formatHint(v.posted("format"), v.posted("url")))
 	return nil
@@ -74,12 +78,16 @@ type webhookPanel struct {
 	New                       bool
 	FormatHint, Receiver      string
 	Events, Profiles, Formats []option
+	// Headers names the further headers that are stored.
+	Headers []string
 }
 
-func newWebhookPanel(f *form) webhookPanel {
+// newWebhookPanel shows a webhook's settings, and over them what was typed into f.
+func (c *Console) newWebhookPanel(v *visit, f *form, hook settings.Webhook) webhookPanel {
+	f.show(c.bindWebhook(v, &hook))
 	panel := webhookPanel{
-		Form: f, FormatHint: formatHint(f.text("format"), f.text("url")), Receiver: egress.ReceiverURL,
-		Events: eventOptions, Profiles: privacyOptions,
+		Form: f, New: hook.ID == "", FormatHint: formatHint(f.text("format"), cmp.Or(f.text("url"), hook.URL)), Receiver: egress.ReceiverURL,
+		Events: eventOptions, Profiles: privacyOptions, Headers: slices.Sorted(maps.Keys(hook.Headers)),
 	}
 	for _, name := range format.Names() {
 		panel.Formats = append(panel.Formats, option{Value: name, Label: formatLabel(name)})
@@ -87,73 +95,107 @@ func newWebhookPanel(f *form) webhookPanel {
 	return panel
 }
 
+func webhookBindings(hook *settings.Webhook) bindings {
+	options := &hook.Options
+	b := bindings{
+		"enabled":              bindSwitch(&hook.Enabled),
+		"url":                  bindURL(&hook.URL),
+		"authorization_header": bindSecret(&hook.AuthorizationHeader),
+		"events":               bindEvents(&hook.Events),
+		"privacy":              bindText(&hook.Privacy),
+		"format":               bindText(&hook.Format),
+		"schema":               bindText(&hook.Schema),
+		"regions":              bindList(&hook.Regions),
+		"filter":               bindText(&hook.Filter),
+		"fields":               bind(&hook.Fields, pairsText, readOverrides),
+		"enrich":               bindSwitch(&hook.Enrich),
+		"ordered":              bindSwitch(&hook.Ordered),
+		"retry_schedule":       bind(&hook.RetrySchedule, scheduleText, readSchedule),
+		"timeout":              bindDuration(&hook.Timeout),
+		"rate_limit":           bindDecimal(&hook.RateLimit),
+
+		"options.index":         bindText(&options.Index),
+		"options.source":        bindText(&options.Source),
+		"options.sourcetype":    bindText(&options.Sourcetype),
+		"options.ack":           bindSwitch(&options.Ack),
+		"options.token_url":     bindURL(&options.TokenURL),
+		"options.client_id":     bindText(&options.ClientID),
+		"options.client_secret": bindSecret(&options.ClientSecret),
+		"options.ca_cert":       bindText(&options.CACert),
+		"options.client_cert":   bindText(&options.ClientCert),
+		"options.client_key":    bindSecret(&options.ClientKey),
+	}
+	bindHeaders(b, hook)
+	return b
+}
+
+func (c *Console) bindWebhook(v *visit, hook *settings.Webhook) bindings {
+	stored := cmp.Or(c.unmasked(v).Webhook(hook.ID), &settings.Webhook{})
+	return c.watchSecrets(webhookBindings(hook), webhookBindings(stored))
+}
+
+// bindEvents ticks each type under its usual name, whichever it was stored by.
+func bindEvents(events *[]string) binding {
+	b := bindTicks(events)
+	b.value = nil
+	for _, name := range *events {
+		b.value = append(b.value, event.CanonicalType(name))
+	}
+	b.value = slices.Compact(slices.Sorted(slices.Values(b.value)))
+	return b
+}
+
+// bindHeaders makes each stored header a secret of its own. The input "headers"
+// only adds more.
+func bindHeaders(b bindings, hook *settings.Webhook) {
+	for header, value := range hook.Headers {
+		b["headers."+header] = binding{value: []string{value}, secret: true, set: func(in *reader, name string) {
+			if hook.Headers[header] = in.secret(name); hook.Headers[header] == "" {
+				delete(hook.Headers, header)
+			}
+		}}
+	}
+	b["headers"] = binding{value: []string{""}, set: func(in *reader, name string) {
+		added := in.pairs(name, "X-Team: security")
+		if isMasked(in.text(name)) {
+			in.fail(name, "%s only stands for a value; enter the whole new one", settings.Masked)
+		}
+		if hook.Headers == nil {
+			hook.Headers = map[string]string{}
+		}
+		maps.Copy(hook.Headers, added)
+	}}
+}
+
+func readOverrides(in *reader, name string) map[string]settings.FieldAction {
+	overrides := map[string]settings.FieldAction{}
+	for path, action := range in.pairs(name, "request.label: keep") {
+		overrides[path] = settings.FieldAction(action)
+	}
+	return overrides
+}
+
 // noRetries is how the form spells an empty schedule, since an empty input
 // stands for the default.
 const noRetries = "none"
 
-func webhookValues(hook settings.Webhook) url.Values {
-	values := url.Values{}
-	for name, text := range textSettings(&hook) {
-		values.Set(name, *text)
-	}
-	for _, name := range hook.Events {
-		values.Add("events", event.CanonicalType(name))
+func scheduleText(schedule []settings.Duration) string {
+	if schedule != nil && len(schedule) == 0 {
+		return noRetries
 	}
 	var waits []string
-	for _, wait := range hook.RetrySchedule {
+	for _, wait := range schedule {
 		waits = append(waits, wait.String())
 	}
-	if hook.RetrySchedule != nil && waits == nil {
-		waits = []string{noRetries}
-	}
-	values.Add("events", "")
-	values.Set("enabled", onText(hook.Enabled))
-	values.Set("privacy", string(hook.Privacy))
-	values.Set("headers", pairsText(hook.Headers))
-	values.Set("fields", pairsText(hook.Fields))
-	values.Set("regions", strings.Join(hook.Regions, ", "))
-	values.Set("enrich", onText(hook.Enrich))
-	values.Set("options.ack", onText(hook.Options.Ack))
-	values.Set("retry_schedule", strings.Join(waits, ", "))
-	values.Set("timeout", durationText(hook.Timeout))
-	values.Set("rate_limit", numberText(hook.RateLimit))
-	values.Set("ordered", onText(hook.Ordered))
-	return values
+	return strings.Join(waits, ", ")
 }
 
-// textSettings names the settings that an input holds just as they are.
-func textSettings(hook *settings.Webhook) map[string]*string {
-	options := &hook.Options
-	return map[string]*string{
-		"url": &hook.URL, "authorization_header": &hook.AuthorizationHeader,
-		"format": &hook.Format, "schema": &hook.Schema, "filter": &hook.Filter,
-		"options.index": &options.Index, "options.source": &options.Source, "options.sourcetype": &options.Sourcetype,
-		"options.token_url": &options.TokenURL, "options.client_id": &options.ClientID, "options.client_secret": &options.ClientSecret,
-		"options.ca_cert": &options.CACert, "options.client_cert": &options.ClientCert, "options.client_key": &options.ClientKey,
+func readSchedule(in *reader, name string) (schedule []settings.Duration) {
+	if in.text(name) == noRetries {
+		return []settings.Duration{}
 	}
-}
-
-func readWebhook(f *form, id string) (settings.Webhook, error) {
-	in := f.reader()
-	hook := settings.Webhook{
-		ID: id, Enabled: in.on("enabled"), Events: in.ticked("events"),
-		Headers: in.pairs("headers", "X-Team: security"), Options: settings.Options{Ack: in.on("options.ack")},
-		Privacy: settings.Profile(in.text("privacy")), Fields: map[string]settings.FieldAction{},
-		Regions: in.list("regions"), Enrich: in.on("enrich"),
-		Timeout: in.duration("timeout"), RateLimit: in.decimal("rate_limit"), Ordered: in.on("ordered"),
+	for _, wait := range in.list(name) {
+		schedule = append(schedule, in.parseDuration(name, wait))
 	}
-	for name, text := range textSettings(&hook) {
-		*text = in.text(name)
-	}
-	for path, action := range in.pairs("fields", "request.label: keep") {
-		hook.Fields[path] = settings.FieldAction(action)
-	}
-	if waits := in.list("retry_schedule"); slices.Equal(waits, []string{noRetries}) {
-		hook.RetrySchedule = []settings.Duration{}
-	} else {
-		for _, wait := range waits {
-			hook.RetrySchedule = append(hook.RetrySchedule, in.parseDuration("retry_schedule", wait))
-		}
-	}
-	return hook, in.err
+	return schedule
 }

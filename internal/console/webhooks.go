@@ -44,7 +44,7 @@ func (c *Console) webhookFromPath(v *visit) (webhookRow, error) {
 	}
 	i := slices.IndexFunc(rows, func(row webhookRow) bool { return row.ID == v.r.PathValue("id") })
 	if i < 0 {
-		return webhookRow{}, problem.NotFound("this webhook does not exist; it may have been removed")
+		return webhookRow{}, errNoWebhook
 	}
 	return rows[i], nil
 }
@@ -77,8 +77,6 @@ func (c *Console) revealSecret(v *visit) error {
 	return c.renderWebhooks(v, secret)
 }
 
-// refreshSecret redirects, since a reload must not refresh again: that would
-// retire the secret that receivers still hold.
 func (c *Console) refreshSecret(v *visit) error {
 	if _, err := c.admin.RefreshSecret(v.ctx, v.caller, v.env.ID); err != nil {
 		return err
@@ -93,7 +91,7 @@ type webhookPage struct {
 	Deliveries deliveryList
 }
 
-func (c *Console) showWebhook(v *visit) error { return c.renderWebhook(v, newForm(nil)) }
+func (c *Console) showWebhook(v *visit) error { return c.renderWebhook(v, v.form()) }
 
 // renderWebhook shows a webhook's settings, and over them whatever f holds.
 func (c *Console) renderWebhook(v *visit, f *form) error {
@@ -105,29 +103,31 @@ func (c *Console) renderWebhook(v *visit, f *form) error {
 	if err != nil {
 		return err
 	}
-	f.fill(webhookValues(hook.Webhook))
 	// An empty period would replay everything at one click.
 	f.fill(url.Values{"start": {c.now().UTC().Add(-time.Hour).Format(inputTime)}})
-	return c.render(v, "webhook", f.status(), webhookPage{Hook: hook, Panel: newWebhookPanel(f), Form: f, Deliveries: deliveries})
+	return c.render(v, "webhook", f.status(), webhookPage{Hook: hook, Panel: c.newWebhookPanel(v, f, hook.Webhook), Form: f, Deliveries: deliveries})
 }
 
 func (c *Console) showNewWebhook(v *visit) error {
 	if err := v.caller.NeedRole(settings.Admin); err != nil {
 		return err
 	}
-	return c.renderNewWebhook(v, newForm(nil))
+	return c.renderNewWebhook(v, v.form())
+}
+
+// blankWebhook is what the form for a new one starts with.
+func blankWebhook() settings.Webhook {
+	return settings.Webhook{Privacy: settings.Pseudonymous, Format: settings.FormatAuto, Schema: settings.SchemaNametag}
 }
 
 func (c *Console) renderNewWebhook(v *visit, f *form) error {
-	f.fill(webhookValues(settings.Webhook{Privacy: settings.Pseudonymous}))
-	panel := newWebhookPanel(f)
-	panel.New = true
-	return c.render(v, "webhook_new", f.status(), panel)
+	return c.render(v, "webhook_new", f.status(), c.newWebhookPanel(v, f, blankWebhook()))
 }
 
 func (c *Console) addWebhook(v *visit) error {
-	f := newForm(v.r.PostForm)
-	hook, err := readWebhook(f, f.text("id"))
+	f, hook := v.form(), blankWebhook()
+	err := f.save(c.bindWebhook(v, &hook))
+	hook.ID = f.text("id")
 	if err == nil {
 		hook.ID, err = c.admin.AddWebhook(v.ctx, v.caller, v.env.ID, hook)
 	}
@@ -142,13 +142,28 @@ func (c *Console) addWebhook(v *visit) error {
 	return v.redirect(v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is added, and is off. Enable it when you are ready to send events.", hook.ID))
 }
 
-func (c *Console) saveWebhook(v *visit) error {
-	f, id := newForm(v.r.PostForm), v.r.PathValue("id")
-	err := c.admin.EditWebhook(v.ctx, v.caller, v.env.ID, id, func(hook *settings.Webhook) (err error) {
-		*hook, err = readWebhook(f, id)
-		return err
+var errNoWebhook = problem.NotFound("this webhook does not exist; it may have been removed")
+
+// editWebhook saves an edit of the webhook that the address names, but asks
+// first if it weakens recovery.
+func (c *Console) editWebhook(v *visit, title, action string, edit func(*settings.Webhook) error) error {
+	id := v.r.PathValue("id")
+	err := c.confirmEdit(v, title, action, func(env *settings.Environment) error {
+		if hook := env.Webhook(id); hook != nil {
+			return edit(hook)
+		}
+		return errNoWebhook
 	})
-	if f.refuse(err) {
+	if err != nil {
+		return err
+	}
+	return c.admin.EditWebhook(v.ctx, v.caller, v.env.ID, id, edit)
+}
+
+func (c *Console) saveWebhook(v *visit) error {
+	f, id := v.form(), v.r.PathValue("id")
+	err := c.editWebhook(v, "Save "+id+"?", "Save the webhook", func(hook *settings.Webhook) error { return f.save(c.bindWebhook(v, hook)) })
+	if f.refuseItem(err) {
 		return c.renderWebhook(v, f)
 	}
 	return v.conclude(err, v.env.Path("webhooks", id), "The webhook is saved.")
@@ -156,11 +171,11 @@ func (c *Console) saveWebhook(v *visit) error {
 
 func (c *Console) switchWebhook(v *visit) error {
 	id, on := v.r.PathValue("id"), v.posted("enabled") != ""
-	err := c.admin.EditWebhook(v.ctx, v.caller, v.env.ID, id, func(hook *settings.Webhook) error {
+	err := c.editWebhook(v, "Disable "+id+"?", "Disable the webhook", func(hook *settings.Webhook) error {
 		hook.Enabled = on
 		return nil
 	})
-	if f := newForm(nil); f.refuse(err) {
+	if f := newForm(nil); f.refuseItem(err) {
 		return c.renderWebhook(v, f)
 	}
 	if on {
@@ -178,7 +193,7 @@ func (c *Console) testWebhook(v *visit) error {
 }
 
 func (c *Console) replayWebhook(v *visit) error {
-	f, id := newForm(v.r.PostForm), v.r.PathValue("id")
+	f, id := v.form(), v.r.PathValue("id")
 	in := f.reader()
 	start, end := in.period()
 	err := in.err
@@ -193,6 +208,12 @@ func (c *Console) replayWebhook(v *visit) error {
 
 func (c *Console) removeWebhook(v *visit) error {
 	id := v.r.PathValue("id")
-	err := c.admin.RemoveWebhook(v.ctx, v.caller, v.env.ID, id)
+	err := c.confirmEdit(v, "Remove "+id+"?", "Remove the webhook", func(env *settings.Environment) error {
+		env.Webhooks = slices.DeleteFunc(env.Webhooks, func(hook settings.Webhook) bool { return hook.ID == id })
+		return nil
+	})
+	if err == nil {
+		err = c.admin.RemoveWebhook(v.ctx, v.caller, v.env.ID, id)
+	}
 	return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is removed.", id))
 }

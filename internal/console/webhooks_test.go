@@ -55,8 +55,8 @@ func TestTheFormHoldsEverySetting(t *testing.T) {
 	if hook := s.stored().Webhooks[0]; len(hook.RetrySchedule) != 0 || hook.Ordered {
 		t.Errorf("got the schedule %v and ordered %t", hook.RetrySchedule, hook.Ordered)
 	}
-	panel.press("Save", "url", egress.ReceiverURL).refused("authorization_header", settings.Masked, "enter it again")
-	panel.press("Remove the webhook").says("No webhooks yet")
+	panel.press("Save", "url", egress.ReceiverURL).refused("authorization_header", "", "enter it again")
+	panel.press("Remove").says("not sent: 0 events").press("Remove the webhook").says("No webhooks yet")
 }
 
 func TestARefusedWebhookKeepsWhatWasTyped(t *testing.T) {

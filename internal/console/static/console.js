@@ -6,9 +6,12 @@ const REFRESH_MS = 2000;
 
 async function fetchPage(address) {
   const reply = await fetch(address, { headers: { "Lanyard-Refresh": "1" } });
-  if (reply.redirected) location.assign(address); // the session has ended
-  if (reply.redirected || !reply.ok) throw new Error(reply.statusText);
-  return new DOMParser().parseFromString(await reply.text(), "text/html");
+  // The page stays when its session ends, since it may hold a draft.
+  if (reply.redirected || !reply.ok) throw new Error(reply.statusText, { cause: reply.redirected && "Signed out" });
+  const fresh = new DOMParser().parseFromString(await reply.text(), "text/html");
+  // Each page has a token of its own, which alone is no reason to swap a region.
+  for (const token of all("[name=once]", fresh)) token.value = document.querySelector("[name=once]").value;
+  return fresh;
 }
 
 // The regions marked data-late were too slow for the page; the link leads to them.
@@ -44,7 +47,7 @@ function watch(toggle) {
       await new Promise((resume) => setTimeout(resume, wait));
       if (paused || document.hidden) continue;
       const start = performance.now();
-      await refresh().catch(() => show("offline", "Offline"));
+      await refresh().catch((error) => show("offline", error.cause || "Offline"));
       // A page that is costly to make is asked for less often.
       wait = Math.max(REFRESH_MS, 10 * (performance.now() - start));
     }
@@ -77,7 +80,7 @@ function hintFormat(output) {
   const form = output.closest("form");
   let latest;
   async function ask() {
-    const body = new URLSearchParams(["csrf", "url", "format"].map((name) => [name, form.elements[name].value]));
+    const body = new URLSearchParams(["url", "format"].map((name) => [name, form.elements[name].value]));
     const asked = (latest = fetch(output.dataset.formatHint, { method: "POST", body })
       .then((reply) => (reply.ok && !reply.redirected ? reply.text() : ""), () => ""));
     const text = await asked;
@@ -93,7 +96,8 @@ function hintFormat(output) {
 }
 
 // The recovery event stands alone: ticking either kind disables the other. Its
-// receiver needs the whole question, so it also brings its default profile.
+// receiver needs the whole question, so it also brings its default profile, until
+// it is unticked again.
 function keepApart(section) {
   const boxes = all("[type=checkbox]", section);
   const recovers = (box) => box.value === "recover";
@@ -102,8 +106,12 @@ function keepApart(section) {
       box.disabled = !box.checked && boxes.some((other) => other.checked && recovers(other) !== recovers(box));
     }
   }
+  let profile;
   section.addEventListener("change", ({ target }) => {
-    if (recovers(target)) target.form.elements.privacy.value = target.checked ? "full" : "pseudonymous";
+    const privacy = target.form.elements.privacy;
+    if (recovers(target) && target.checked) [profile, privacy.value] = [privacy.value, "full"];
+    // A logging webhook must not inherit full from a recovery webhook.
+    else if (recovers(target) && privacy.value === "full") privacy.value = profile ?? "pseudonymous";
     update();
   });
   update();
@@ -113,12 +121,21 @@ function offerFill(button) {
   button.hidden = false;
   button.addEventListener("click", () => {
     const input = button.form.elements[button.dataset.fill];
+    input.closest("details")?.setAttribute("open", "");
     input.value = button.value;
     input.dispatchEvent(new Event("input"));
     input.focus();
   });
 }
 
+// fit folds the sidebar's groups, from the last, until it needs no scrolling.
+function fit(sidebar) {
+  for (const group of all(".group", sidebar).reverse()) {
+    if (sidebar.scrollHeight > sidebar.clientHeight && !group.querySelector("[aria-current]")) group.open = false;
+  }
+}
+
+all(".sidebar").forEach(fit);
 all(".live").forEach(watch);
 all("[data-fetch]").forEach(fetchLate);
 all("[data-copy]").forEach(offerCopy);
@@ -127,5 +144,5 @@ all("[data-apart]").forEach(keepApart);
 all("[data-fill]").forEach(offerFill);
 
 const refused = document.querySelector('[aria-invalid="true"]');
-refused?.closest("details")?.setAttribute("open", "");
+for (const details of all('details:has([aria-invalid="true"])')) details.open = true;
 refused?.focus();
