@@ -18,7 +18,12 @@ var (
 	ErrMissing = errors.New("the event lacks a field")
 
 	// ErrTooCostly ends a run that went past the cost limit.
-	ErrTooCostly = errors.New("the expression ran too long; use fewer or shorter loops")
+	ErrTooCostly = errors.New("the expression ran too long; use fewer or shorter loops, and build less text")
+
+	// ErrUnavailable is wrapped by the error of a run that could not read a list.
+	ErrUnavailable = errors.New("a list could not be read from the store")
+
+	errNull = fmt.Errorf("%w: its value is null; compare it with null first", ErrMissing)
 )
 
 // SyntaxError says why an expression was refused, and where.

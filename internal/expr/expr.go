@@ -3,8 +3,9 @@
 //
 // An expression sees the variables event and now. The event is read lazily from
 // its JSON bytes, so an expression pays only for the objects it looks into.
-// Every run has a cost limit and ends with its context, and no error quotes a
-// value of the event: errors end up in logs and in stored decisions.
+// Every run ends with its context, and has a cost limit against which each call
+// is charged before it is made. Costly runs take turns by environment. No error
+// quotes a value of the event: errors end up in logs and in stored decisions.
 //
 // Compiled expressions are safe for concurrent use.
 package expr
@@ -91,6 +92,8 @@ type Document struct {
 	// Now is the value of the variable now. Left zero, it becomes the time at
 	// which an expression first asks.
 	Now time.Time
+	// Scope is the environment in which the expressions run.
+	Scope Scope
 
 	root node
 }

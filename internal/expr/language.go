@@ -22,9 +22,10 @@ const maxSource = 16 << 10
 // eventEnv is the language of filters and detection rules. The extensions are
 // pinned, so that a library upgrade cannot change what a saved rule means.
 var eventEnv = sync.OnceValue(func() *cel.Env {
-	return must(cel.NewEnv(
+	return must(cel.NewEnv(append(mixedArithmetic(),
 		cel.Variable("event", cel.MapType(cel.StringType, cel.DynType)),
 		cel.Variable("now", cel.TimestampType),
+		lateBound("listed", cel.BoolType, cel.StringType, cel.StringType),
 		cel.CrossTypeNumericComparisons(true),
 		cel.OptionalTypes(cel.OptionalTypesVersion(2)),
 		ext.Strings(ext.StringsVersion(5)),
@@ -33,8 +34,13 @@ var eventEnv = sync.OnceValue(func() *cel.Env {
 		cel.Macros(cel.GlobalMacro("duration", 1, expandDays)),
 		cel.ASTValidators(cel.ValidateDurationLiterals(), cel.ValidateTimestampLiterals(), cel.ValidateRegexLiterals()),
 		cel.ParserExpressionSizeLimit(maxSource),
-	))
+	)...))
 })
+
+// lateBound declares a function that each run binds for itself.
+func lateBound(name string, result *cel.Type, args ...*cel.Type) cel.EnvOption {
+	return cel.Function(name, cel.Overload(name, args, result, cel.LateFunctionBinding()))
+}
 
 // must panics on a mistake in this package's own declarations.
 func must(env *cel.Env, err error) *cel.Env {

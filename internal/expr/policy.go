@@ -31,13 +31,9 @@ type Names struct {
 }
 
 var policyEnv = sync.OnceValue(func() *cel.Env {
-	declare := func(name string, result *cel.Type, args ...*cel.Type) cel.EnvOption {
-		return cel.Function(name, cel.Overload(name, args, result, cel.LateFunctionBinding()))
-	}
 	return must(eventEnv().Extend(
-		declare("alerts", cel.IntType, cel.StringType, cel.DurationType),
-		declare("recoveries", cel.IntType, cel.DurationType),
-		declare("listed", cel.BoolType, cel.StringType, cel.StringType),
+		lateBound("alerts", cel.IntType, cel.StringType, cel.DurationType),
+		lateBound("recoveries", cel.IntType, cel.DurationType),
 	))
 })
 
@@ -56,8 +52,10 @@ func CompilePolicy(src string, known Names) (*Policy, error) {
 	if err := p.checkNames("alerts", "detection rule", known.Rules); err != nil {
 		return nil, err
 	}
-	if err := p.checkNames("listed", "list", known.Lists); err != nil {
-		return nil, err
+	for _, function := range []string{"listed", "person_listed"} {
+		if err := p.checkNames(function, "list", known.Lists); err != nil {
+			return nil, err
+		}
 	}
 	return &Policy{p}, nil
 }
@@ -79,7 +77,7 @@ func (p *program) checkNames(function, kind string, known []string) error {
 // Eval runs the condition. It asks facts only for what the result depends on.
 func (p *Policy) Eval(ctx context.Context, doc *Document, facts Facts) (bool, error) {
 	// CEL has checked the arguments' types before it calls any of these.
-	vars, err := cel.FunctionVars((*variables)(doc), map[string]cel.LateBoundFunction{
+	return truth(p.program.runWith(ctx, doc, map[string]cel.LateBoundFunction{
 		"alerts": func(_ string, args ...ref.Val) ref.Val {
 			return count(args[1], func(window time.Duration) (int, error) {
 				return facts.Alerts(ctx, string(args[0].(types.String)), window)
@@ -89,17 +87,9 @@ func (p *Policy) Eval(ctx context.Context, doc *Document, facts Facts) (bool, er
 			return count(args[0], func(window time.Duration) (int, error) { return facts.Recoveries(ctx, window) })
 		},
 		"listed": func(_ string, args ...ref.Val) ref.Val {
-			listed, err := facts.Listed(string(args[0].(types.String)), string(args[1].(types.String)))
-			if err != nil {
-				return fail(err)
-			}
-			return types.Bool(listed)
+			return boolOrFailure(facts.Listed(string(args[0].(types.String)), string(args[1].(types.String))))
 		},
-	})
-	if err != nil {
-		return false, fmt.Errorf("bind the policy's functions: %w", err)
-	}
-	return truth(p.program.runWith(ctx, vars))
+	}))
 }
 
 func count(window ref.Val, within func(time.Duration) (int, error)) ref.Val {

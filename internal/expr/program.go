@@ -2,31 +2,31 @@ package expr
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	"cel.dev/cel-go/cel"
-	"cel.dev/cel-go/common/operators"
+	"cel.dev/cel-go/common/ast"
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
-	"cel.dev/cel-go/common/types/traits"
 )
 
-const (
-	// costLimit is in CEL's units, about one per operation. It lets an
-	// expression search the largest event several times over.
-	costLimit = 1_000_000
-
-	// interruptEvery is the number of loop steps between looks at the context.
-	interruptEvery = 32
-)
+// interruptEvery is the number of loop steps between looks at the context.
+const interruptEvery = 32
 
 // program is a checked expression, ready to run.
 type program struct {
 	source string
+	env    *cel.Env
 	ast    *cel.Ast
-	cel    cel.Program
+	// quick and full differ only in their cost limits.
+	quick cel.Program
+	full  func() (cel.Program, error)
+	// readsLists tells that it calls listed().
+	readsLists bool
 }
 
 // compile checks src, whose result must be of one of the given types or known
@@ -35,37 +35,76 @@ func compile(env *cel.Env, src, want string, results ...*cel.Type) (*program, er
 	if strings.TrimSpace(src) == "" {
 		return nil, &SyntaxError{Line: 1, Column: 1, Message: "the expression is empty; write one that gives " + want}
 	}
-	ast, issues := env.Compile(src)
+	checked, issues := env.Compile(src)
 	if issues.Err() != nil {
 		first := issues.Errors()[0]
 		return nil, syntaxError(first.Location, first.Message)
 	}
-	if out := ast.OutputType(); out.Kind() != types.DynKind && !slices.ContainsFunc(results, out.IsExactType) {
+	if out := checked.OutputType(); out.Kind() != types.DynKind && !slices.ContainsFunc(results, out.IsExactType) {
 		return nil, &SyntaxError{Line: 1, Column: 1, Message: fmt.Sprintf("the expression gives %s; it must give %s", out, want)}
 	}
-	if err := checkTimeZones(ast); err != nil {
+	if err := checkTimeZones(checked); err != nil {
 		return nil, err
 	}
-	prg, err := env.Program(ast,
-		cel.EvalOptions(cel.OptOptimize),
-		cel.CostTracking(joinCost{}),
-		cel.CostLimit(costLimit),
-		cel.InterruptCheckFrequency(interruptEvery))
-	if err != nil {
+	readsLists := slices.ContainsFunc(descendants(checked, ast.CallKind), ast.FunctionMatcher("listed"))
+	return program{source: src, env: env, ast: checked, readsLists: readsLists}.plan(cel.OptOptimize)
+}
+
+// plan returns a copy of the program that runs under the given options.
+func (p program) plan(options ...cel.EvalOption) (*program, error) {
+	within := func(limit uint64) (cel.Program, error) {
+		return p.env.Program(p.ast,
+			cel.EvalOptions(options...),
+			cel.CustomDecoratorV2(chargeFirst(p.env, p.ast)),
+			cel.CostTracking(callCost{}),
+			cel.CostLimit(limit),
+			cel.InterruptCheckFrequency(interruptEvery))
+	}
+	var err error
+	if p.quick, err = within(quickLimit); err != nil {
 		return nil, &SyntaxError{Line: 1, Column: 1, Message: err.Error()}
 	}
-	return &program{source: src, ast: ast, cel: prg}, nil
+	p.full = sync.OnceValues(func() (cel.Program, error) { return within(costLimit) })
+	return &p, nil
 }
 
+// run runs a filter or a detection rule.
 func (p *program) run(ctx context.Context, doc *Document) (ref.Val, error) {
-	return p.runWith(ctx, (*variables)(doc))
+	if !p.readsLists {
+		return p.runWith(ctx, doc, nil)
+	}
+	return p.runWith(ctx, doc, map[string]cel.LateBoundFunction{"listed": bindListed(ctx, doc.Scope.Lists)})
 }
 
-func (p *program) runWith(ctx context.Context, vars cel.Activation) (ref.Val, error) {
+// runWith tries a run within the quick limit. One that needs more starts again
+// when its environment has its turn.
+func (p *program) runWith(ctx context.Context, doc *Document, functions map[string]cel.LateBoundFunction) (out ref.Val, err error) {
+	var vars cel.Activation = (*variables)(doc)
+	if functions != nil {
+		if vars, err = cel.FunctionVars(vars, functions); err != nil {
+			return nil, fmt.Errorf("bind the expression's functions: %w", err)
+		}
+	}
+	if out, err = p.eval(ctx, p.quick, vars); !errors.Is(err, ErrTooCostly) || doc.Scope.Quick {
+		return out, err
+	}
+	full, err := p.full()
+	if err != nil {
+		return nil, err
+	}
+	leave, err := costlyRuns.enter(ctx, doc.Scope.Env)
+	if err != nil {
+		return nil, err
+	}
+	defer leave()
+	return p.eval(ctx, full, vars)
+}
+
+func (p *program) eval(ctx context.Context, planned cel.Program, vars cel.Activation) (ref.Val, error) {
 	if ctx.Err() != nil {
 		return nil, stopped(ctx)
 	}
-	out, _, err := p.cel.ContextEval(ctx, vars)
+	out, _, err := planned.ContextEval(ctx, vars)
 	if err != nil {
 		return nil, p.explain(ctx, err)
 	}
@@ -85,18 +124,4 @@ func truth(out ref.Val, err error) (bool, error) {
 		return false, wrongResult(out, "true or false")
 	}
 	return bool(b), nil
-}
-
-// joinCost charges + by the size of its result. CEL charges a single unit when
-// the operands' types are known only at run time, as an event's are, so a value
-// could double itself to gigabytes within the limit.
-type joinCost struct{}
-
-func (joinCost) CallCost(function, overload string, _ []ref.Val, result ref.Val) *uint64 {
-	sized, ok := result.(traits.Sizer)
-	if !ok || function != operators.Add || overload != "" {
-		return nil
-	}
-	size, _ := sized.Size().(types.Int)
-	return new(1 + uint64(size)/10)
 }
