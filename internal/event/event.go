@@ -69,6 +69,9 @@ const (
 	Whole   Reduction = iota
 	Expired           // by retention
 	Erased            // by an erasure
+	// Stub is what retention leaves of an event behind one that must stay. It has
+	// no body, and readers never see it.
+	Stub
 )
 
 // Event is one entry of an environment's log. Readers share stored events, so

@@ -53,6 +53,9 @@ func (tx *Tx) rewrite(head logHead, ev event.Event, removal *postingRemoval) err
 	}
 	had := splitTerms(nil, old.terms)
 	ev.Type, ev.Via = old.kind, event.Via(old.via)
+	if ev.Reduced == event.Stub {
+		ev.Type = stubType
+	}
 	ev.Terms = slices.DeleteFunc(slices.Clone(ev.Terms), func(t keyring.Term) bool { return !slices.Contains(had, t) })
 	if !slices.Contains(had, ev.Repeat) {
 		ev.Repeat = keyring.Term{}
@@ -60,8 +63,8 @@ func (tx *Tx) rewrite(head logHead, ev event.Event, removal *postingRemoval) err
 	removal.remove(ev.Seq, slices.DeleteFunc(had, ev.HasTerm))
 
 	row := sealEvent(tx.store.keys, head.env, &ev)
-	return tx.exec("UPDATE events SET reduced = ?, due = ?, terms = ?, origin = ?, payload = ? WHERE log = ? AND seq = ?",
-		row.reduced, row.due, row.terms, old.firstTag(), row.payload, head.id, ev.Seq)
+	return tx.exec("UPDATE events SET type = ?, reduced = ?, due = ?, terms = ?, origin = ?, payload = ? WHERE log = ? AND seq = ?",
+		row.kind, row.reduced, row.due, row.terms, old.firstTag(), row.payload, head.id, ev.Seq)
 }
 
 // Drop removes a log's events through a position, with their deliveries. The
