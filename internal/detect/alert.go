@@ -1,11 +1,14 @@
 package detect
 
 import (
+	"encoding/binary"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+	"github.com/oklog/ulid/v2"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -74,10 +77,32 @@ func (f *finding) alert(keys *keyring.Keyring) Alert {
 	if n := f.by.Needs(); n > 1 {
 		a.Count, a.Window = n, f.by.Window
 	}
-	for _, s := range f.evidence() {
-		a.Evidence = append(a.Evidence, s.event.String())
-	}
+	a.Evidence = f.evidenceIDs()
 	return a
+}
+
+func (f *finding) evidenceIDs() (ids []string) {
+	for _, s := range f.evidence() {
+		ids = append(ids, s.event.String())
+	}
+	return ids
+}
+
+// id is the same whoever finds the alert, so a decision can name one that is not
+// stored yet. Like any event's, it is a ULID.
+func (f *finding) id(keys *keyring.Keyring) string {
+	id, _ := ulid.Parse(f.trigger.ID) // every id comes from event.NewID
+	hash := keys.TermOf("alert id", f.by.Name, slices.Concat(id[:], f.keys[0][:], binary.AppendVarint(nil, int64(f.end))))
+	copy(id[6:], hash[:])
+	return id.String()
+}
+
+// effectiveAt makes an alert history if its trigger is.
+func (f *finding) effectiveAt() time.Time {
+	if !f.trigger.Imported() {
+		return time.Time{}
+	}
+	return min(max(f.end, microsOf(f.trigger.EffectiveAt)), microsOf(f.trigger.ReceivedAt)).time()
 }
 
 // index makes a finding's event one that the rules find by its keys, and that a

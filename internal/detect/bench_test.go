@@ -69,13 +69,11 @@ func BenchmarkQuestion(b *testing.B) {
 				s.post(times(1000, func(int) string { return string(load.Share(nil)) })...)
 			}
 			for b.Loop() {
-				who := s.person("sam", "a")
+				who := s.person("sam", "a", lastHour())
 				alerts, err := s.service.Alerts(b.Context(), s.env, who, "fraud_rejection", lastHour())
 				s.check(err)
-				recoveries, err := s.service.Recoveries(b.Context(), s.env, who, lastHour())
-				s.check(err)
-				if alerts != 1 || recoveries != 1 {
-					b.Fatalf("%d alerts and %d recoveries, want one of each", alerts, recoveries)
+				if recoveries := who.Recoveries(lastHour().Since); len(alerts) != 1 || recoveries != 1 {
+					b.Fatalf("%d alerts and %d recoveries, want one of each", len(alerts), recoveries)
 				}
 			}
 		})

@@ -40,7 +40,7 @@ func newCache(budget int, complete micros) *cache {
 // fromNow is the completeness of a cache that starts empty in the middle of a log.
 func fromNow() micros { return microsOf(time.Now()) + clockSlack }
 
-// window returns the windowKey's window, and makes one with the given room if need be.
+// window returns the key's window, and makes one with the given room if need be.
 func (c *cache) window(s windowKey, room int) *window {
 	if w := c.windows[s]; w != nil {
 		w.used = true

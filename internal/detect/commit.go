@@ -57,6 +57,7 @@ func (r *reader) drafts(findings []finding, notices []Alert) ([]*event.Event, er
 		if err != nil {
 			return nil, err
 		}
+		draft.ID, draft.EffectiveAt = f.id(keys), f.effectiveAt()
 		f.index(keys, draft)
 		drafts = append(drafts, draft)
 	}

@@ -25,8 +25,11 @@ type engine struct {
 	only *rule.Rule
 	// alertsThrough, if set, hides the alerts after that position.
 	alertsThrough int64
+	// strict makes a damaged event an error.
+	strict bool
 
-	found []finding
+	found        []finding
+	placeholders placeholders
 	// The rest is scratch space.
 	facts rule.Facts
 	hits  []hit
@@ -48,7 +51,13 @@ func (e *engine) read(ctx context.Context, events []*event.Event) ([]finding, er
 	e.found, e.hits = nil, e.hits[:0]
 	defer func() { clear(e.hits) }() // they would keep the bodies in memory
 	for _, ev := range events {
-		e.hits = e.appendHits(e.hits, ev)
+		var err error
+		if e.hits, err = e.appendHits(e.hits, ev); err != nil {
+			return nil, err
+		}
+	}
+	if err := e.startPlaceholders(ctx, e.hits); err != nil {
+		return nil, err
 	}
 	if err := e.prefetch(ctx, e.hits); err != nil {
 		return nil, err
@@ -82,7 +91,11 @@ func (e *engine) add(h *hit, focus micros) {
 	w := e.window(h)
 	e.cache.change(w, func() {
 		w.add(h.seen, h.length(), focus)
-		w.addAlias(h.alias)
+		for _, alias := range h.aliases {
+			if alias != h.key {
+				w.addAlias(alias)
+			}
+		}
 	})
 }
 
@@ -90,7 +103,10 @@ func (e *engine) add(h *hit, focus micros) {
 // could change that verdict.
 func (e *engine) evaluate(ctx context.Context, h *hit) error {
 	for {
-		group := e.group(h)
+		group, err := e.group(ctx, h)
+		if err != nil || len(group) == 0 {
+			return err
+		}
 		if err := e.loadAlerts(ctx, group); err != nil {
 			return err
 		}
@@ -107,15 +123,28 @@ func (e *engine) evaluate(ctx context.Context, h *hit) error {
 	}
 }
 
-// group returns the hit, then the same under each other key of its person.
-func (e *engine) group(h *hit) []*hit {
+// group returns the hit, then the same under each other key of its person. A
+// placeholder is nobody's key, so a hit under one has no group.
+func (e *engine) group(ctx context.Context, h *hit) ([]*hit, error) {
+	if h.mayBeShared && e.placeholders.has(h, h.key) {
+		return nil, nil
+	}
 	group := []*hit{h}
-	if h.rule.PerPerson() {
-		for _, alias := range e.window(h).aliases {
+	if !h.rule.PerPerson() {
+		return group, nil
+	}
+	aliases := e.window(h).aliases
+	if h.rule == rule.RepeatedRejections {
+		if err := e.findPlaceholders(ctx, aliases); err != nil {
+			return nil, err
+		}
+	}
+	for _, alias := range aliases {
+		if !e.placeholders.has(h, alias) {
 			group = append(group, h.under(h.rule, alias))
 		}
 	}
-	return group
+	return group, nil
 }
 
 // verdict judges the first hit of a group by what is in memory. It stands only if

@@ -3,7 +3,7 @@ package detect
 import (
 	"cmp"
 	"encoding/binary"
-	"time"
+	"fmt"
 
 	"github.com/oklog/ulid/v2"
 
@@ -21,8 +21,10 @@ type hit struct {
 	// at is the event's own time.
 	at   micros
 	seen occurrence
-	// alias is the other key that the event gives the same person, if any.
-	alias keyring.Term
+	// aliases are all the keys that the event gives its person, if the rule is
+	// keyed by one. mayBeShared is set if this hit's key could be a placeholder.
+	aliases     []keyring.Term
+	mayBeShared bool
 }
 
 // length returns the hit's window.
@@ -47,21 +49,17 @@ func (h hit) under(id rule.ID, key keyring.Term) *hit {
 	return &h
 }
 
-// ownTime returns the time on which an event's windows run.
-func ownTime(ev *event.Event, f *rule.Facts) time.Time {
-	if f.Time.IsZero() {
-		return ev.ReceivedAt
-	}
-	return f.Time
-}
-
-// appendHits appends those of an event's marks whose rule is on.
-func (e *engine) appendHits(hits []hit, ev *event.Event) []hit {
+// appendHits appends those of an event's marks whose rule is on. Facts of a newer
+// version stop the engine, since passing over them would lose their alerts for good.
+func (e *engine) appendHits(hits []hit, ev *event.Event) ([]hit, error) {
 	f := &e.facts
-	if ev.Type == event.TypeAlert || !f.Decode(ev.Facts) {
-		return hits
+	if ev.Type == event.TypeAlert || len(ev.Facts) == 0 {
+		return hits, nil
 	}
-	at := microsOf(ownTime(ev, f))
+	if err := f.Read(ev.Facts); err != nil {
+		return nil, fmt.Errorf("event %s: %w", ev.ID, err)
+	}
+	at, aliases := microsOf(f.TimeOf(ev)), personKeys(f)
 	eventID, _ := ulid.Parse(ev.ID) // every id comes from event.NewID
 	for _, m := range f.Marks {
 		id := m.Rule
@@ -73,10 +71,10 @@ func (e *engine) appendHits(hits []hit, ev *event.Event) []hit {
 			continue
 		}
 		h := hit{windowKey: windowKey{m.Rule, m.Key}, by: r, ev: ev, at: at}
-		h.seen = occurrence{about: cmp.Or(f.Request, f.Subject, f.Account), first: at, last: at, event: eventID}
+		h.seen = occurrence{about: cmp.Or(f.Request, f.Subject, f.AnyAccount()), first: at, last: at, event: eventID}
 		switch {
 		case id == rule.SharedAddress:
-			h.seen.item, h.seen.account = short(f.Subject), short(f.Account)
+			h.seen.item, h.seen.account = short(f.Subject), short(f.AnyAccount())
 		case m.Item != 0:
 			h.seen.item = m.Item
 		case ev.Type == event.TypeRequest && !f.Request.IsZero():
@@ -85,13 +83,22 @@ func (e *engine) appendHits(hits []hit, ev *event.Event) []hit {
 			h.seen.item = uint64(ev.Seq)
 		}
 		if id.PerPerson() {
-			if h.alias = f.Subject; h.alias == m.Key {
-				h.alias = f.Account
-			}
+			h.aliases, h.mayBeShared = aliases, m.Key != f.Subject && m.Key != f.Account
 		}
 		hits = append(hits, h)
 	}
-	return hits
+	return hits, nil
+}
+
+// personKeys returns the keys of the one rule keyed by person that an event of its
+// type can count for.
+func personKeys(f *rule.Facts) (keys []keyring.Term) {
+	for _, m := range f.Marks {
+		if m.Rule.PerPerson() {
+			keys = append(keys, m.Key)
+		}
+	}
+	return keys
 }
 
 // short is enough of a term to tell apart the few things under one key.

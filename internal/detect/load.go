@@ -84,16 +84,18 @@ func (e *engine) loadAlerts(ctx context.Context, hits []*hit) error {
 	}
 	var facts rule.Facts
 	for _, l := range planLookups(gaps) {
-		q := l.query(e.alertsThrough)
+		q := l.query(e.alertsThrough, e.strict)
 		for _, h := range l.hits {
 			e.window(h).alertsKnown = l.since
 			q.AnyOf = append(q.AnyOf, alertTerm(e.store.Keys(), h.by.Name, h.key))
 		}
 		for alert, err := range e.store.Events(ctx, e.env, q) {
+			if err == nil {
+				err = facts.Read(alert.Facts)
+			}
 			if err != nil {
 				return err
 			}
-			facts.Decode(alert.Facts)
 			for _, m := range facts.Marks {
 				if h := l.hits[windowKey{m.Rule, m.Key}]; h != nil {
 					w := e.window(h)
@@ -109,7 +111,7 @@ func (e *engine) loadAlerts(ctx context.Context, hits []*hit) error {
 func (e *engine) loadOccurrences(ctx context.Context, gaps []gap, through int64) error {
 	var past []hit
 	for _, l := range planLookups(gaps) {
-		q := l.query(through)
+		q := l.query(through, e.strict)
 		for _, h := range l.hits {
 			w := e.window(h)
 			e.cache.change(w, func() { w.restart(l.since) })
@@ -119,10 +121,12 @@ func (e *engine) loadOccurrences(ctx context.Context, gaps []gap, through int64)
 			continue // to the store, that would mean no bound
 		}
 		for ev, err := range e.store.Events(ctx, e.env, q) {
+			if err == nil {
+				past, err = e.appendHits(past[:0], ev)
+			}
 			if err != nil {
 				return err
 			}
-			past = e.appendHits(past[:0], ev)
 			for i := range past {
 				if h := l.hits[past[i].windowKey]; h != nil {
 					e.add(&past[i], h.at)
@@ -139,8 +143,8 @@ type lookup struct {
 	hits  map[windowKey]*hit
 }
 
-func (l *lookup) query(through int64) store.Query {
-	q := store.Query{Through: through, Oldest: true}
+func (l *lookup) query(through int64, strict bool) store.Query {
+	q := store.Query{Through: through, Oldest: true, Strict: strict}
 	if start := l.since - clockSlack; start > 0 {
 		q.Start = start.time()
 	}

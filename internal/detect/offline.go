@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
@@ -26,6 +27,11 @@ const maxPendingBytes = 4 << 20
 // and its memory is bounded too. That store holds no bodies, only the facts and
 // the caller's ids, under a key that is never written down.
 type Offline struct {
+	// UnreadableTimes counts the events whose own time could not be read, and
+	// which therefore counted at the time of their arrival.
+	UnreadableTimes int
+	unreadableTime  keyring.Term
+
 	dir    string
 	env    *settings.Environment
 	engine engine
@@ -66,7 +72,7 @@ func OpenOffline(ctx context.Context, env *settings.Environment, emit func(alert
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
-	o := &Offline{dir: dir, env: env, emit: emit}
+	o := &Offline{dir: dir, env: env, emit: emit, unreadableTime: rule.UnreadableTimeTerm(st.Keys())}
 	o.engine = engine{store: st, env: env.ID, rules: rules, cache: newCache(defaultBudget, farPast)}
 	// The store gets none of the environment's secrets.
 	if err := st.Update(ctx, func(tx *store.Tx) error { return tx.PutEnvironment(&settings.Environment{ID: env.ID}) }); err != nil {
@@ -83,7 +89,11 @@ func (o *Offline) Add(ctx context.Context, in Input) error {
 		return err
 	}
 	facts := &o.engine.facts
-	if !facts.Decode(prepared.Facts) || len(facts.Marks) == 0 {
+	if prepared.HasTerm(o.unreadableTime) {
+		o.UnreadableTimes++
+	}
+	// A request without marks can still show that a name is a placeholder.
+	if !facts.Decode(prepared.Facts) || len(facts.Marks)+len(facts.Aliases) == 0 {
 		return nil
 	}
 	if facts.Time.IsZero() {
@@ -91,7 +101,7 @@ func (o *Offline) Add(ctx context.Context, in Input) error {
 		prepared.Facts = facts.Encode()
 	}
 	o.drafts, o.bodies, o.bytes = append(o.drafts, prepared), append(o.bodies, prepared.Body), o.bytes+len(prepared.Body)
-	prepared.Body, prepared.Terms = []byte(in.ID), nil
+	prepared.Body, prepared.Terms = []byte(in.ID), slices.Clone(facts.Aliases)
 	for _, m := range facts.Marks {
 		prepared.Terms = event.AddTerms(prepared.Terms, eventsTerm(o.engine.store.Keys(), windowKey{m.Rule, m.Key}))
 	}

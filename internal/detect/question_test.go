@@ -7,6 +7,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/detect"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
@@ -14,26 +15,35 @@ import (
 
 func lastHour() detect.Span { return detect.Span{Since: time.Now().Add(-time.Hour)} }
 
-func (s *site) person(subject, externalID string) *detect.Person {
+func (s *site) person(subject, externalID string, span detect.Span) *person.History {
 	s.t.Helper()
 	s.check(s.store.Sync(s.t.Context()))
-	who, err := s.service.Person(s.t.Context(), s.env, s.draft(event.ViaHooks, recovery(subject, externalID, 0)))
+	var before int64
+	if span.Through > 0 {
+		before = span.Through + 1
+	}
+	question := s.draft(event.ViaHooks, recovery(subject, externalID, 0))
+	fields := event.Fields{Subject: subject, Recovery: event.Recovery{ExternalID: externalID}}
+	who, err := person.Load(s.t.Context(), s.store, s.env.ID, person.Question{Event: question, Fields: &fields, Before: before})
 	s.check(err)
 	return who
 }
 
 func (s *site) alertsAbout(subject, externalID, rule string, span detect.Span) int {
 	s.t.Helper()
-	n, err := s.service.Alerts(s.t.Context(), s.env, s.person(subject, externalID), rule, span)
+	return len(s.alertRefs(subject, externalID, rule, span))
+}
+
+func (s *site) alertRefs(subject, externalID, rule string, span detect.Span) []detect.AlertRef {
+	s.t.Helper()
+	alerts, err := s.service.Alerts(s.t.Context(), s.env, s.person(subject, externalID, span), rule, span)
 	s.check(err)
-	return n
+	return alerts
 }
 
 func (s *site) recoveries(subject, externalID string, span detect.Span) int {
 	s.t.Helper()
-	n, err := s.service.Recoveries(s.t.Context(), s.env, s.person(subject, externalID), span)
-	s.check(err)
-	return n
+	return s.person(subject, externalID, span).Recoveries(span.Since)
 }
 
 // bothWays runs a check before the reader has seen the log, and again after.
@@ -138,8 +148,8 @@ func TestABurstUnderAnotherNameOfTheAccountIsAboutThePerson(t *testing.T) {
 		if n := s.alertsAbout("", "id", "recovery_burst", lastHour()); n != 1 {
 			t.Errorf("%s: %d bursts, want 1", when, n)
 		}
-		if n := s.alertsAbout("", "id", "agent", lastHour()); n != 0 {
-			t.Errorf("%s: %d alerts of a request that only shares an email address, want 0", when, n)
+		if n := s.alertsAbout("", "id", "agent", lastHour()); n != 1 {
+			t.Errorf("%s: %d alerts of a request that only gives the account's email address, want 1", when, n)
 		}
 	})
 }

@@ -37,7 +37,7 @@ func (s *silence) tune(r *rule.Rule, env string, now time.Time) {
 }
 
 func (s *silence) observe(ev *event.Event) {
-	if s.Window != 0 && ev.Via != event.ViaLanyard && ev.ReceivedAt.After(s.Since) {
+	if s.Window != 0 && ev.Via != event.ViaLanyard && !ev.Imported() && ev.ReceivedAt.After(s.Since) {
 		*s = silence{Window: s.Window, Since: ev.ReceivedAt, Event: ev.ID}
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 )
 
@@ -51,10 +52,9 @@ func (s *occurrence) distance(t micros) micros { return max(s.first-t, t-s.last,
 
 // window is what is known of one key under one rule.
 type window struct {
-	// occurrences holds at most room entries, in the order of their
-	// latest events. It lacks those that
-	// happened before known, and any that were dropped, which lie outside
-	// from…to.
+	// occurrences holds at most room entries, in the order of their latest
+	// events. It lacks those that happened before known, and any that were
+	// dropped, which lie outside from…to.
 	occurrences     []occurrence
 	room            int
 	known, from, to micros
@@ -69,7 +69,7 @@ type window struct {
 }
 
 // maxAliases bounds the work for one event, should an account be shared widely.
-const maxAliases = 16
+const maxAliases = 2 * rule.MaxPersonKeys
 
 // add records an occurrence. If that leaves too many, the one farthest from focus
 // goes: events that are read together tend to be close in time.

@@ -1,14 +1,15 @@
 package event
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 )
 
 // Fields is what Scan extracts. A field that is absent, or has an unexpected
-// JSON type, keeps its zero value. Of two members with one name the last
-// counts, except where a field is a list.
+// JSON type, keeps its zero value, but a name may be a number. Of two members
+// with one name the last counts, except where a field is a list.
 //
 // A decision has the fields of the recovery question inside it, and an audit
 // event those of its record.
@@ -17,6 +18,8 @@ type Fields struct {
 	// Time is the event's own: request.updated_at, an audit record's time or a
 	// recovery's date.
 	Time time.Time
+	// UnreadableTime says that it gives one, which Lanyard cannot read.
+	UnreadableTime bool
 
 	Subject   string
 	RequestID string
@@ -43,9 +46,18 @@ type Request struct {
 	AppealCategory string
 	AppealReason   string
 
+	// The account's names; see Names. DirectoryID and AccountIDs are the
+	// immutable_external_id and the ids of properties.account.
 	AccountID    string
 	AccountEmail string
 	ExternalIDs  []string
+	DirectoryID  string
+	AccountIDs   []string
+
+	// VerifiedEmail and VerifiedPhone are those that the person shared.
+	VerifiedEmail, VerifiedPhone string
+	// DeviceKey is the phone's public key.
+	DeviceKey string
 
 	// Regions holds every storage_region and aadhaar_storage_region that is set.
 	Regions     []string
@@ -54,9 +66,12 @@ type Request struct {
 	PIIRemoved bool
 }
 
+// Country returns the country in which the phone's address lies.
+func (r *Request) Country() string { return cmp.Or(r.Mobile.Country, r.Device.Country) }
+
 // Endpoint is a device's IP address and where that address lies.
 type Endpoint struct {
-	Address             string
+	Address, Country    string
 	Latitude, Longitude float64
 
 	hasLatitude, hasLongitude bool
@@ -80,7 +95,7 @@ type Audit struct {
 	Address string
 	// Actor is the principal's org_member, else its api_key.
 	Actor string
-	// Kinds are the names of the record's detail objects.
+	// Kinds are the record's kind, and then the names of its other detail objects.
 	Kinds []string
 
 	// Subjects, Requests and Accounts are those that the record names, at any

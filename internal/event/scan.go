@@ -60,6 +60,16 @@ func refusal(body []byte, err error) error {
 	}
 }
 
+// ScanStored is Scan for a stored body, which tokens may have grown past the limits.
+// One that is no JSON, as that of a stub, has no fields.
+func ScanStored(body []byte) Fields {
+	doc, err := jsondoc.Parse(body)
+	if err != nil {
+		return Fields{}
+	}
+	return FieldsOf(doc)
+}
+
 // FieldsOf is Scan for a body that is parsed already. It checks nothing.
 func FieldsOf(doc jsondoc.Doc) Fields {
 	f := Fields{Type: TypeIn(doc.Root()), JSON: doc}
@@ -91,13 +101,13 @@ func (f *Fields) readRecoveryMember(name []byte, value jsondoc.Value) {
 	case "subject":
 		f.readSubject(value)
 	case "external_id":
-		f.Recovery.ExternalID = value.Text()
+		f.Recovery.ExternalID = textOrNumber(value)
 	case "language":
 		f.Recovery.Language = value.Text()
 	case "action":
 		f.Recovery.Action = value.Text()
 	case "date":
-		f.Time = readTime(value)
+		f.readOwnTime(value)
 	}
 }
 
@@ -106,6 +116,26 @@ func (f *Fields) readSubject(value jsondoc.Value) {
 	if subject := value.Text(); subject != "" {
 		f.Subject = subject
 	}
+}
+
+// textOrNumber reads a value that a sender may write either way, such as an
+// employee's number.
+func textOrNumber(value jsondoc.Value) string {
+	if value.Kind() == jsondoc.Number {
+		return string(value.Raw())
+	}
+	return value.Text()
+}
+
+// appendNames appends a list of names, or one that stands in place of a list.
+func appendNames(list []string, value jsondoc.Value) []string {
+	if name := textOrNumber(value); name != "" {
+		return append(list, name)
+	}
+	for element := range value.Elements() {
+		list = appendNames(list, element)
+	}
+	return list
 }
 
 // appendText appends a string to list, unless it is empty.

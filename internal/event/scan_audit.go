@@ -2,6 +2,7 @@ package event
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 )
@@ -13,7 +14,9 @@ func (f *Fields) readAuditRecord(record jsondoc.Value) {
 		case "id":
 			a.ID = value.Text()
 		case "time":
-			f.Time = readTime(value)
+			f.readOwnTime(value)
+		case "kind":
+			a.readKind(value.Text())
 		case "env":
 			a.Env = value.Text()
 		case "remote_addr":
@@ -21,11 +24,18 @@ func (f *Fields) readAuditRecord(record jsondoc.Value) {
 		case "principal":
 			a.readPrincipal(value)
 		default:
-			if value.Kind() == jsondoc.Object {
+			if value.Kind() == jsondoc.Object && !slices.Contains(a.Kinds[:min(len(a.Kinds), 1)], name) {
 				a.Kinds = append(a.Kinds, name)
 			}
 			a.readMentions("", name, value)
 		}
+	}
+}
+
+// readKind puts the kind first. A truncated record has nothing else to say it.
+func (a *Audit) readKind(kind string) {
+	if kind != "" {
+		a.Kinds = slices.Insert(slices.DeleteFunc(a.Kinds, func(k string) bool { return k == kind }), 0, kind)
 	}
 }
 
@@ -73,7 +83,7 @@ func (a *Audit) readMentions(parent, name string, value jsondoc.Value) {
 }
 
 // AuditKinds returns the kinds of the record in an audit event: usually one, and
-// none if it has no details or cannot be read.
+// none if it states none or cannot be read.
 func AuditKinds(body []byte) []string {
 	f, _ := Scan(body)
 	return f.Audit.Kinds

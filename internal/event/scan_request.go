@@ -11,7 +11,7 @@ func (f *Fields) readRequest(request jsondoc.Value) {
 		case "subject":
 			f.readSubject(value)
 		case "updated_at":
-			f.Time = readTime(value)
+			f.readOwnTime(value)
 		case "requester":
 			r.Requester = value.Text()
 		case "status":
@@ -25,9 +25,9 @@ func (f *Fields) readRequest(request jsondoc.Value) {
 		case "details":
 			r.readDetails(value)
 		case "external_ids":
-			for id := range value.Elements() {
-				r.ExternalIDs = appendText(r.ExternalIDs, id)
-			}
+			r.ExternalIDs = appendNames(r.ExternalIDs, value)
+		case "properties":
+			r.readProperties(value)
 		case "marked_for_deletion_after":
 			r.DeleteAfter = readTime(value)
 		case "pii_removed":
@@ -50,6 +50,8 @@ func (e *Endpoint) read(endpoint jsondoc.Value) {
 func (e *Endpoint) readLocation(location jsondoc.Value) {
 	for name, value := range location.Members() {
 		switch string(name.Unquoted()) {
+		case "country":
+			e.Country = value.Text()
 		case "latitude":
 			e.Latitude, e.hasLatitude = value.Float()
 		case "longitude":
@@ -63,6 +65,7 @@ func (r *Request) readDetails(details jsondoc.Value) {
 		switch string(name.Unquoted()) {
 		case "device":
 			r.Device.read(value)
+			r.DeviceKey = value.Get("device_public_key").Text()
 		case "privacy":
 			r.readRegions(value)
 		case "account":
@@ -73,6 +76,20 @@ func (r *Request) readDetails(details jsondoc.Value) {
 			r.AppealCategory = value.Text()
 		case "appeal_reject_reason":
 			r.AppealReason = value.Text()
+		}
+	}
+}
+
+func (r *Request) readProperties(properties jsondoc.Value) {
+	for name, value := range properties.Members() {
+		switch string(name.Unquoted()) {
+		case "email":
+			r.VerifiedEmail = value.Text()
+		case "phone":
+			r.VerifiedPhone = textOrNumber(value)
+		case "account":
+			r.DirectoryID = textOrNumber(value.Get("immutable_external_id"))
+			r.AccountIDs = appendNames(r.AccountIDs, value.Get("ids"))
 		}
 	}
 }
@@ -90,7 +107,7 @@ func (r *Request) readAccount(account jsondoc.Value) {
 	for name, value := range account.Members() {
 		switch string(name.Unquoted()) {
 		case "id":
-			r.AccountID = value.Text()
+			r.AccountID = textOrNumber(value)
 		case "email":
 			r.AccountEmail = value.Text()
 		}

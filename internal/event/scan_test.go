@@ -29,7 +29,7 @@ func TestScanExtractsFields(t *testing.T) {
 		`{"event\u005ftype":"share","subject":"s\u0031","request":"r1"}`: {Type: "share", Subject: "s1", RequestID: "r1"},
 		`{"event_type":"request","request":{"id":"r1","status":["shared"],"updated_at":"2026-03-02T12:00:00Z",
 			"external_ids":["x",1,"y"],"details":{"account":{"id":"a1"}}}}`: {
-			Type: "request", RequestID: "r1", Time: noon, Request: event.Request{AccountID: "a1", ExternalIDs: []string{"x", "y"}},
+			Type: "request", RequestID: "r1", Time: noon, Request: event.Request{AccountID: "a1", ExternalIDs: []string{"x", "1", "y"}},
 		},
 		`{"event_type":"decision","recover":{"subject":"s1","external_id":"x","date":"2026-03-02T12:00:00Z"}}`: {
 			Type: "decision", Subject: "s1", Time: noon, Recovery: event.Recovery{ExternalID: "x"},
@@ -109,7 +109,10 @@ func TestBodiesAreCutIntoEvents(t *testing.T) {
 func TestAnAddressHasOneTermHoweverItIsSpelt(t *testing.T) {
 	t.Parallel()
 	keys := keyring.Ephemeral()
-	for a, b := range map[string]string{"192.0.2.1": "::ffff:192.0.2.1", "192.0.2.2": "192.0.2.2:443", "2001:db8::1": "[2001:DB8:0::1]:443"} {
+	for a, b := range map[string]string{
+		"192.0.2.1": "::ffff:192.0.2.1", "192.0.2.2": "192.0.2.2:443", "2001:db8::1": "[2001:DB8:0::1]:443",
+		"2001:db8::7": "[2001:db8::7]", "fe80::1": "fe80::1%en0", "192.0.2.3": " 192.0.2.3 ",
+	} {
 		if event.AddressTerm(keys, a) != event.AddressTerm(keys, b) {
 			t.Errorf("%s and %s differ", a, b)
 		}

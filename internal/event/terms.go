@@ -6,12 +6,14 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 )
 
 // SubjectTerm finds the events that name a subject.
 func SubjectTerm(keys *keyring.Keyring, subject string) keyring.Term {
-	return keys.Term("subject", subject)
+	return keys.Term("subject", norm.NFC.String(strings.TrimSpace(subject)))
 }
 
 // RequestTerm finds the events that name a request.
@@ -29,33 +31,18 @@ func AddressTerm(keys *keyring.Keyring, address string) keyring.Term {
 	return keys.Term("address", CanonicalAddress(address))
 }
 
-// AccountTerm finds the events that give exactly this account or external id.
-func AccountTerm(keys *keyring.Keyring, id string) keyring.Term {
-	return keys.Term("account", id)
-}
-
-// EmailTerm finds the events that give an account's email address, in any case.
-func EmailTerm(keys *keyring.Keyring, email string) keyring.Term {
-	return keys.Term("email", strings.ToLower(strings.TrimSpace(email)))
-}
-
-// ExternalIDTerms finds the events that name a value as an account id, an
-// external id or an account's email address.
-func ExternalIDTerms(keys *keyring.Keyring, value string) []keyring.Term {
-	return AddTerms(nil, AccountTerm(keys, value), EmailTerm(keys, value))
-}
-
-// CanonicalAddress gives an IP address one spelling and drops a port. Other
-// text is returned as it is.
+// CanonicalAddress gives an IP address one spelling, without brackets, zone or
+// port. Other text is returned as it is.
 func CanonicalAddress(text string) string {
-	if !strings.Contains(text, ":") {
+	bare := strings.TrimSpace(text)
+	if len(bare) == len(text) && !strings.ContainsAny(text, ":[") {
 		return text // IPv4 has only one valid spelling
 	}
-	if addr, err := netip.ParseAddr(text); err == nil {
-		return addr.Unmap().String()
+	if addrPort, err := netip.ParseAddrPort(bare); err == nil {
+		return addrPort.Addr().Unmap().WithZone("").String()
 	}
-	if addrPort, err := netip.ParseAddrPort(text); err == nil {
-		return addrPort.Addr().Unmap().String()
+	if addr, err := netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(bare, "["), "]")); err == nil {
+		return addr.Unmap().WithZone("").String()
 	}
 	return text
 }
@@ -87,11 +74,16 @@ func (f *Fields) Terms(keys *keyring.Keyring) []keyring.Term {
 	add(RequestTerm, audit.Requests...)
 	add(RequesterTerm, request.Requester)
 	add(AddressTerm, request.Mobile.Address, request.Browser.Address, request.Device.Address, audit.Address)
-	add(AccountTerm, request.AccountID, f.Recovery.ExternalID)
-	add(AccountTerm, request.ExternalIDs...)
-	add(AccountTerm, audit.Accounts...)
-	add(EmailTerm, request.AccountEmail, f.Recovery.ExternalID)
-	add(EmailTerm, audit.Accounts...)
+	add(NameTerm, request.AccountEmail, request.DirectoryID)
+	add(NameTerm, request.ExternalIDs...)
+	add(NameTerm, request.AccountIDs...)
+	for _, id := range append([]string{request.AccountID, f.Recovery.ExternalID}, audit.Accounts...) {
+		if add(NameTerm, id); !IsVerbatim(id) {
+			add(VerbatimTerm, id)
+		}
+	}
+	add(PhoneTerm, request.VerifiedPhone)
+	terms = AddTerms(terms, VerifiedEmailTerm(keys, NameTerm(keys, request.VerifiedEmail)))
 	slices.SortFunc(terms, func(a, b keyring.Term) int { return bytes.Compare(a[:], b[:]) })
 	return slices.Compact(terms)
 }

@@ -1,38 +1,15 @@
-// Package person finds everything that a log holds about one person.
-//
-// No single field does: a request has no subject until it is shared, a recovery
-// has no request, and an audit record may give only an account. So a person is a
-// set of terms, gathered by following those three links, and never an IP address
-// or an agent, which people share.
 package person
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"slices"
-	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
-	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
-
-// Target names a person in one of three ways.
-type Target struct {
-	Subject string `json:"subject,omitzero" doc:"The person's subject."`
-	Request string `json:"request,omitzero" doc:"The id of one of the person's requests."`
-	Account string `json:"account,omitzero" doc:"The id, an external id or the email address of the person's account."`
-}
-
-// Check refuses a target that does not name a person in exactly one way.
-func (t Target) Check() error {
-	given := slices.DeleteFunc([]string{t.Subject, t.Request, t.Account}, func(value string) bool { return value == "" })
-	if len(given) != 1 || strings.TrimSpace(given[0]) == "" {
-		return problem.Invalid("", "name the person by exactly one of subject, request and account")
-	}
-	return nil
-}
 
 // Person is what one person's events are found by.
 type Person struct {
@@ -43,20 +20,62 @@ type Person struct {
 	// their account. others are the subjects and requests of people who used
 	// one of those names, such as an impostor.
 	own, accounts, others set
+	// notTheirs are the subjects and requests that OwnEvents leaves out.
+	notTheirs set
+
+	subjects []string
+	requests []Request
+}
+
+// Request is a request that names a person or their account.
+type Request struct {
+	ID string
+	// Subject is empty if the request has none.
+	Subject         string
+	Rejected, Fraud bool
+	// Foreign means that it names the account under somebody else's subject.
+	Foreign bool
 }
 
 // Terms returns the terms that stand for the person.
 func (p *Person) Terms() []keyring.Term { return slices.Concat(p.own.list(), p.accounts.list()) }
 
-// Events yields those of the person's events that a query selects. The query's
+// Subjects returns, sorted, the subjects that the target matched. More than one
+// means that several people have an equal claim to it.
+func (p *Person) Subjects() []string { return p.subjects }
+
+// Requests returns the requests that name the person or their account, by id.
+func (p *Person) Requests() []Request { return p.requests }
+
+// Events yields those of the person's events that a query selects. Under a target
+// that names an account, they include other people's attempts on it. The query's
 // own AnyOf is ignored.
 func (p *Person) Events(ctx context.Context, q store.Query) iter.Seq2[*event.Event, error] {
+	return p.events(ctx, q, p.has)
+}
+
+// OwnEvents is Events without what may be somebody else's: the events of other
+// subjects, and fraud that the target did not name by its subject or request.
+func (p *Person) OwnEvents(ctx context.Context, q store.Query) iter.Seq2[*event.Event, error] {
+	return p.events(ctx, q, func(ev *event.Event) bool { return p.has(ev) && !p.notTheirs.hasAny(ev.Terms...) })
+}
+
+func (p *Person) has(ev *event.Event) bool {
+	return p.own.hasAny(ev.Terms...) || !p.others.hasAny(ev.Terms...)
+}
+
+func (p *Person) events(ctx context.Context, q store.Query, keep func(*event.Event) bool) iter.Seq2[*event.Event, error] {
 	q.AnyOf = append([]keyring.Term{}, p.Terms()...) // never nil, which would select all
 	return func(yield func(*event.Event, error) bool) {
 		for ev, err := range p.store.Events(ctx, p.env, q) {
-			if (err != nil || p.own.hasAny(ev.Terms) || !p.others.hasAny(ev.Terms)) && !yield(ev, err) {
+			if (err != nil || keep(ev)) && !yield(ev, err) {
 				return
 			}
 		}
 	}
+}
+
+func (p *Person) sort() {
+	slices.Sort(p.subjects)
+	slices.SortFunc(p.requests, func(a, b Request) int { return cmp.Compare(a.ID, b.ID) })
 }

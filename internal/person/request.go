@@ -1,139 +1,137 @@
 package person
 
 import (
-	"context"
-	"errors"
-	"maps"
-
-	"github.com/go-json-experiment/json"
+	"cmp"
+	"slices"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
-	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
-// request is a verification with all its stages, or one event that is part of none,
-// such as a recovery question. It is about one person.
+// request is a verification, put together from its stages in any order. An event
+// that has no request id, such as a question, is a request of its own.
 type request struct {
-	request            keyring.Term
-	subjects, accounts set
-	// accountIDs are those of accounts that are a request's details.account.id.
-	// Unlike its other names, that one is the account's alone.
-	accountIDs set
+	term keyring.Term
+	// id is the text behind term, if it was asked for.
+	id string
+	// verifies is false for a question or a revocation, which only claim a name.
+	verifies bool
+
+	// names are all of the account's. ids are those that are a
+	// details.account.id, which unlike the others is the account's alone.
+	subjects, names, ids set
+	// emails and phones are those that the person shared.
+	emails, phones []keyring.Term
+
 	// rejected means that whoever made it may not be the account's holder.
 	rejected bool
+	// fraud is the position at which it was first stored as fraud, or 0.
+	fraud int64
+	// shared is the stage that shared it, and latest the newest one. They are
+	// nil if there is none.
+	shared, latest *stage
+
+	marks []Mark
 }
 
-// linking are the types of event that speak of one person. An alert or an audit
-// record can name several, so neither leads from one term to another.
-var linking = []string{event.TypeRequest, event.TypeShare, event.TypeReject, event.TypeRecover}
+// stage is what a verification needs of one of its events.
+type stage struct {
+	seq int64
+	// at is the event's own time, and arrived the time at which it counts.
+	at, arrived     time.Time
+	device, country keyring.Term
+	// notice is a share event, which has neither a time nor details.
+	notice bool
+	// forgotten means that retention or an erasure has taken its facts.
+	forgotten bool
+}
 
-// errShared ends a search that has shown an account's name to be someone else's too.
-var errShared = errors.New("shared")
+// Mark says that one of a person's events counted for a rule under a key.
+type Mark struct {
+	Rule rule.ID
+	Key  keyring.Term
+	// Time is the event's own, and Seq its position.
+	Time time.Time
+	Seq  int64
+}
 
-// requestsOf returns the requests that have one of the terms. It reads only
-// those, through the index. If veto is set, it sees each event's part first,
-// and can end the search with errShared.
-func (p *Person) requestsOf(ctx context.Context, terms set, veto func(*request) bool) ([]*request, error) {
-	var found []*request
-	byRequest, seen := map[keyring.Term]*request{}, map[int64]bool{}
-	collect := func(terms []keyring.Term) error {
-		if len(terms) == 0 {
-			return nil
+func appendMarks(marks []Mark, ev *event.Event, f *rule.Facts) []Mark {
+	for _, m := range f.Marks {
+		marks = append(marks, Mark{m.Rule, m.Key, f.TimeOf(ev), ev.Seq})
+	}
+	return marks
+}
+
+func (r *request) add(ev *event.Event, f *rule.Facts) {
+	r.marks = appendMarks(r.marks, ev, f)
+	r.emails, r.phones = event.AddTerms(r.emails, f.Email), event.AddTerms(r.phones, f.Phone)
+	r.rejected = r.rejected || f.State&rule.Rejected != 0
+	if f.State&rule.Fraud != 0 {
+		r.fraud = min(cmp.Or(r.fraud, ev.Seq), ev.Seq)
+	}
+	if ev.Type != event.TypeRequest && ev.Type != event.TypeShare {
+		return
+	}
+	r.verifies = true
+	s := &stage{
+		seq: ev.Seq, at: f.TimeOf(ev), arrived: ev.CountsAt(), device: f.Device, country: f.Country,
+		notice: ev.Type == event.TypeShare, forgotten: ev.Reduced != event.Whole && len(ev.Facts) == 0,
+	}
+	if !s.notice {
+		r.ids.add(f.Account)
+		if r.latest == nil || s.compare(r.latest) > 0 {
+			r.latest = s
 		}
-		for ev, err := range p.store.Events(ctx, p.env, store.Query{AnyOf: terms, Types: linking}) {
-			if err != nil {
-				return err
-			}
-			if seen[ev.Seq] {
-				continue
-			}
-			seen[ev.Seq] = true
-			part := partOf(p.store.Keys(), ev)
-			if veto != nil && veto(part) {
-				return errShared
-			}
-			if whole := byRequest[part.request]; whole != nil && !part.request.IsZero() {
-				whole.absorb(part)
-			} else {
-				found, byRequest[part.request] = append(found, part), part
-			}
-		}
-		return nil
 	}
-	if err := collect(terms.list()); err != nil {
-		return nil, err
+	if (s.notice || f.State&rule.Shared != 0) && (r.shared == nil || s.sharesBefore(r.shared)) {
+		r.shared = s
 	}
-	// Other stages of the same requests may lack the terms.
-	requests := set{}
-	for request := range byRequest {
-		if !terms[request] {
-			requests.add(request)
-		}
-	}
-	err := collect(requests.list())
-	return found, err
 }
 
-func (d *request) absorb(part *request) {
-	maps.Copy(d.subjects, part.subjects)
-	maps.Copy(d.accounts, part.accounts)
-	maps.Copy(d.accountIDs, part.accountIDs)
-	d.rejected = d.rejected || part.rejected
+// compare orders stages by their own times, and then as they were stored.
+func (s *stage) compare(other *stage) int {
+	return cmp.Or(s.at.Compare(other.at), cmp.Compare(s.seq, other.seq))
 }
 
-// partOf returns what one event says of its request. Every profile keeps the
-// subject, the request and the status. The account's names are taken from the
-// facts, since storage privacy may have removed them from the body.
-func partOf(keys *keyring.Keyring, ev *event.Event) *request {
-	fields, _ := event.Scan(ev.Body) // it passed at intake
-	d := &request{
-		request:    event.RequestTerm(keys, fields.RequestID),
-		subjects:   setOf(event.SubjectTerm(keys, fields.Subject)),
-		accounts:   set{},
-		accountIDs: set{},
-		rejected:   rule.IsRejection(fields.Request.Status),
+// sharesBefore prefers a stage to a notice, and then the earlier one: a later
+// change to a shared request does not make it a new verification.
+func (s *stage) sharesBefore(other *stage) bool {
+	if s.notice != other.notice {
+		return other.notice
 	}
-	var facts rule.Facts
-	if id := event.AccountTerm(keys, fields.Request.AccountID); !facts.Decode(ev.Facts) && ev.HasTerm(id) {
-		facts.Account = id
-	}
-	d.accounts.add(append(facts.Aliases, facts.Account)...)
-	if ev.Type == event.TypeRequest {
-		d.accountIDs.add(facts.Account)
-		d.accounts.add(event.EmailTerm(keys, verifiedEmail(ev.Body)))
-	}
-	return d
+	return s.compare(other) < 0
 }
 
-// verifiedEmail returns the address that a person shared, by which an audit
-// record of their sign-in may name them.
-func verifiedEmail(body []byte) string {
-	var ev struct {
-		Request struct {
-			Properties struct {
-				Email string `json:"email"`
-			} `json:"properties"`
-		} `json:"request"`
+// details returns the stage that says where a shared request came from.
+func (r *request) details() *stage {
+	if r.shared.notice && r.latest != nil {
+		return r.latest
 	}
-	_ = json.Unmarshal(body, &ev) // another shape has no address
-	return ev.Request.Properties.Email
+	return r.shared
 }
 
 // holders returns the subjects to whom an account belongs, given the requests
-// that name it: those who were not rejected, or else those who were.
-func holders(found []*request) set {
-	accepted, rejected := set{}, set{}
-	for _, d := range found {
-		if d.rejected {
-			maps.Copy(rejected, d.subjects)
-		} else {
-			maps.Copy(accepted, d.subjects)
+// that name it: those who verified, else those who asked, else the rejected.
+func holders(requests []*request) set {
+	var ranks [3]set
+	for _, r := range requests {
+		rank := 0
+		if r.rejected {
+			rank = 2
+		} else if !r.verifies {
+			rank = 1
+		}
+		for subject := range r.subjects {
+			if ranks[rank] == nil {
+				ranks[rank] = set{}
+			}
+			ranks[rank].add(subject)
 		}
 	}
-	if len(accepted) == 0 {
-		return rejected
+	if i := slices.IndexFunc(ranks[:], func(s set) bool { return s != nil }); i >= 0 {
+		return ranks[i]
 	}
-	return accepted
+	return set{}
 }

@@ -2,17 +2,20 @@ package person
 
 import (
 	"context"
-	"errors"
 	"maps"
-	"strings"
+	"slices"
 
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
-// Resolve finds the person that a target names. Its cost depends on how many
-// events they have, not on the size of the log. A person of whom the log knows
+// maxHolders is how many other subjects may verify under a name before it is
+// read no further. Such a name is as common as a placeholder.
+const maxHolders = 20
+
+// Resolve finds the person that a target names. A person of whom the log knows
 // nothing is no error, and has no events.
 //
 // The links are followed once, from a subject to its requests and from those to
@@ -21,89 +24,135 @@ func Resolve(ctx context.Context, st *store.Store, env string, target Target) (*
 	if err := target.Check(); err != nil {
 		return nil, err
 	}
-	r := resolver{Person: &Person{store: st, env: env, own: set{}, accounts: set{}, others: set{}}, subjects: set{}, named: set{}}
-	keys := st.Keys()
-	var err error
-	switch {
-	case target.Subject != "":
-		r.subjects.add(event.SubjectTerm(keys, strings.TrimSpace(target.Subject)))
-	case target.Request != "":
-		err = r.fromRequest(ctx, event.RequestTerm(keys, strings.TrimSpace(target.Request)))
-	default:
-		err = r.fromAccount(ctx, accountTerms(keys, strings.TrimSpace(target.Account)))
-	}
-	if err == nil {
-		err = r.followSubjects(ctx)
-	}
-	if err == nil {
-		err = r.followAccounts(ctx)
-	}
-	if err != nil {
+	r := newResolver(st, env)
+	if err := r.start(ctx, target); err != nil {
 		return nil, err
 	}
-	return r.Person, nil
-}
-
-// accountTerms ignores letter case only in an email address: a directory's ids
-// may differ by nothing else.
-func accountTerms(keys *keyring.Keyring, account string) set {
-	if strings.Contains(account, "@") {
-		return setOf(append(event.ExternalIDTerms(keys, account), event.AccountTerm(keys, strings.ToLower(account)))...)
+	if err := r.followSubjects(ctx); err != nil {
+		return nil, err
 	}
-	return setOf(event.AccountTerm(keys, account))
+	if err := r.followAccounts(ctx); err != nil {
+		return nil, err
+	}
+	return r.finish(target), nil
 }
 
 type resolver struct {
-	*Person
-	subjects set
+	*graph
+	person *Person
+	// holders are the subjects that the target matched. subjects are the
+	// person's: the same, unless there are several.
+	holders, subjects set
 	// named are the accounts that the person's requests name, rightly or not.
 	named set
+	// found are all requests that name the person or their account.
+	found map[*request]bool
+	// verified holds, for each name, the subjects that verified under it.
+	verified map[keyring.Term]set
 }
 
-func (r *resolver) take(found []*request) {
-	for _, d := range found {
-		r.own.add(d.request)
-		maps.Copy(r.named, d.accounts)
+func newResolver(st *store.Store, env string) *resolver {
+	r := &resolver{
+		graph:  newGraph(st, env, store.Query{Types: linking, Through: st.Head(env).Last}),
+		person: &Person{store: st, env: env, own: set{}, accounts: set{}, others: set{}, notTheirs: set{}},
+
+		holders: set{}, subjects: set{}, named: set{}, found: map[*request]bool{}, verified: map[keyring.Term]set{},
+	}
+	r.visit = r.note
+	return r
+}
+
+func (r *resolver) note(ev *event.Event, f *rule.Facts, req *request) error {
+	if req.id == "" && !req.term.IsZero() {
+		req.id = event.ScanStored(ev.Body).RequestID
+	}
+	for _, term := range []keyring.Term{event.VerifiedEmailTerm(r.store.Keys(), f.Email), f.Phone} {
+		if known := r.byTerm[term]; !term.IsZero() && (len(known) == 0 || known[len(known)-1] != req) {
+			r.byTerm[term] = append(known, req)
+		}
+	}
+	if ev.Type == event.TypeRequest && f.State&rule.Rejected == 0 {
+		for _, name := range append(f.Aliases, f.Account) {
+			if r.verified[name] == nil {
+				r.verified[name] = set{}
+			}
+			r.verified[name].add(f.Subject)
+		}
+	}
+	return nil
+}
+
+func (r *resolver) start(ctx context.Context, target Target) error {
+	keys := r.store.Keys()
+	terms := setOf(target.Terms(keys)...)
+	switch _, value := target.Kind(); {
+	case target.Subject != "":
+		r.holders, r.subjects = terms, terms
+		return nil
+	case target.Request != "":
+		return r.fromRequest(ctx, terms)
+	case target.Phone != "":
+		for _, token := range tokens(keys, r.env, value) {
+			terms.add(event.PhoneTerm(keys, token))
+		}
+	default:
+		terms = spellings(keys, r.env, value)
+	}
+	if target.Email != "" {
+		for _, name := range terms.list() {
+			terms.add(event.VerifiedEmailTerm(keys, name))
+		}
+	}
+	return r.fromNames(ctx, terms)
+}
+
+func (r *resolver) take(requests []*request) {
+	for _, req := range requests {
+		r.found[req] = true
+		r.person.own.add(req.term)
+		maps.Copy(r.named, req.names)
+		// An audit record of a sign-in may name the person by it.
+		r.named.add(req.emails...)
 	}
 }
 
-func (r *resolver) fromRequest(ctx context.Context, request keyring.Term) error {
-	r.own.add(request)
-	found, err := r.requestsOf(ctx, setOf(request), nil)
+func (r *resolver) fromRequest(ctx context.Context, term set) error {
+	maps.Copy(r.person.own, term)
+	found, err := r.whole(ctx, term)
 	if err != nil || len(found) == 0 {
 		return err
 	}
 	r.take(found)
-	d := found[0]
-	if r.subjects = d.subjects; len(d.subjects) > 0 || d.rejected {
+	req := found[0]
+	if len(req.subjects) > 0 || req.rejected {
+		r.holders, r.subjects = maps.Clone(req.subjects), maps.Clone(req.subjects)
 		return nil
 	}
 	// It was never shared, so only its account says whose it is.
-	if found, err = r.requestsOf(ctx, d.accountIDs, nil); err == nil {
-		r.takeSoleHolder(found)
-	}
+	found, err = r.whole(ctx, req.ids)
+	r.takeSoleHolder(found)
 	return err
 }
 
-// fromAccount takes every request that names the account, an impostor's too,
+// fromNames takes every request that has one of the names, an impostor's too,
 // since each holds the account's data.
-func (r *resolver) fromAccount(ctx context.Context, names set) error {
-	found, err := r.requestsOf(ctx, names, nil)
-	r.accounts = names
+func (r *resolver) fromNames(ctx context.Context, names set) error {
+	found, err := r.whole(ctx, names)
+	r.person.accounts = names
 	r.take(found)
 	r.takeSoleHolder(found)
 	return err
 }
 
-func (r *resolver) takeSoleHolder(found []*request) {
-	if subjects := holders(found); len(subjects) == 1 {
-		r.subjects = subjects
+func (r *resolver) takeSoleHolder(requests []*request) {
+	if r.holders = holders(requests); len(r.holders) == 1 {
+		r.subjects = r.holders
 	}
 }
 
 func (r *resolver) followSubjects(ctx context.Context) error {
-	maps.Copy(r.own, r.subjects)
-	found, err := r.requestsOf(ctx, r.subjects, nil)
+	maps.Copy(r.person.own, r.subjects)
+	found, err := r.whole(ctx, r.subjects)
 	r.take(found)
 	return err
 }
@@ -111,28 +160,65 @@ func (r *resolver) followSubjects(ctx context.Context) error {
 // followAccounts adds each name of an account that nobody else holds, with the
 // requests under it that were never shared.
 func (r *resolver) followAccounts(ctx context.Context) error {
-	heldByOther := func(d *request) bool { return !d.rejected && !d.subjects.within(r.subjects) }
-	for name := range r.named {
-		if r.accounts[name] {
-			continue
+	common := func(name keyring.Term) bool { return r.placeholders.has(name) || len(r.verified[name]) > maxHolders }
+	if _, err := r.fetch(ctx, r.named, common); err != nil {
+		return err
+	}
+	names := setOf(slices.DeleteFunc(r.named.list(), func(name keyring.Term) bool { return r.person.accounts[name] || common(name) })...)
+	if _, err := r.whole(ctx, names); err != nil {
+		return err
+	}
+	for name := range names {
+		requests := r.byTerm[name]
+		theirs := holders(requests).within(r.subjects)
+		if theirs {
+			r.person.accounts.add(name)
 		}
-		found, err := r.requestsOf(ctx, setOf(name), heldByOther)
-		switch {
-		case errors.Is(err, errShared):
-			continue
-		case err != nil:
-			return err
-		case !holders(found).within(r.subjects):
-			continue
-		}
-		r.accounts.add(name)
-		for _, d := range found {
-			if d.subjects.within(r.subjects) && d.accountIDs.within(r.named) {
-				r.own.add(d.request)
-			} else {
-				r.others.add(append(d.subjects.list(), d.request)...)
-			}
+		for _, req := range requests {
+			r.sortOut(req, theirs)
 		}
 	}
 	return nil
+}
+
+// sortOut decides whose a request is that has one of the account's names.
+func (r *resolver) sortOut(req *request, nameIsTheirs bool) {
+	sameAccount, sameSubject := req.ids.within(r.named), req.subjects.within(r.subjects)
+	if sameAccount && (nameIsTheirs || !sameSubject) {
+		r.found[req] = true
+	}
+	switch {
+	case !nameIsTheirs:
+	case sameAccount && sameSubject:
+		r.person.own.add(req.term)
+	default:
+		r.person.others.add(append(req.subjects.list(), req.term)...)
+	}
+}
+
+func (r *resolver) finish(target Target) *Person {
+	p, named := r.person, setOf(target.Terms(r.store.Keys())...)
+	for subject := range r.holders {
+		if text := r.graph.subjects[subject]; text != "" {
+			p.subjects = append(p.subjects, text)
+		}
+	}
+	for req := range r.found {
+		listed := Request{ID: req.id, Rejected: req.rejected, Fraud: req.fraud != 0}
+		for subject := range req.subjects {
+			listed.Subject = max(listed.Subject, r.graph.subjects[subject])
+			if !r.subjects[subject] {
+				listed.Foreign = true
+				p.notTheirs.add(subject, req.term)
+			}
+		}
+		if listed.Fraud && !named[req.term] && !req.subjects.overlaps(named) {
+			p.notTheirs.add(req.term)
+		}
+		if req.id != "" {
+			p.requests = append(p.requests, listed)
+		}
+	}
+	p.sort()
+	return p
 }

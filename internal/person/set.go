@@ -26,8 +26,17 @@ func (s set) add(terms ...keyring.Term) {
 
 func (s set) list() []keyring.Term { return slices.Collect(maps.Keys(s)) }
 
-func (s set) hasAny(terms []keyring.Term) bool {
+func (s set) hasAny(terms ...keyring.Term) bool {
 	return slices.ContainsFunc(terms, func(t keyring.Term) bool { return s[t] })
+}
+
+func (s set) overlaps(other set) bool {
+	for t := range s {
+		if other[t] {
+			return true
+		}
+	}
+	return false
 }
 
 func (s set) within(other set) bool {

@@ -4,18 +4,32 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 )
 
 // Token returns the pseudonym that stands for a value in an environment's
-// events. The case and spacing of an email address, and the punctuation of a
-// phone number, make no difference. A token, or an empty value, stands for itself.
+// events. Unicode composition, the case and spacing of an email address, and the
+// punctuation of a phone number make no difference. A token, or an empty value,
+// stands for itself.
 func Token(keys *keyring.Keyring, env, value string) string {
+	return tokenOf(keys, env, norm.NFC.String(value), event.Fold)
+}
+
+// PreviousToken returns the token that format 1 gave a value. It differs from
+// Token only for some values that are not plain ASCII.
+func PreviousToken(keys *keyring.Keyring, env, value string) string {
+	return tokenOf(keys, env, value, strings.ToLower)
+}
+
+func tokenOf(keys *keyring.Keyring, env, value string, fold func(string) string) string {
 	switch {
 	case value == "", isToken(value):
 		return value
-	case strings.Contains(value, "@"):
-		value = strings.ToLower(without(value, unicode.IsSpace))
+	case event.IsEmail(value):
+		value = fold(without(value, unicode.IsSpace))
 	case isPhoneNumber(value):
 		value = without(value, isPhonePunctuation)
 	}

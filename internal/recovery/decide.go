@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
-	"github.com/lanyard-gateway/lanyard/internal/detect"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/expr"
+	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -117,17 +117,17 @@ func (d *decision) evaluate(ctx context.Context) (outcome Outcome, repeated bool
 
 // lockPerson waits until no node is deciding another question about the person,
 // or a copy of this one. This node then shows all that they have stored.
-func (d *decision) lockPerson(ctx context.Context) (*detect.Person, error) {
+func (d *decision) lockPerson(ctx context.Context) (*person.History, error) {
 	st := d.cfg.Store
 	if err := st.Sync(ctx); err != nil {
 		return nil, err
 	}
-	who, err := d.cfg.Detect.Person(ctx, d.env, d.question.draft)
+	who, err := person.Load(ctx, st, d.env.ID, person.Question{Event: d.question.draft, Fields: &d.question.Fields})
 	if err != nil {
 		return nil, err
 	}
 	// Terms are the same in every environment, and the locks must not be.
-	names := event.AddTerms(event.AddTerms(nil, d.question.Repeat), who.Terms()...)
+	names := event.AddTerms(who.Names(), d.question.Repeat)
 	for i, term := range names {
 		names[i] = d.keys.TermOf("recovery turn", d.env.ID, term[:])
 	}
@@ -141,7 +141,7 @@ func (d *decision) lockPerson(ctx context.Context) (*detect.Person, error) {
 		return nil, err
 	}
 	d.env = env
-	return who, nil
+	return who, who.Refresh(ctx)
 }
 
 func (d *decision) unlock() {

@@ -85,11 +85,10 @@ func (h *History) try(ctx context.Context, in policyInput, question, decision *e
 			return err
 		}
 	}
-	// Tokens may have grown the body past the limit; it then has no fields.
-	fields, _ := event.Scan(question.Body)
+	fields := event.ScanStored(question.Body)
 	in.event, in.language, in.before = expr.Parse(question.Body), fields.Recovery.Language, question.Seq
 	in.event.Now = question.ReceivedAt
-	outcome, err := in.try(ctx, question)
+	outcome, err := in.try(ctx, question, &fields)
 	if err != nil {
 		return err
 	}

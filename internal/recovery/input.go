@@ -9,6 +9,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/detect"
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/expr"
+	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -20,7 +21,7 @@ type policyInput struct {
 
 	event    *expr.Document
 	language string
-	who      *detect.Person
+	who      *person.History
 	// before hides the log from this position on, when a question is tried as
 	// of a past moment. Zero hides nothing.
 	before int64
@@ -33,15 +34,13 @@ func (in *policyInput) Alerts(ctx context.Context, name string, window time.Dura
 	if !slices.Contains(rule.Names(in.env), name) {
 		return 0, errors.New("alerts() was given a name that no detection rule has")
 	}
-	return in.count(ctx, window, func(span detect.Span) (int, error) {
-		return in.cfg.Detect.Alerts(ctx, in.env, in.who, name, span)
-	})
+	span := detect.Span{Since: in.event.Now.Add(-window), Through: max(in.before-1, 0)}
+	alerts, err := in.cfg.Detect.Alerts(ctx, in.env, in.who, name, span)
+	return len(alerts), in.historyError(ctx, err)
 }
 
-func (in *policyInput) Recoveries(ctx context.Context, window time.Duration) (int, error) {
-	return in.count(ctx, window, func(span detect.Span) (int, error) {
-		return in.cfg.Detect.Recoveries(ctx, in.env, in.who, span)
-	})
+func (in *policyInput) Recoveries(_ context.Context, window time.Duration) (int, error) {
+	return in.who.Recoveries(in.event.Now.Add(-window)), nil
 }
 
 func (in *policyInput) Listed(name, value string) (bool, error) {
@@ -53,18 +52,13 @@ func (in *policyInput) Listed(name, value string) (bool, error) {
 	return value != "" && list[value], nil
 }
 
-// count runs a look-up over a window of the log. It logs a store's error, whose
-// text does not belong in a decision.
-func (in *policyInput) count(ctx context.Context, window time.Duration, within func(detect.Span) (int, error)) (int, error) {
-	if in.before == 1 {
-		return 0, nil // a Span cannot hide the whole log
-	}
-	n, err := within(detect.Span{Since: in.event.Now.Add(-window), Through: max(in.before-1, 0)})
+// historyError logs a store's error, whose text does not belong in a decision.
+func (in *policyInput) historyError(ctx context.Context, err error) error {
 	if err == nil {
-		return n, nil
+		return nil
 	}
 	if ctx.Err() == nil {
 		in.cfg.Log.ErrorContext(ctx, "read a person's history", "env", in.env.ID, "error", err)
 	}
-	return 0, errHistory
+	return errHistory
 }

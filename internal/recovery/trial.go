@@ -9,6 +9,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/expr"
+	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -77,13 +78,13 @@ func tryEvent(ctx context.Context, in policyInput, body []byte, now time.Time) (
 	}
 	in.event, in.language = expr.Parse(q.masked), fields.Recovery.Language
 	in.event.Now = cmp.Or(now, time.Now())
-	return in.try(ctx, q.draft)
+	return in.try(ctx, q.draft, &fields)
 }
 
 // try runs every rule, within the time that a real question would have.
-func (in *policyInput) try(ctx context.Context, question *event.Event) (Outcome, error) {
+func (in *policyInput) try(ctx context.Context, question *event.Event, fields *event.Fields) (Outcome, error) {
 	var err error
-	if in.who, err = in.cfg.Detect.Person(ctx, in.env, question); err != nil {
+	if in.who, err = person.Load(ctx, in.cfg.Store, in.env.ID, person.Question{Event: question, Fields: fields, Before: in.before}); err != nil {
 		return Outcome{}, err
 	}
 	inTime, cancel := context.WithTimeout(ctx, in.env.RecoverDeadline.Std())

@@ -53,7 +53,7 @@ func (t *requestTally) add(id string, fields *event.Fields, facts *rule.Facts, a
 	}
 	r.stage = max(r.stage, slices.Index(stages, stated.Progress))
 	r.requester = cmp.Or(r.requester, stated.Requester)
-	r.subject, r.account = cmp.Or(r.subject, facts.Subject), cmp.Or(r.account, facts.Account)
+	r.subject, r.account = cmp.Or(r.subject, facts.Subject), cmp.Or(r.account, facts.AnyAccount())
 	r.fraud = r.fraud || rule.IsFraud(stated)
 	if (rule.IsRejection(stated.Status) || rule.IsFraud(stated)) && (r.rejection == nil || at.After(r.rejection.at)) {
 		category := cmp.Or(stated.AppealCategory, strings.TrimPrefix(stated.Status, "rejected_"))

@@ -27,7 +27,7 @@ func parseExceptions(entries []string) (exceptions, error) {
 		case entry == "":
 			return e, problem.Invalid(field, "the entry is empty; give a key, an IP address or a network")
 		case !isAddress:
-			e.keys[foldEmail(entry)] = true
+			e.keys[event.CanonicalName(entry)] = true
 		case !hasLength:
 			e.networks = append(e.networks, netip.PrefixFrom(addr, addr.BitLen()))
 		default:
@@ -42,7 +42,7 @@ func parseExceptions(entries []string) (exceptions, error) {
 }
 
 func (e exceptions) covers(key string) bool {
-	return len(e.keys) > 0 && e.keys[foldEmail(key)] || e.coversAddress(key)
+	return len(e.keys) > 0 && e.keys[event.CanonicalName(key)] || e.coversAddress(key)
 }
 
 func (e exceptions) coversAddress(text string) bool {
@@ -56,13 +56,4 @@ func (e exceptions) coversAddress(text string) bool {
 func parseAddress(text string) (netip.Addr, bool) {
 	addr, err := netip.ParseAddr(event.CanonicalAddress(text))
 	return addr.WithZone(""), err == nil
-}
-
-func isEmail(text string) bool { return strings.Contains(text, "@") }
-
-func foldEmail(text string) string {
-	if isEmail(text) {
-		return strings.ToLower(text)
-	}
-	return text
 }

@@ -2,6 +2,7 @@ package rule_test
 
 import (
 	"encoding/hex"
+	"errors"
 	"reflect"
 	"testing"
 	"time"
@@ -23,8 +24,17 @@ func sampleFacts() rule.Facts {
 func TestTheStoredFormOfFacts(t *testing.T) {
 	t.Parallel()
 	const padding = "000000000000000000000000000000"
-	const stored = "01" + "16" + "06" + "ff01" + padding + "00" + "ff02" + padding + "0002" + "0101" + "010402ac02"
-	facts := sampleFacts()
+	const first = "16" + "06" + "ff01" + padding + "00" + "ff02" + padding + "0002" + "0101" + "010402ac02"
+	var facts rule.Facts
+	if old, _ := hex.DecodeString("01" + first); !facts.Decode(old) || !reflect.DeepEqual(facts, sampleFacts()) {
+		t.Errorf("version 1 decodes to %+v", facts)
+	}
+	if newer, _ := hex.DecodeString("03" + first); !errors.Is(new(rule.Facts).Read(newer), rule.ErrUnknownFacts) {
+		t.Error("facts of a newer version read as none")
+	}
+	const stored = "02" + first + "06" + "01" + "02" + "00" + "00" + "01" + "01" + "0201"
+	facts.State, facts.DirectoryID, facts.Email, facts.Country = rule.Rejected|rule.Fraud, facts.Request, facts.Account, facts.Request
+	facts.Caseless = []rule.Caseless{{Name: facts.Account, Folded: facts.Request}}
 	if got := hex.EncodeToString(facts.Encode()); got != stored {
 		t.Errorf("encoded as\n%s, want\n%s", got, stored)
 	}

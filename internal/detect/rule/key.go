@@ -3,6 +3,7 @@ package rule
 import (
 	"context"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -55,7 +56,7 @@ func (r *Rule) readBuiltInKey(keys *keyring.Keyring, f *event.Fields, key keyrin
 	case r.ID == RepeatedRejections && f.Subject != "":
 		return f.Subject, "request:request.subject"
 	case r.ID == RepeatedRejections:
-		return f.Request.AccountID, "request:request.details.account.id"
+		return accountKey(keys, f.Request.Names(), key)
 	case r.ID == RecoveryBurst && f.Subject != "":
 		return f.Subject, "recover:subject"
 	case r.ID == RecoveryBurst:
@@ -71,6 +72,15 @@ func (r *Rule) readBuiltInKey(keys *keyring.Keyring, f *event.Fields, key keyrin
 		}
 	}
 	return "", ""
+}
+
+// accountKey picks the name behind a key, or the first if the body has only tokens.
+func accountKey(keys *keyring.Keyring, names []event.Name, key keyring.Term) (value, field string) {
+	if len(names) == 0 {
+		return "", ""
+	}
+	name := names[max(slices.IndexFunc(names, func(n event.Name) bool { return event.NameTerm(keys, n.Value) == key }), 0)]
+	return name.Value, event.TypeRequest + ":" + name.Path
 }
 
 var (

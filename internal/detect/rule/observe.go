@@ -12,12 +12,11 @@ import (
 
 // Input is an event on its way into the log.
 type Input struct {
-	// Fields are those of Received.
+	// Fields are those of the body as it was received, which the built-in rules read.
 	Fields *event.Fields
 	Via    event.Via
-	// Received is the body with its credentials masked, which the built-in rules
-	// read. Stored is what storage privacy leaves of it, which custom rules read.
-	Received, Stored []byte
+	// Stored is what storage privacy leaves of the body, which custom rules read.
+	Stored []byte
 }
 
 // Observe returns an event's encoded Facts, nil if the rules need none, and the
@@ -30,22 +29,10 @@ func (s *Set) Observe(keys *keyring.Keyring, in Input) (facts []byte, terms []ke
 		return nil, nil
 	}
 	o := observer{set: s, keys: keys, fields: f}
-	o.Time = f.Time
-	switch f.Type {
-	case event.TypeRequest:
-		o.request()
-	case event.TypeRecover:
-		o.identifyRecovery()
-		o.markPerson(RecoveryBurst, f.Recovery.ExternalID)
-	case event.TypeDecision:
-		o.identifyRecovery()
-		o.terms = DecisionTerms(keys, append([]keyring.Term{o.Subject, o.Account}, o.Aliases...))
-	case event.TypeAudit:
-		o.audit(in.Received)
-	}
+	o.builtIn()
 	o.custom(in.Stored)
 	if len(o.Marks) == 0 && !o.identified {
-		return nil, nil
+		return nil, o.terms
 	}
 	if !o.identified {
 		o.Request, o.Subject = event.RequestTerm(keys, f.RequestID), event.SubjectTerm(keys, f.Subject)
@@ -64,26 +51,41 @@ type observer struct {
 	fields *event.Fields
 }
 
+func (o *observer) builtIn() {
+	f := o.fields
+	if o.Time = f.Time; f.UnreadableTime {
+		o.terms = append(o.terms, UnreadableTimeTerm(o.keys))
+	}
+	switch f.Type {
+	case event.TypeRequest:
+		o.request()
+	case event.TypeRecover:
+		o.identifyRecovery()
+		o.markPerson(RecoveryBurst, f.Recovery.ExternalID, []event.Name{{Value: f.Recovery.ExternalID}})
+	case event.TypeDecision:
+		o.identifyRecovery()
+		o.terms = append(o.terms, DecisionTerms(o.keys, append([]keyring.Term{o.Subject, o.Account}, o.Aliases...))...)
+	case event.TypeAudit:
+		o.audit()
+	}
+}
+
 func (o *observer) request() {
 	f, r := o.fields, &o.fields.Request
-	o.identified = true
-	o.Request = event.RequestTerm(o.keys, f.RequestID)
-	o.Subject = event.SubjectTerm(o.keys, f.Subject)
-	o.Account = event.AccountTerm(o.keys, r.AccountID)
-	o.Aliases = event.AddTerms(nil, event.EmailTerm(o.keys, r.AccountEmail))
-	for _, id := range r.ExternalIDs {
-		if id != "" {
-			o.Aliases = append(o.Aliases, event.AccountTerm(o.keys, id))
-		}
-	}
+	names := r.Names()
+	o.identify(r.AccountID, names)
+	o.Request, o.State = event.RequestTerm(o.keys, f.RequestID), StateOf(r)
+	o.DirectoryID = event.NameTerm(o.keys, r.DirectoryID)
+	o.Email, o.Phone = event.NameTerm(o.keys, r.VerifiedEmail), event.PhoneTerm(o.keys, r.VerifiedPhone)
+	o.Device, o.Country = o.keys.Term("device", strings.TrimSpace(r.DeviceKey)), o.keys.Term("country", event.Fold(r.Country()))
 	o.Marks = make([]Mark, 0, 8)
 
 	fraud := IsFraud(r)
-	if fraud && o.counts(FraudRejection, f.RequestID) {
-		o.mark(FraudRejection, o.Request)
+	if fraud {
+		o.fraud(names)
 	}
 	if IsRejection(r.Status) {
-		o.markPerson(RepeatedRejections, r.AccountID)
+		o.markPerson(RepeatedRejections, r.AccountID, names)
 	}
 	if o.counts(AgentRequestRate, r.Requester) {
 		o.mark(AgentRequestRate, event.RequesterTerm(o.keys, r.Requester))
@@ -99,8 +101,52 @@ func (o *observer) request() {
 	}
 }
 
+// fraud marks a request without an id under its person, who must still be denied.
+func (o *observer) fraud(names []event.Name) {
+	key := cmp.Or(o.fields.RequestID, o.fields.Subject)
+	if key == "" && len(names) > 0 {
+		key = names[0].Value
+	}
+	if o.counts(FraudRejection, key) {
+		o.mark(FraudRejection, cmp.Or(o.Request, o.Subject, o.AnyAccount()))
+	}
+	if o.Subject.IsZero() && len(names) == 0 {
+		o.terms = append(o.terms, NamelessFraudTerm(o.keys))
+	}
+}
+
+// identify notes the subject, the account's id and all its names.
+func (o *observer) identify(id string, names []event.Name) {
+	o.identified = true
+	o.Subject, o.Account = event.SubjectTerm(o.keys, o.fields.Subject), event.NameTerm(o.keys, id)
+	seen := map[keyring.Term]bool{{}: true, o.Account: true}
+	alias := func(term keyring.Term) {
+		if !seen[term] {
+			seen[term], o.Aliases = true, append(o.Aliases, term)
+		}
+	}
+	for _, name := range names {
+		term := o.Account
+		if name.Value != id {
+			term = event.NameTerm(o.keys, name.Value)
+		}
+		alias(term)
+		if event.Fold(name.Value) != event.CanonicalName(name.Value) {
+			o.Caseless = append(o.Caseless, Caseless{term, event.ListTerm(o.keys, name.Value)})
+		}
+	}
+	if !o.Account.IsZero() && !event.IsVerbatim(id) {
+		alias(event.VerbatimTerm(o.keys, id))
+	}
+}
+
+func (o *observer) identifyRecovery() {
+	id := o.fields.Recovery.ExternalID
+	o.identify(id, []event.Name{{Value: id}})
+}
+
 func (o *observer) address(address string, key keyring.Term, fraud bool) {
-	isPerson := !o.Subject.IsZero() || !o.Account.IsZero()
+	isPerson := !o.Subject.IsZero() || !o.AnyAccount().IsZero()
 	if r := o.set.builtIn[SharedAddress]; r != nil && isPerson && !r.Ignores(address) {
 		o.mark(SharedAddress, key)
 	}
@@ -111,18 +157,6 @@ func (o *observer) address(address string, key keyring.Term, fraud bool) {
 	if fraud {
 		o.mark(FraudAddress, key)
 		o.terms = append(o.terms, FraudAddressTerm(o.keys, key))
-	}
-}
-
-// identifyRecovery ignores letter case only in an email address: a directory's
-// ids may differ by nothing else.
-func (o *observer) identifyRecovery() {
-	id := o.fields.Recovery.ExternalID
-	o.identified = true
-	o.Subject = event.SubjectTerm(o.keys, o.fields.Subject)
-	o.Account = event.AccountTerm(o.keys, id)
-	if isEmail(id) {
-		o.Account, o.Aliases = event.EmailTerm(o.keys, id), []keyring.Term{o.Account}
 	}
 }
 
@@ -147,28 +181,29 @@ func (o *observer) mark(id ID, key keyring.Term) {
 	}
 }
 
-// markPerson marks the event under both names of its person.
-func (o *observer) markPerson(id ID, account string) {
-	if o.counts(id, cmp.Or(o.fields.Subject, account)) && !o.set.builtIn[id].Ignores(account) {
-		o.mark(id, o.Subject)
-		o.mark(id, o.Account)
+// MaxPersonKeys is the number of one event's names that count for a rule which is
+// keyed by person. It bounds the work for an event that lists thousands.
+const MaxPersonKeys = 100
+
+// markPerson marks the event under each name of its person. The except list
+// takes out the whole event by its subject or account id, and else one name.
+func (o *observer) markPerson(id ID, account string, names []event.Name) {
+	r := o.set.builtIn[id]
+	if r == nil || r.Ignores(o.fields.Subject) || r.Ignores(account) || o.fromIgnoredNetwork(r) {
+		return
 	}
-}
-
-// FraudAddressTerm finds the fraud rejections among the events of an address.
-func FraudAddressTerm(keys *keyring.Keyring, address keyring.Term) keyring.Term {
-	return keys.TermOf("fraud-address", "", address[:])
-}
-
-// DecisionTerms finds Lanyard's decisions among the events of a person's names,
-// so that counting them reads none of the person's requests.
-func DecisionTerms(keys *keyring.Keyring, names []keyring.Term) (terms []keyring.Term) {
-	for _, name := range names {
-		if !name.IsZero() {
-			terms = append(terms, keys.TermOf("decision", "", name[:]))
+	keys := event.AddTerms(nil, o.Subject)
+	for _, name := range names[:min(len(names), MaxPersonKeys)] {
+		if !r.Ignores(name.Value) {
+			keys = event.AddTerms(keys, event.NameTerm(o.keys, name.Value))
 		}
 	}
-	return terms
+	if id == RepeatedRejections && !o.Account.IsZero() {
+		keys = event.AddTerms(keys, event.VerbatimTerm(o.keys, account))
+	}
+	for _, key := range keys {
+		o.mark(id, key)
+	}
 }
 
 // IsFraud reports whether a request was rejected as fraud, at once or on appeal.

@@ -38,7 +38,7 @@ func FromMasked(keys *keyring.Keyring, env *settings.Environment, masked []byte,
 		return nil, fmt.Errorf("compile the rules of environment %s: %w", env.ID, err)
 	}
 	stored, _ := privacy.ForStorage(keys, env).Apply(masked)
-	facts, ruleTerms := rules.Observe(keys, rule.Input{Fields: fields, Via: via, Received: masked, Stored: stored})
+	facts, ruleTerms := rules.Observe(keys, rule.Input{Fields: fields, Via: via, Stored: stored})
 	prepared := &event.Event{
 		Type:  fields.Type,
 		Via:   via,

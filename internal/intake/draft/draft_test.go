@@ -52,7 +52,7 @@ func TestADraftStoresOnlyWhatTheEnvironmentAllows(t *testing.T) {
 		if !slices.Contains(facts.Marks, rule.Mark{Rule: rule.FraudRejection, Key: event.RequestTerm(keys, "r1")}) {
 			t.Errorf("%s: the fraud left no mark", tc.name)
 		}
-		if !prepared.HasTerm(event.EmailTerm(keys, "ines@example.com")) {
+		if !prepared.HasTerm(event.NameTerm(keys, "ines@example.com")) {
 			t.Errorf("%s: the event cannot be found by its account", tc.name)
 		}
 		if want := time.Date(2031, 5, 6, 7, 8, 9, 0, time.UTC); !prepared.Due.Equal(want) {

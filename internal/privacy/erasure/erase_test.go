@@ -34,7 +34,7 @@ func TestEraseTakesThePersonAndNobodyElse(t *testing.T) {
 		keys := r.store.Keys()
 		for _, ev := range r.events("")[:5] {
 			if ev.Reduced != event.Erased || ev.Facts != nil || ev.HasTerm(event.AddressTerm(keys, "192.0.2.1")) ||
-				ev.HasTerm(event.EmailTerm(keys, "private-ines@example.com")) {
+				ev.HasTerm(event.NameTerm(keys, "private-ines@example.com")) {
 				t.Errorf("%+v left %+v", who, ev)
 			}
 		}

@@ -181,11 +181,12 @@ func (r *rig) await(text string) {
 
 // alerts is what the recovery policy's alerts() gives for a question's members.
 func (r *rig) alerts(rule, members string) int {
-	who, err := r.detect.Person(r.Context(), r.env, r.draft(`{"event_type":"recover"`+members+`}`))
+	body := `{"event_type":"recover"` + members + `}`
+	who, err := person.Load(r.Context(), r.store, r.env.ID, person.Question{Event: r.draft(body), Fields: new(event.ScanStored([]byte(body)))})
 	r.must(err)
-	n, err := r.detect.Alerts(r.Context(), r.env, who, rule, detect.Span{Since: time.Now().Add(-time.Hour)})
+	alerts, err := r.detect.Alerts(r.Context(), r.env, who, rule, detect.Span{Since: time.Now().Add(-time.Hour)})
 	r.must(err)
-	return n
+	return len(alerts)
 }
 
 func (r *rig) verify() {

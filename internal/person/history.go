@@ -1,0 +1,232 @@
+package person
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+)
+
+// Question is a recovery question, stored or not.
+type Question struct {
+	Event *event.Event
+	// Fields are those of the question as it was received, or else as it is stored.
+	Fields *event.Fields
+	// Before hides the log from this position on. Zero hides nothing.
+	Before int64
+}
+
+// History is all that the policy knows of the person whom a question is about.
+// It is safe for concurrent use, but for Refresh.
+type History struct {
+	graph  *graph
+	before int64
+
+	// subject and account are the question's own names, the latter in all spellings.
+	subject keyring.Term
+	account set
+	// guesses are those of the spellings that no new event has.
+	guesses set
+	// names are the question's, and those that its requests lead to.
+	names    set
+	requests []*request
+
+	// others are the events with facts that are no part of a verification.
+	others []other
+	// caseless gives the list term of each name that has another.
+	caseless map[keyring.Term]keyring.Term
+}
+
+// other is a question, a decision, or an event that a custom rule counts.
+type other struct {
+	subject keyring.Term
+	names   []keyring.Term
+	marks   []Mark
+	// decision is nil for any other event.
+	decision *decision
+}
+
+type decision struct {
+	Allowed bool `json:"allowed"`
+	// Lifted are the ids of the denials that people approved for this one.
+	Lifted []string `json:"lifted"`
+
+	id  string
+	seq int64
+	at  time.Time
+}
+
+// Load reads the history of whoever has the question's subject, or whose request
+// names its external id. It follows one step further, to the other subjects and
+// names of those requests, since a request that was rejected has no subject.
+//
+// It sees what this node's store had seen at the last Sync. A damaged event, or
+// one whose facts are unknown, is an error.
+func Load(ctx context.Context, st *store.Store, env string, q Question) (*History, error) {
+	var f rule.Facts
+	if err := f.Read(q.Event.Facts); err != nil {
+		return nil, err
+	}
+	h := &History{
+		graph: newGraph(st, env, store.Query{Strict: true}), before: q.Before,
+		subject: f.Subject, account: setOf(append(f.Aliases, f.Account)...),
+		guesses: spellings(st.Keys(), env, q.Fields.Recovery.ExternalID), caseless: map[keyring.Term]keyring.Term{},
+	}
+	maps.DeleteFunc(h.guesses, func(t keyring.Term, _ bool) bool { return h.account[t] })
+	maps.Copy(h.account, h.guesses)
+	h.noteCaseless(&f)
+	h.graph.subjects[h.subject], h.graph.visit = q.Fields.Subject, h.note
+	if err := h.Refresh(ctx); err != nil {
+		return nil, err
+	}
+	return h, nil
+}
+
+// Refresh takes in what has been stored since. If none of that is about the
+// person, it reads nothing.
+func (h *History) Refresh(ctx context.Context) error {
+	g, known := h.graph, h.graph.query.Through
+	if g.query.Through = g.store.Head(g.env).Last; h.before > 0 {
+		g.query.Through = min(g.query.Through, h.before-1)
+	}
+	// A placeholder is left unread, unless the links make it count all the same.
+	unlinked := func(t keyring.Term) bool { return g.placeholders.has(t) && !h.account[t] && !h.isAccountID(t) }
+	if err := g.search(ctx, g.asked.list(), known, unlinked); err != nil {
+		return err
+	}
+	for {
+		if more, err := g.fetch(ctx, h.link(), unlinked); err != nil || !more {
+			return err
+		}
+	}
+}
+
+func (h *History) isAccountID(name keyring.Term) bool {
+	return slices.ContainsFunc(h.graph.byTerm[name], func(r *request) bool { return r.ids[name] })
+}
+
+// link follows the links that have been read, and returns every term that must
+// be read for them to be complete.
+func (h *History) link() set {
+	h.names = maps.Clone(h.account)
+	h.names.add(h.subject)
+	for _, r := range h.verifications(h.names) {
+		maps.Copy(h.names, r.subjects)
+		h.graph.addNames(h.names, r)
+	}
+	h.requests = h.verifications(h.names)
+	terms := termsOf(h.requests)
+	maps.Copy(terms, h.names)
+	return terms
+}
+
+// verifications leaves out questions, in which anybody can claim any name.
+func (h *History) verifications(names set) []*request {
+	return slices.DeleteFunc(h.graph.requests(names), func(r *request) bool { return !r.verifies })
+}
+
+func (h *History) note(ev *event.Event, f *rule.Facts, _ *request) error {
+	h.noteCaseless(f)
+	if len(ev.Facts) == 0 || ev.Type == event.TypeRequest || ev.Type == event.TypeShare || ev.Type == event.TypeAlert {
+		return nil
+	}
+	o := other{subject: f.Subject, names: append(slices.Clone(f.Aliases), f.Account, f.Subject), marks: appendMarks(nil, ev, f)}
+	if ev.Type == event.TypeDecision && ev.Via == event.ViaLanyard {
+		o.decision = &decision{id: ev.ID, seq: ev.Seq, at: ev.ReceivedAt}
+		if json.Unmarshal(ev.Body, o.decision, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) != nil {
+			return fmt.Errorf("decision %s is unreadable", ev.ID) // the decoder's error could quote it
+		}
+	}
+	h.others = append(h.others, o)
+	return nil
+}
+
+func (h *History) noteCaseless(f *rule.Facts) {
+	for _, c := range f.Caseless {
+		h.caseless[c.Name] = c.Folded
+	}
+}
+
+// theirs yields those of the other events that name the person.
+func (h *History) theirs(yield func(*other) bool) {
+	for i := range h.others {
+		if o := &h.others[i]; h.names.hasAny(o.names...) && !yield(o) {
+			return
+		}
+	}
+}
+
+// Names returns all that a question may call the person. Two questions share one
+// if the decision of either counts for the other.
+func (h *History) Names() []keyring.Term {
+	return slices.DeleteFunc(h.names.list(), func(t keyring.Term) bool { return h.guesses[t] })
+}
+
+// Requests returns the terms of the person's requests.
+func (h *History) Requests() []keyring.Term { return termsOf(h.requests).list() }
+
+// Terms returns all that a Target's terms are matched against: the person's names
+// and requests, and the addresses and phones that the question's subject shared.
+func (h *History) Terms() []keyring.Term {
+	terms := termsOf(h.requests)
+	maps.Copy(terms, h.names)
+	for _, r := range h.graph.byTerm[h.subject] {
+		terms.add(slices.Concat(r.emails, r.phones)...)
+	}
+	return terms.list()
+}
+
+// ListTerms returns the event.ListTerm of each of the person's names.
+func (h *History) ListTerms() []keyring.Term {
+	terms := set{}
+	for name := range h.names {
+		if subject, is := h.graph.subjects[name]; is {
+			terms.add(event.ListTerm(h.graph.store.Keys(), subject))
+		} else {
+			terms.add(name, h.caseless[name])
+		}
+	}
+	return terms.list()
+}
+
+// Marks returns what the rules marked on the person's events.
+func (h *History) Marks() []Mark {
+	var marks []Mark
+	for _, r := range h.requests {
+		marks = append(marks, r.marks...)
+	}
+	for o := range h.theirs {
+		marks = append(marks, o.marks...)
+	}
+	return marks
+}
+
+// Recoveries counts the recoveries that Lanyard has allowed the person since a time.
+func (h *History) Recoveries(since time.Time) int {
+	n := 0
+	for o := range h.theirs {
+		if d := o.decision; d != nil && d.Allowed && !d.at.Before(since) {
+			n++
+		}
+	}
+	return n
+}
+
+// LastFraud returns the position at which the newest of the person's frauds was
+// first stored as one, or 0. A resend or a later stage does not move it.
+func (h *History) LastFraud() int64 {
+	var last int64
+	for _, r := range h.requests {
+		last = max(last, r.fraud)
+	}
+	return last
+}
