@@ -180,27 +180,6 @@ func (s *Store) SeqAt(ctx context.Context, env string, t time.Time) (int64, erro
 	return within.after, err
 }
 
-// search is SeqAt within a span. Arrival times grow with the position, so it
-// bisects, and the events need no index by time.
-func (s *Store) search(ctx context.Context, log *eventLog, within span, t time.Time) (int64, error) {
-	low, high, limit := within.after, within.through, micros(t)
-	if low < high && log.currentHead().lastAt < limit {
-		return high, nil
-	}
-	for probe := low + 1; low < high; probe = (low + high + 1) / 2 {
-		var receivedAt int64 // A dropped event counts as old.
-		if _, err := sqldb.Query(ctx, s.db, "SELECT received_at FROM events WHERE log = ? AND seq = ?", log.id, probe).One(&receivedAt); err != nil {
-			return 0, err
-		}
-		if receivedAt < limit {
-			low = probe
-		} else {
-			high = probe - 1
-		}
-	}
-	return low, nil
-}
-
 // Due returns up to limit of the events whose Due is set and not after by.
 func (s *Store) Due(ctx context.Context, env string, by time.Time, limit int) ([]*event.Event, error) {
 	log, err := s.view.Load().log(env)

@@ -35,6 +35,25 @@ func (t Table[T]) Load(tx *Tx, env, key string) (T, bool, error) {
 	return t.get(tx.ctx, tx.sql, tx.store.keys, tx.now, env, key)
 }
 
+// GetAll returns those of the records that exist, by key, in one round trip.
+func (t Table[T]) GetAll(ctx context.Context, s *Store, env string, keys []string) (map[string]T, error) {
+	found, now := map[string]T{}, micros(time.Now())
+	queries := make([]sqldb.Statement, len(keys))
+	for i, key := range keys {
+		queries[i] = sqldb.Exec("SELECT value"+liveRecords+" AND key = ?", env, t.Kind, now, key).Each(func(row sqldb.Row) error {
+			sealed, err := sqldb.Column[[]byte](row)
+			if err == nil {
+				found[key], err = t.open(s.keys, env, key, sealed)
+			}
+			return err
+		})
+	}
+	if len(queries) == 0 {
+		return found, nil
+	}
+	return found, s.db.Run(ctx, queries...)
+}
+
 // List returns an environment's records, ordered by key.
 func (t Table[T]) List(ctx context.Context, s *Store, env string) ([]Entry[T], error) {
 	return t.list(ctx, s.db, s.keys, env)

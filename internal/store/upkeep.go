@@ -33,8 +33,9 @@ func (s *Store) runUpkeep(ctx context.Context) {
 
 func (s *Store) upkeep(ctx context.Context) error {
 	var errs []error
-	for _, log := range s.view.Load().logs {
-		if err := errors.Join(s.storeSegments(ctx, log), s.refreshFilters(ctx, log)); !errors.Is(err, ErrNoEnvironment) {
+	logs := s.view.Load().logs
+	for _, log := range logs {
+		if err := errors.Join(s.storeSegments(ctx, log), s.refreshFilters(ctx, log, filterShare(logs))); !errors.Is(err, ErrNoEnvironment) {
 			errs = append(errs, err)
 		}
 	}
@@ -74,31 +75,6 @@ func (s *Store) storeSegments(ctx context.Context, log *eventLog) error {
 		if err != nil {
 			return err
 		}
-	}
-	return nil
-}
-
-// refreshFilters keeps a filter for each stored segment within the RepeatWindow.
-func (s *Store) refreshFilters(ctx context.Context, log *eventLog) error {
-	// The margin covers a node whose clock is ahead of the database's.
-	old, err := s.SeqAt(ctx, log.env, time.Now().Add(-RepeatWindow-time.Hour))
-	if err != nil {
-		return err
-	}
-	log.mu.Lock()
-	log.firstFresh = old / s.cfg.segmentSize
-	missing := log.index.KeepFilters(log.firstFresh)
-	log.mu.Unlock()
-
-	for _, segment := range missing {
-		blocks, err := loadBlocks(ctx, s.db, log.id, segment)
-		if err != nil {
-			return err
-		}
-		f := blocks.Filter()
-		log.mu.Lock()
-		log.index.SetFilter(segment, f)
-		log.mu.Unlock()
 	}
 	return nil
 }

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"iter"
 	"slices"
@@ -10,7 +9,6 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
-	"github.com/lanyard-gateway/lanyard/internal/store/termindex"
 )
 
 // Every read of a log has two steps. A finder names the positions that may hold
@@ -127,59 +125,6 @@ func (r reader) byTypes(types []string) finder {
 		all = r.order.arrange(all)
 		return all[:min(page, len(all))], nil
 	}
-}
-
-// byTerms returns the candidates of the next segment that has any.
-func (r reader) byTerms(terms []keyring.Term) finder {
-	size := r.store.cfg.segmentSize
-	return func(ctx context.Context, within span, _ int) ([]int64, error) {
-		first, last := within.after/size, (within.through-1)/size
-		for i := range last - first + 1 {
-			segment := first + i
-			if r.order == newestFirst {
-				segment = last - i
-			}
-			offsets, err := r.offsetsOf(ctx, r.from, segment, terms)
-			if err != nil {
-				return nil, err
-			}
-			var seqs []int64
-			for _, offset := range offsets {
-				if seq := segment*size + int64(offset) + 1; within.holds(seq) {
-					seqs = append(seqs, seq)
-				}
-			}
-			if len(seqs) > 0 {
-				return r.order.arrange(seqs), nil
-			}
-		}
-		return nil, nil
-	}
-}
-
-func (l *eventLog) offsetsOf(ctx context.Context, from sqldb.Runner, segment int64, terms []keyring.Term) (offsets []uint16, err error) {
-	l.mu.RLock()
-	offsets, onDisk := l.index.Find(segment, terms)
-	l.mu.RUnlock()
-	if len(onDisk) == 0 {
-		return offsets, nil
-	}
-	slices.Sort(onDisk)
-	buckets := make([]int64, len(onDisk))
-	for i, hash := range onDisk {
-		buckets[i] = termindex.Bucket(hash)
-	}
-	err = sqldb.Query(ctx, from, "SELECT postings FROM term_blocks WHERE log = ? AND segment = ? AND bucket IN (?*)", l.id, segment, buckets)(func(rows sqldb.Row) error {
-		var postings sql.RawBytes
-		err := rows.Scan(&postings)
-		for p := range termindex.Block(postings).Postings() {
-			if _, wanted := slices.BinarySearch(onDisk, p.Hash); wanted {
-				offsets = append(offsets, p.Offset)
-			}
-		}
-		return err
-	})
-	return offsets, err
 }
 
 // walk yields the events at the positions that find names.

@@ -81,15 +81,17 @@ func (s *Segment) Equal(other *Segment) bool {
 
 // Filter returns a filter of the segment's hashes.
 func (s *Segment) Filter() Filter {
-	var size int
-	for _, b := range s {
-		size += len(b)
-	}
-	f := newFilter(size / postingSize)
+	var hashes []uint64
 	for _, b := range s {
 		for p := range b.Postings() {
-			f.add(p.Hash)
+			hashes = append(hashes, p.Hash)
 		}
+	}
+	slices.Sort(hashes)
+	hashes = slices.Compact(hashes)
+	f := newFilter(len(hashes))
+	for _, hash := range hashes {
+		f.add(hash)
 	}
 	return f
 }

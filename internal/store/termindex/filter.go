@@ -7,6 +7,9 @@ type Filter [][8]uint64
 
 func newFilter(hashes int) Filter { return make(Filter, hashes*16/512+1) }
 
+// Size returns the bytes that the filter takes.
+func (f Filter) Size() int { return len(f) * 64 }
+
 // The hashes are keyed and uniform already. Their top bits pick the block, and a
 // multiplication spreads all of them over the 48 bits that pick the positions.
 func (f Filter) locate(hash uint64) (block *[8]uint64, positions uint64) {

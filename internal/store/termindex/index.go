@@ -3,7 +3,7 @@
 // Terms are random, so a B-tree of them would cost each event about ten page
 // writes. Instead the log is cut into segments. The open one is indexed in
 // memory, from the terms in its rows. A full one is written out once, as blocks;
-// while it is fresh, a filter in memory spares most look-ups the reading of them.
+// a filter in memory then spares most look-ups the reading of them.
 //
 // The index knows terms only by a hash, so callers check the event itself. The
 // package reads and writes nothing: the store keeps the blocks.
@@ -80,17 +80,13 @@ func (x *Index) SetStored(segments int64) {
 	x.stored, x.through = segments, max(x.through, segments*x.size)
 }
 
-// KeepFilters forgets the filters before a segment, and returns the stored
-// segments from there on that have none.
-func (x *Index) KeepFilters(first int64) (missing []int64) {
+// DropFilters forgets the filters before a segment.
+func (x *Index) DropFilters(first int64) {
 	maps.DeleteFunc(x.filters, func(segment int64, _ Filter) bool { return segment < first })
-	for segment := first; segment < x.stored; segment++ {
-		if x.filters[segment] == nil {
-			missing = append(missing, segment)
-		}
-	}
-	return missing
 }
+
+// Filter returns a stored segment's filter, or nil if it has none.
+func (x *Index) Filter(segment int64) Filter { return x.filters[segment] }
 
 // SetFilter gives a stored segment its filter.
 func (x *Index) SetFilter(segment int64, f Filter) { x.filters[segment] = f }
