@@ -82,7 +82,14 @@ func (c *components) refer(t reflect.Type, derive func() *schema.Schema) *schema
 
 // releasedNames keeps the names of the schemas whose types have since moved or
 // been renamed, since generated clients name their own types after them.
-var releasedNames = map[string]string{}
+var releasedNames = map[string]string{
+	"HistoryAttempt":   "DeliverAttempt",
+	"HistoryDelivery":  "DeliverDelivery",
+	"HistoryPage":      "DeliverPage",
+	"HistoryPreview":   "DeliverPreview",
+	"SendHeader":       "DeliverHeader",
+	"RecoveryDecision": "IntakeDecision",
+}
 
 // schemaName keeps apart the types of one name, such as each package's Report.
 func schemaName(t reflect.Type) string {
