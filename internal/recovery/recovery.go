@@ -30,6 +30,7 @@ type Service struct {
 	cfg      Config
 	keys     *keyring.Keyring
 	policies settings.Cache[*policy]
+	places   places
 }
 
 // New returns a Service.

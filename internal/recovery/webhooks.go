@@ -1,16 +1,8 @@
 package recovery
 
 import (
-	"bytes"
 	"context"
-	"errors"
-	"fmt"
-	"net/http"
-	"strings"
 	"sync"
-
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -50,35 +42,4 @@ func (d *decision) askWebhooks(ctx context.Context, allowed Outcome) Outcome {
 		}
 	}
 	return outcome
-}
-
-// readAnswer reads a recover webhook's whole reply. No message and no error allows;
-// only replies that cannot mean anything else do.
-func readAnswer(answer *deliver.Answer) (denyMessage string, err error) {
-	switch status := answer.Status; {
-	case answer.Err != nil:
-		return "", answer.Err
-	case status >= 300 && status < 400:
-		return "", fmt.Errorf("it answered %d, and redirects are not followed; correct its URL", status)
-	case status != http.StatusOK:
-		return "", fmt.Errorf("it answered %d; it must answer 200, to deny as well", status)
-	}
-	body := bytes.Trim(answer.Body, " \t\r\n")
-	if len(body) == 0 || string(body) == "OK" {
-		return "", nil
-	}
-	var reply struct {
-		Message jsontext.Value `json:"deny_user_message"`
-	}
-	// Repeated names are refused too: one could deny and the other allow.
-	if json.Unmarshal(body, &reply) != nil {
-		return "", errors.New("its reply is neither empty, OK, null nor a valid JSON object")
-	}
-	if len(reply.Message) > 0 && json.Unmarshal(reply.Message, &denyMessage) != nil {
-		return "", errors.New("its deny_user_message is not a string")
-	}
-	if denyMessage != "" && strings.TrimSpace(denyMessage) == "" {
-		return neutralMessage, nil // a denial always has a text
-	}
-	return denyMessage, nil
 }

@@ -76,10 +76,21 @@ func TestEveryRowOfTheReplyTable(t *testing.T) {
 		{"null message", reply(200, `{"deny_user_message":null}`), allow},
 		{"empty message", reply(200, `{"deny_user_message":""}`), allow},
 		{"message below the top level", reply(200, `{"a":{"deny_user_message":"No."}}`), allow},
+		{"allowed true", reply(200, `{"allowed":true,"error":null,"errors":[ ],"denied":false,"status":"ok"}`), allow},
 
 		{"message", reply(200, `{"deny_user_message":"Ruf <uns> an \u2013 bitte."}`), "Ruf <uns> an – bitte."},
 		{"message late in a long reply", reply(200, `{`+padding+`"deny_user_message":"No."}`), "No."},
 
+		{"allowed false with a message", reply(200, `{"allowed":false,"deny_user_message":"No."}`), "No."},
+
+		{"allowed false", reply(200, `{"allowed":false}`), fail},
+		{"allowed false as text", reply(200, `{"Allowed":"False","deny_user_message":""}`), fail},
+		{"allowed null", reply(200, `{"allowed":null}`), fail},
+		{"deny true", reply(200, `{"deny":true}`), fail},
+		{"decision deny", reply(200, `{"decision":"DENY"}`), fail},
+		{"result false", reply(200, `{"result":false}`), fail},
+		{"an error", reply(200, `{"error":"the directory is down"}`), fail},
+		{"message misspelt", reply(200, `{"denyUserMessage":"No."}`), fail},
 		{"201", reply(201, ""), fail},
 		{"204", reply(204, ""), fail},
 		{"403 with a message", reply(403, `{"deny_user_message":"No."}`), fail},
@@ -135,6 +146,15 @@ func TestEveryRowOfTheReplyTable(t *testing.T) {
 		if got := testutil.ToFloat64(n.metrics.Decisions.WithLabelValues("live", label)); got != want {
 			t.Errorf("counted %v %s decisions, want %v", got, label, want)
 		}
+	}
+}
+
+func TestAReplyThatSaysNoInOtherWordsIsToldTheRightOnes(t *testing.T) {
+	t.Parallel()
+	n := start(t, settings.Environment{Webhooks: hooks(receive(t, "hr", reply(200, `{"allowed":false}`)))})
+	n.want("failure", about("ines"))
+	if f := n.lastDecision().Failure; !strings.Contains(f, "deny_user_message") {
+		t.Errorf("recorded %q", f)
 	}
 }
 
