@@ -39,6 +39,7 @@ var order = strings.Fields(`
 	detect
 	person
 	admin/audit
+	admin/note
 	intake/draft
 	event/synth
 

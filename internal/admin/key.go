@@ -18,7 +18,7 @@ type KeySettings struct {
 	Name      string        `json:"name" doc:"Says what the key is for."`
 	Enabled   bool          `json:"enabled" doc:"Default: true."`
 	Envs      []string      `json:"envs" doc:"The ids of the environments that the key reaches; * stands for all, future ones too."`
-	Role      settings.Role `json:"role" enum:"limited,limited_plus,user,admin,owner" doc:"Default: limited."`
+	Role      settings.Role `json:"role" enum:"limited,limited_plus,user,responder,admin,owner" doc:"Default: limited."`
 	ExpiresAt time.Time     `json:"expires_at,omitzero" doc:"Default: never."`
 }
 

@@ -13,6 +13,10 @@ var lanyardKinds = join(
 	object("webhook_tested", Plain.texts("webhook")),
 	object("delivery_retried", Plain.texts("delivery webhook event")),
 	object("env_webhook_secret_read", Plain.flags("empty")),
+	object("recovery_approved", Plain.texts("decision approval reason_id")),
+	object("approvals_withdrawn", Plain.texts("decision"), listOf(Plain.texts("approvals"))),
+	object("block_created", Plain.texts("block target expires_at reason_id")),
+	object("block_deleted", Plain.texts("block target expires_at reason_id")),
 )
 
 var lanyardSignIn = Plain.texts("method")
@@ -39,7 +43,7 @@ var lanyardEnvironment = join(
 		listOf(Personal.texts("except")),
 	)),
 	object("policy",
-		listOf(object("rules", Plain.texts("name mode"), Personal.texts("deny_if"), Personal.anything("message"))),
+		listOf(object("rules", Plain.texts("name mode"), Plain.numbers("approvals"), Personal.texts("deny_if"), Personal.anything("message"))),
 		Personal.anything("lists"),
 	),
 )

@@ -15,12 +15,13 @@ const (
 	Limited     Role = "limited"
 	LimitedPlus Role = "limited_plus"
 	User        Role = "user"
+	Responder   Role = "responder"
 	Admin       Role = "admin"
 	Owner       Role = "owner"
 )
 
 // Roles lists the roles, from the least to the most powerful.
-func Roles() []Role { return []Role{Limited, LimitedPlus, User, Admin, Owner} }
+func Roles() []Role { return []Role{Limited, LimitedPlus, User, Responder, Admin, Owner} }
 
 // Valid reports whether r is a known role.
 func (r Role) Valid() bool { return slices.Contains(Roles(), r) }

@@ -18,7 +18,7 @@ type Rule struct {
 
 // Policy decides recoveries before any webhook is asked.
 type Policy struct {
-	Rules []PolicyRule        `json:"rules" doc:"Tried in order; the first enforced rule that holds denies."`
+	Rules []PolicyRule        `json:"rules" doc:"All enforced rules run; the first that holds or fails denies."`
 	Lists map[string][]string `json:"lists" audit:"count" doc:"Named lists of values, for listed()."`
 }
 
@@ -28,6 +28,8 @@ type PolicyRule struct {
 	DenyIf  string            `json:"deny_if" doc:"CEL over event, now, alerts(), recoveries() and listed()."`
 	Message map[string]string `json:"message,omitempty" doc:"The denial's text, by language tag."`
 	Mode    Mode              `json:"mode,omitzero" enum:"enforce,shadow" doc:"A shadow rule only records what it would have done. Default: enforce."`
+
+	Approvals int `json:"approvals,omitzero" doc:"The number of people, 1 or 2, who may lift its denial. Default: 0, so nobody may."`
 }
 
 // Mode says whether a policy rule counts. The empty mode enforces.

@@ -47,6 +47,11 @@ const (
 	DeliveryRetried  Kind = "delivery_retried"
 	WebhookReplayed  Kind = "webhook_replayed"
 	WebhookTested    Kind = "webhook_tested"
+
+	RecoveryApproved   Kind = "recovery_approved"
+	ApprovalsWithdrawn Kind = "approvals_withdrawn"
+	BlockCreated       Kind = "block_created"
+	BlockDeleted       Kind = "block_deleted"
 )
 
 const (
