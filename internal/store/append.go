@@ -93,6 +93,7 @@ func (tx *Tx) append(env string, drafts []sealedDraft) ([]Stored, error) {
 // chain gives a draft the next position and chains it to the one before.
 func (tx *Tx) chain(change *logChange, draft *sealedDraft) *event.Event {
 	head, row, ev := &change.head, draft.row, draft.event
+	head.redate(tx.now)
 	head.Last++
 	head.lastAt = max(micros(tx.now), head.lastAt+1)
 	row.seq, row.receivedAt = head.Last, head.lastAt
@@ -126,7 +127,7 @@ func (s *Store) Repeat(ctx context.Context, env string, term keyring.Term) (*eve
 	if err != nil || term.IsZero() {
 		return nil, err
 	}
-	return log.findRepeat(ctx, s.db, term, time.Now())
+	return log.findRepeat(ctx, s.db, term, s.Now())
 }
 
 func (l *eventLog) findRepeat(ctx context.Context, from sqldb.Runner, term keyring.Term, now time.Time) (*event.Event, error) {

@@ -219,11 +219,11 @@ func TestNodesGoOnFromADatabaseThatLostCommits(t *testing.T) {
 	for range 4 {
 		must(promoted.Append(t.Context(), live, draft("reject", "{}", person(st, 100))))
 	}
-	must(promoted.DB().ExecContext(t.Context(), fmt.Sprintf(`SELECT FROM %[1]s.store FOR UPDATE;
+	must(promoted.DB().ExecContext(t.Context(), fmt.Sprintf(`SELECT FROM %[1]s.meta FOR UPDATE;
 		SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = '%[2]s';
 		DELETE FROM %[1]s.events; INSERT INTO %[1]s.events TABLE events;
 		DELETE FROM %[1]s.logs; INSERT INTO %[1]s.logs TABLE logs;
-		UPDATE %[1]s.store SET commits = commits + 1`, must(url.Parse(cfg.URL)).Query().Get("search_path"), name)))
+		UPDATE %[1]s.meta SET settings_stamp = settings_stamp + 1`, must(url.Parse(cfg.URL)).Query().Get("search_path"), name)))
 
 	await(t, started, "the work to start over")
 	if got := positions(list(t, st, store.Query{AnyOf: []keyring.Term{person(st, 100)}})); !slices.Equal(got, []int64{9, 8, 7, 6}) {

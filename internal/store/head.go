@@ -26,6 +26,9 @@ type logHead struct {
 	// deleted is 1 while the log of a deleted environment is being cleared away.
 	deleted int64
 	lastAt  int64
+	// redated holds pairs of a position and a time: no event through that
+	// position counts as later.
+	redated []byte
 	// segments counts the index segments that are stored.
 	segments int64
 	// anchor is the chain's value before the first event, link after the last.
@@ -35,18 +38,19 @@ type logHead struct {
 	altered bool
 }
 
-const logColumns = "id, env, deleted, first_seq, last_seq, last_at, rewrites, segments, anchor, link, mac"
+const logColumns = "id, env, deleted, first_seq, last_seq, last_at, rewrites, segments, anchor, link, mac, redated"
 
 var upsertLogs = sqldb.NewInsertion("logs", logColumns, `ON CONFLICT (id) DO UPDATE SET
 	deleted = excluded.deleted, first_seq = excluded.first_seq, last_seq = excluded.last_seq, last_at = excluded.last_at,
-	rewrites = excluded.rewrites, segments = excluded.segments, anchor = excluded.anchor, link = excluded.link, mac = excluded.mac`)
+	rewrites = excluded.rewrites, segments = excluded.segments, anchor = excluded.anchor, link = excluded.link, mac = excluded.mac,
+	redated = excluded.redated`)
 
 func (h logHead) values(keys *keyring.Keyring) []any {
 	var mac keyring.Link
 	if !h.altered {
 		mac = h.mac(keys)
 	}
-	return []any{h.id, h.env, h.deleted, h.First, h.Last, h.lastAt, h.Rewrites, h.segments, h.anchor[:], h.link[:], mac[:]}
+	return []any{h.id, h.env, h.deleted, h.First, h.Last, h.lastAt, h.Rewrites, h.segments, h.anchor[:], h.link[:], mac[:], sqldb.OrNull(h.redated)}
 }
 
 // loadHeads returns the logs that are deleted (1), or those that are not (0).
@@ -54,7 +58,7 @@ func loadHeads(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, de
 	selected := sqldb.Query(ctx, from, "SELECT "+logColumns+" FROM logs WHERE deleted = ? ORDER BY id", deleted)
 	return sqldb.Collect(selected, func(rows sqldb.Row) (h logHead, err error) {
 		var anchor, link, stored []byte
-		err = rows.Scan(&h.id, &h.env, &h.deleted, &h.First, &h.Last, &h.lastAt, &h.Rewrites, &h.segments, &anchor, &link, &stored)
+		err = rows.Scan(&h.id, &h.env, &h.deleted, &h.First, &h.Last, &h.lastAt, &h.Rewrites, &h.segments, &anchor, &link, &stored, &h.redated)
 		copy(h.anchor[:], anchor)
 		copy(h.link[:], link)
 		mac := h.mac(keys)
@@ -70,5 +74,5 @@ func (h logHead) mac(keys *keyring.Keyring) keyring.Link {
 	for _, n := range []int64{h.id, h.deleted, h.First, h.Last} {
 		data = binary.BigEndian.AppendUint64(data, uint64(n))
 	}
-	return keys.Link("head "+h.env, h.link, data)
+	return keys.Link("head "+h.env, h.link, append(data, h.redated...))
 }

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store/postgres"
@@ -13,7 +15,7 @@ import (
 )
 
 // FormatVersion is the number of the last migration, in both databases.
-const FormatVersion = 1
+const FormatVersion = 2
 
 // FileName is the name of the SQLite database in a store's folder.
 const FileName = sqlite.FileName
@@ -55,6 +57,14 @@ type Header struct {
 	WrappedKeys []byte
 }
 
+// MetaTable names the table that holds the store's one row.
+func (h Header) MetaTable() string {
+	if h.Version == 1 {
+		return "store"
+	}
+	return "meta"
+}
+
 // ReadHeader returns the header of the store in a database, or ErrEmpty.
 func ReadHeader(ctx context.Context, db sqldb.DB) (h Header, err error) {
 	exists, err := db.HasTable(ctx, sqldb.VersionTable)
@@ -69,7 +79,7 @@ func ReadHeader(ctx context.Context, db sqldb.DB) (h Header, err error) {
 	case h.Version > FormatVersion:
 		return h, fmt.Errorf("the store has format %d, from a newer Lanyard, and this one reads up to format %d; upgrade Lanyard, or restore a backup from before the upgrade", h.Version, FormatVersion)
 	}
-	found, err := sqldb.Query(ctx, db, "SELECT keyring FROM store").One(&h.WrappedKeys)
+	found, err := sqldb.Query(ctx, db, "SELECT keyring FROM "+h.MetaTable()).One(&h.WrappedKeys)
 	if err == nil && !found {
 		err = ErrEmpty
 	}
@@ -92,7 +102,7 @@ func prepare(ctx context.Context, db sqldb.DB, master keyring.MasterKey) (*keyri
 		return keys, err
 	}
 	keys = keyring.Ephemeral()
-	return keys, db.Run(ctx, sqldb.Exec("INSERT INTO store VALUES (1, ?, 0, 0, 0)", master.Wrap(keys)))
+	return keys, db.Run(ctx, sqldb.Exec("INSERT INTO meta (id, keyring, settings_stamp, serial, settings_version) VALUES (1, ?, 0, 0, 0)", master.Wrap(keys)))
 }
 
 // unlockKeys returns the stored keyring, or ErrEmpty.
@@ -113,11 +123,11 @@ func Rewrap(ctx context.Context, cfg Config, next keyring.MasterKey) (err error)
 		return err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	_, keys, err := unlockKeys(ctx, db, cfg.MasterKey)
+	header, keys, err := unlockKeys(ctx, db, cfg.MasterKey)
 	if err != nil {
 		return err
 	}
-	if err := db.Run(ctx, sqldb.Exec("UPDATE store SET keyring = ?", next.Wrap(keys))); err != nil {
+	if err := db.Run(ctx, sqldb.Exec("UPDATE "+header.MetaTable()+" SET keyring = ?", next.Wrap(keys))); err != nil {
 		return err
 	}
 	return db.Purge(ctx) // The old key must open nothing that is left.
@@ -131,4 +141,19 @@ func CheckKey(ctx context.Context, cfg Config) error {
 	}
 	_, _, err = unlockKeys(ctx, db, cfg.MasterKey)
 	return errors.Join(err, db.Close())
+}
+
+// format1 reads a store of format 1 as if it had been migrated.
+type format1 struct{ sqldb.Runner }
+
+var format1Tables = strings.NewReplacer(
+	"FROM logs", "FROM (SELECT *, NULL AS redated FROM logs) AS logs",
+	"FROM events", "FROM (SELECT *, 0 AS effective FROM events) AS events")
+
+func (f format1) Run(ctx context.Context, statements ...sqldb.Statement) error {
+	statements = slices.Clone(statements)
+	for i := range statements {
+		statements[i].SQL = format1Tables.Replace(statements[i].SQL)
+	}
+	return f.Runner.Run(ctx, statements...)
 }

@@ -17,8 +17,10 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/clock"
 	"github.com/lanyard-gateway/lanyard/internal/store/postgres"
 	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 	"github.com/lanyard-gateway/lanyard/internal/store/sqlite"
@@ -46,6 +48,12 @@ type Config struct {
 	MasterKey keyring.MasterKey
 	Log       *slog.Logger
 
+	// Now replaces the store's clock, and is trusted through any jump. ClockShift
+	// is added to each reading of the database's clock. Both are for tests and
+	// benchmarks, and may be nil.
+	Now        func() time.Time
+	ClockShift func() time.Duration
+
 	// Tests replace these.
 	segmentSize  int64
 	beforeCommit func() error
@@ -53,9 +61,10 @@ type Config struct {
 
 // Store is safe for concurrent use.
 type Store struct {
-	cfg  Config
-	db   sqldb.DB
-	keys *keyring.Keyring
+	cfg   Config
+	db    sqldb.DB
+	keys  *keyring.Keyring
+	clock *clock.Clock
 
 	view            atomic.Pointer[view]
 	settingsChanged signal
@@ -88,11 +97,14 @@ func Open(ctx context.Context, cfg Config) (*Store, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	s := &Store{cfg: cfg, db: db, keys: keys, upkeepDue: make(chan struct{}, 1)}
+	if s.clock, err = loadClock(ctx, cfg, db); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
 	s.closing = sync.OnceValue(s.shutDown)
 	s.start(context.WithoutCancel(ctx))
 	// Sync loads the indexes, which is slow, without keeping other nodes waiting.
 	if err = s.Sync(ctx); err == nil {
-		err = s.Update(ctx, (*Tx).ensureTrail)
+		err = s.Update(ctx, func(tx *Tx) error { return errors.Join(tx.ensureTrail(), tx.saveClock()) })
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -116,6 +128,7 @@ func (s *Store) start(ctx context.Context) {
 		s.background.Go(func() { db.Maintain(ctx, s.cfg.Log) })
 	}
 	s.background.Go(func() { s.runUpkeep(ctx) })
+	s.background.Go(func() { s.runClock(ctx) })
 	go s.writer.run()
 }
 

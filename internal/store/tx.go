@@ -65,15 +65,18 @@ func (w *writer) begin(ctx context.Context) (*Tx, error) {
 func (w *writer) lock(tx *Tx) (current bool, err error) {
 	c := w.store.cluster
 	if c == nil {
-		tx.now = time.Now().UTC()
+		tx.now = w.store.Now()
 		return true, w.conn.Run(tx.ctx, sqldb.Exec("BEGIN IMMEDIATE"))
 	}
 	asked := time.Now()
 	var commits, now int64
 	err = w.conn.Run(tx.ctx, sqldb.Exec("BEGIN"),
-		sqldb.Exec("SELECT commits, "+postgres.Now+" FROM (SELECT commits FROM store FOR UPDATE) AS locked").Into(&commits, &now),
+		sqldb.Exec("SELECT settings_stamp, "+postgres.Now+" FROM (SELECT settings_stamp FROM meta FOR UPDATE) AS locked").Into(&commits, &now),
 		sqldb.Exec("SELECT pg_notify(?, ?)", c.channel, c.self))
-	tx.now, current = fromMicros(now), commits == w.counters.commits
+	if err == nil {
+		w.store.observeClock(fromMicros(now), asked)
+	}
+	tx.now, current = w.store.Now(), commits == w.counters.commits
 	if err == nil && current && w.trusted {
 		w.syncedAt.Store(&asked)
 	}
@@ -98,7 +101,7 @@ func (tx *Tx) perform(j *job) (err error) {
 	return j.work(tx)
 }
 
-// Now returns the time of the transaction. On PostgreSQL it is the server's.
+// Now returns the time of the transaction. See Store.Now.
 func (tx *Tx) Now() time.Time { return tx.now }
 
 func (tx *Tx) exec(query string, args ...any) error {
@@ -144,7 +147,7 @@ func (tx *Tx) finish() error {
 	if tx.counters == tx.store.writer.counters {
 		return nil
 	}
-	return tx.exec("UPDATE store SET commits = ?, serial = ?, settings_version = ?",
+	return tx.exec("UPDATE meta SET settings_stamp = ?, serial = ?, settings_version = ?",
 		tx.counters.commits, tx.counters.serial, tx.counters.settingsVersion)
 }
 

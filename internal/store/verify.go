@@ -54,7 +54,7 @@ func Verify(ctx context.Context, cfg Config, progress Progress) (verdicts []Verd
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	_, keys, err := unlockKeys(ctx, db, cfg.MasterKey)
+	header, keys, err := unlockKeys(ctx, db, cfg.MasterKey)
 	if err != nil {
 		return nil, err
 	}
@@ -64,6 +64,9 @@ func Verify(ctx context.Context, cfg Config, progress Progress) (verdicts []Verd
 	}
 	defer snapshot.Discard()
 	v := verifier{from: snapshot, keys: keys, segmentSize: cmp.Or(cfg.segmentSize, termindex.SegmentSize), progress: progress}
+	if header.Version == 1 {
+		v.from = format1{snapshot}
+	}
 	return v.store(ctx)
 }
 

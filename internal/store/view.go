@@ -43,9 +43,12 @@ func (s *Store) show(next *view) {
 // refresh brings the view up to date without taking the nodes' lock.
 func (w *writer) refresh(ctx context.Context) error {
 	asked := time.Now()
-	var commits int64
-	if _, err := sqldb.Query(ctx, w.conn, "SELECT commits FROM store").One(&commits); err != nil {
+	var commits, now int64
+	if _, err := sqldb.Query(ctx, w.conn, "SELECT settings_stamp, "+w.store.nowSQL()+" FROM meta").One(&commits, &now); err != nil {
 		return err
+	}
+	if w.store.Shared() {
+		w.store.observeClock(fromMicros(now), asked)
 	}
 	if w.trusted && commits == w.counters.commits {
 		w.syncedAt.Store(&asked)
@@ -68,7 +71,7 @@ func (w *writer) refresh(ctx context.Context) error {
 func (w *writer) reload(ctx context.Context) error {
 	asked := time.Now()
 	var now counters
-	if _, err := sqldb.Query(ctx, w.conn, "SELECT commits, serial, settings_version FROM store").One(&now.commits, &now.serial, &now.settingsVersion); err != nil {
+	if _, err := sqldb.Query(ctx, w.conn, "SELECT settings_stamp, serial, settings_version FROM meta").One(&now.commits, &now.serial, &now.settingsVersion); err != nil {
 		return err
 	}
 	heads, err := loadHeads(ctx, w.conn, w.store.keys, 0)
@@ -115,4 +118,11 @@ func (w *writer) reloadLog(ctx context.Context, log *eventLog, head logHead) (_ 
 		}
 	}
 	return log, log.catchUp(ctx, w.conn, head)
+}
+
+func (s *Store) nowSQL() string {
+	if s.Shared() {
+		return postgres.Now
+	}
+	return "0"
 }

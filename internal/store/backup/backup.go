@@ -111,14 +111,15 @@ func (s source) install(ctx context.Context, to store.Config) (err error) {
 		return err
 	}
 	defer unlock()
-	switch _, err := store.ReadHeader(ctx, target); {
+	header, err := store.ReadHeader(ctx, target)
+	switch {
 	case errors.Is(err, store.ErrEmpty):
 		return s.copyTo(ctx, target)
 	case err != nil:
 		return err
 	}
-	want, wantErr := fingerprint(ctx, s)
-	got, gotErr := fingerprint(ctx, target)
+	want, wantErr := fingerprint(ctx, s, s.Header)
+	got, gotErr := fingerprint(ctx, target, header)
 	if err := errors.Join(wantErr, gotErr); err != nil || want == got {
 		return err
 	}

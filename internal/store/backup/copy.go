@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/durable"
 	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 	"github.com/lanyard-gateway/lanyard/internal/store/sqlite"
@@ -99,8 +100,8 @@ func (s source) copyToFile(ctx context.Context, path string) error {
 
 // fingerprint differs between two stores, and after a change to events, attempts
 // or settings.
-func fingerprint(ctx context.Context, from sqldb.Runner) (string, error) {
-	selected := sqldb.Query(ctx, from, "SELECT keyring, serial, settings_version FROM store UNION ALL SELECT mac, id, rewrites FROM logs ORDER BY 2, 3, 1")
+func fingerprint(ctx context.Context, from sqldb.Runner, header store.Header) (string, error) {
+	selected := sqldb.Query(ctx, from, "SELECT keyring, serial, settings_version FROM "+header.MetaTable()+" UNION ALL SELECT mac, id, rewrites FROM logs ORDER BY 2, 3, 1")
 	parts, err := sqldb.Collect(selected, func(row sqldb.Row) (string, error) {
 		var sealed []byte
 		var a, b int64

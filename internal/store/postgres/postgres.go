@@ -91,6 +91,12 @@ func (db *DB) checkServer(ctx context.Context) error {
 	return nil
 }
 
+// Now reads the server's clock.
+func (db *DB) Now(ctx context.Context) (now time.Time, err error) {
+	err = db.Run(ctx, sqldb.Exec("SELECT clock_timestamp()").Into(&now))
+	return now, err
+}
+
 // Purge does nothing: PostgreSQL keeps old rows until it vacuums them.
 func (*DB) Purge(context.Context) error { return nil }
 

@@ -10,6 +10,7 @@ import (
 	"database/sql"
 	"fmt"
 	"io/fs"
+	"time"
 
 	"github.com/pressly/goose/v3"
 )
@@ -59,6 +60,8 @@ type DB interface {
 	// Snapshot returns a connection that only reads, and sees no later commit.
 	// The caller discards it.
 	Snapshot(ctx context.Context) (Conn, error)
+	// Now reads the clock of the machine that the database is on.
+	Now(ctx context.Context) (time.Time, error)
 	// Purge removes replaced rows from the database's files, as far as it can.
 	Purge(ctx context.Context) error
 

@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/gofrs/flock"
 	"github.com/pressly/goose/v3"
@@ -144,6 +145,9 @@ func (db *DB) Maintain(ctx context.Context, log *slog.Logger) { db.wal.run(ctx, 
 // Purge empties the write-ahead log. While a backup is reading that log, Maintain
 // does so as soon as the backup ends.
 func (db *DB) Purge(ctx context.Context) error { return db.wal.purge(ctx) }
+
+// Now reads this machine's clock.
+func (*DB) Now(context.Context) (time.Time, error) { return time.Now(), nil }
 
 // LockSchema has nothing to add to the folder's lock.
 func (*DB) LockSchema(context.Context) (unlock func(), err error) { return func() {}, nil }

@@ -1,0 +1,114 @@
+package store
+
+import (
+	"context"
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
+	"github.com/lanyard-gateway/lanyard/internal/store/clock"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
+)
+
+// redateBeyond is how far a log's newest time may be ahead of Now. It allows for
+// a clock that goes on from a saved time.
+const redateBeyond = 2 * clock.SaveEvery
+
+// Now returns the store's time, which dates every event. Whatever is compared
+// with a stored time must come from here. It follows the database's clock, but not
+// through a passing jump, and costs no query.
+func (s *Store) Now() time.Time {
+	if s.cfg.Now != nil {
+		return s.cfg.Now().UTC()
+	}
+	if !s.Shared() {
+		now := time.Now()
+		s.observeClock(now, now)
+	}
+	return s.clock.Now()
+}
+
+// SettledNow returns the time to delete by. It is Now, except that it stays
+// behind for clock.SettleAfter after a jump forward or a long stop.
+func (s *Store) SettledNow() time.Time {
+	if now := s.Now(); s.cfg.Now != nil {
+		return now
+	}
+	return s.clock.Settled()
+}
+
+func (s *Store) observeClock(reading, asked time.Time) {
+	s.clock.Observe(s.cfg.shifted(reading), asked)
+}
+
+func (cfg Config) shifted(reading time.Time) time.Time {
+	if cfg.ClockShift == nil {
+		return reading
+	}
+	return reading.Add(cfg.ClockShift())
+}
+
+// loadClock returns a clock that goes on from the time that was last saved.
+func loadClock(ctx context.Context, cfg Config, db sqldb.DB) (*clock.Clock, error) {
+	var saved, newest int64
+	err := db.Run(ctx, sqldb.Exec("SELECT clock, (SELECT coalesce(max(last_at), 0) FROM logs) FROM meta").Into(&saved, &newest))
+	if err != nil {
+		return nil, err
+	}
+	asked := time.Now()
+	reading, err := db.Now(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if reading = cfg.shifted(reading); saved == 0 { // Format 1 saved none.
+		saved = min(newest, micros(reading))
+	}
+	return clock.New(fromMicros(saved), reading, asked), nil
+}
+
+// runClock keeps the saved time fresh, and redates the logs that need it.
+func (s *Store) runClock(ctx context.Context) {
+	for sleep.For(ctx, clock.SaveEvery) {
+		_ = s.Update(ctx, (*Tx).saveClock) // Ready reports a store that cannot commit.
+	}
+}
+
+func (tx *Tx) saveClock() error {
+	for env, log := range tx.view.logs {
+		if log.currentHead().datedAhead(tx.now) {
+			change, err := tx.change(env)
+			if err != nil {
+				return err
+			}
+			change.head.redate(tx.now)
+		}
+	}
+	return tx.exec("UPDATE meta SET clock = ?", micros(tx.store.SettledNow()))
+}
+
+func (h logHead) datedAhead(now time.Time) bool { return h.lastAt > micros(now.Add(redateBeyond)) }
+
+// redate makes the events that a wrong clock dated ahead count as having arrived
+// now, so that times grow with positions and later events get their own. The rows
+// stay as they are, since the chain covers their times.
+func (h *logHead) redate(now time.Time) {
+	if !h.datedAhead(now) {
+		return
+	}
+	h.lastAt = micros(now)
+	h.redated = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(slices.Clip(h.redated), uint64(h.Last)), uint64(h.lastAt))
+	h.Rewrites++
+}
+
+// arrival returns the time of arrival that a row's stored one stands for.
+func (l *eventLog) arrival(seq, stored int64) int64 {
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	for rest := l.head.redated; len(rest) >= 16; rest = rest[16:] {
+		if through, latest := int64(binary.BigEndian.Uint64(rest)), int64(binary.BigEndian.Uint64(rest[8:])); seq <= through {
+			stored = min(stored, latest)
+		}
+	}
+	return stored
+}
