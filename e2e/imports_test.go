@@ -27,6 +27,7 @@ var order = strings.Fields(`
 	console
 
 	admin
+	admin/lint
 
 	privacy/erasure
 	privacy/drift
@@ -60,6 +61,8 @@ var order = strings.Fields(`
 	detect/rule
 	expr
 
+	lists
+	warning
 	settings
 	metrics
 	event

@@ -27,6 +27,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/warning"
 )
 
 // Config holds what a Service needs.
@@ -41,6 +42,9 @@ type Config struct {
 	Recovery *recovery.Service
 	Erasure  *erasure.Service
 	Drift    *drift.Service
+
+	// Warnings are the sources of those that the settings alone do not give.
+	Warnings []warning.Source
 }
 
 // Service takes actions for callers. It is safe for concurrent use.
@@ -52,6 +56,7 @@ type Service struct {
 	// nodes can force one to start again.
 	editing sync.Mutex
 	used    usage
+	linted  settings.Cache[[]warning.Warning]
 }
 
 // New returns a Service.

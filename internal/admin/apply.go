@@ -23,9 +23,10 @@ type FileEnvironment struct {
 
 // Applied says what Apply changed, or would have.
 type Applied struct {
-	DryRun   bool     `json:"dry_run"`
-	Changes  []Change `json:"changes"`
-	Unlisted []string `json:"unlisted" doc:"The environments that the file does not name. They are left alone, since deleting one destroys its events."`
+	DryRun   bool         `json:"dry_run"`
+	Changes  []Change     `json:"changes"`
+	Unlisted []string     `json:"unlisted" doc:"The environments that the file does not name. They are left alone, since deleting one destroys its events."`
+	Warnings []EnvWarning `json:"warnings" doc:"Those of the environments in the file, as it has them."`
 }
 
 // Apply makes the environments that the JSON of a File names match it, all or
@@ -42,8 +43,9 @@ func (s *Service) Apply(ctx context.Context, c Caller, body []byte, dryRun bool)
 		return Applied{}, problem.Invalid("environments", "is missing; list the environments under this key")
 	}
 	var applied Applied
+	var resulting []*settings.Environment
 	err := s.commit(ctx, c, func(snapshot *settings.Snapshot) ([]revision, error) {
-		applied = Applied{DryRun: dryRun}
+		applied, resulting = Applied{DryRun: dryRun}, nil
 		for _, env := range snapshot.Environments {
 			if c.Reaches(env.ID) && file.index(env.ID) < 0 {
 				applied.Unlisted = append(applied.Unlisted, env.ID)
@@ -55,6 +57,7 @@ func (s *Service) Apply(ctx context.Context, c Caller, body []byte, dryRun bool)
 			if err != nil {
 				return nil, problem.Under(settings.Item("environments", i), err)
 			}
+			resulting = append(resulting, r.after)
 			changes := r.changes()
 			if applied.Changes = append(applied.Changes, changes...); len(changes) > 0 && !dryRun {
 				revisions = append(revisions, r)
@@ -65,6 +68,7 @@ func (s *Service) Apply(ctx context.Context, c Caller, body []byte, dryRun bool)
 	if err != nil {
 		return Applied{}, err
 	}
+	applied.Warnings = s.warningsOf(ctx, resulting)
 	return applied, nil
 }
 

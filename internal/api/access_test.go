@@ -54,6 +54,7 @@ var routes = []struct {
 	{"GET /api/envs/{env}/policy", settings.Admin, "", 200},
 	{"PUT /api/envs/{env}/policy", settings.Admin, `{"rules":[]}`, 200},
 	{"POST /api/envs/{env}/policy/test", settings.Admin, "", 200},
+	{"GET /api/envs/{env}/warnings", settings.Admin, "", 200},
 	{"GET /api/envs/{env}/insights", settings.User, "", 200},
 	{"DELETE /api/envs/{env}", settings.Admin, "", 204},
 }

@@ -59,7 +59,11 @@ func (s *server) serveMetrics(w http.ResponseWriter, r *http.Request) {
 		s.fail(w, r, err)
 		return
 	}
-	promhttp.HandlerFor(withinReach(c, s.Metrics.Registry), promhttp.HandlerOpts{}).ServeHTTP(w, r)
+	// A store that hangs must not keep the other series from the scrape.
+	ctx, cancel := context.WithTimeout(r.Context(), healthTimeout)
+	defer cancel()
+	all := prometheus.Gatherers{withinReach(c, s.Metrics.Registry), s.Admin.WarningMetrics(ctx, c)}
+	promhttp.HandlerFor(all, promhttp.HandlerOpts{}).ServeHTTP(w, r)
 }
 
 // withinReach leaves out the series whose env label the caller does not reach.

@@ -19,27 +19,32 @@ import (
 
 func newApply() *cobra.Command {
 	var r remote
-	var dryRun bool
+	var dryRun, exitCode bool
 	cmd := &cobra.Command{
 		Use:   "apply FILE",
 		Short: "Make a server match a YAML file",
 		Long: `Apply makes each environment in the file match it, and prints the difference,
-without secrets. It changes everything or nothing, and nothing a second time.
+without secrets, and any warnings. It changes everything or nothing, and nothing
+a second time.
 
 A webhook or a setting that the file leaves out is removed or reset. An
 environment that it leaves out is left alone. A FILE of "-" is standard input.`,
 		Example: `  lanyard apply --dry-run examples/quickstart.yaml
   lanyard apply examples/quickstart.yaml`,
 		Args:              arguments("FILE"),
-		RunE:              func(cmd *cobra.Command, args []string) error { return apply(cmd, &r, args[0], dryRun) },
+		RunE:              func(cmd *cobra.Command, args []string) error { return apply(cmd, &r, args[0], dryRun, exitCode) },
 		ValidArgsFunction: cobra.FixedCompletions([]string{"yaml", "yml", "json"}, cobra.ShellCompDirectiveFilterFileExt),
 	}
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "check the file and print the difference, but change nothing")
+	cmd.Flags().BoolVar(&exitCode, "exit-code", false, "with --dry-run: exit with status 3 if anything would change")
 	r.serverFlags(cmd)
 	return cmd
 }
 
-func apply(cmd *cobra.Command, r *remote, path string, dryRun bool) error {
+func apply(cmd *cobra.Command, r *remote, path string, dryRun, exitCode bool) error {
+	if exitCode && !dryRun {
+		return usageErrorf("--exit-code tells what would change; add --dry-run")
+	}
 	name, source, err := openInput(cmd.InOrStdin(), path)
 	if err != nil {
 		return err
@@ -58,7 +63,11 @@ func apply(cmd *cobra.Command, r *remote, path string, dryRun bool) error {
 	if err != nil {
 		return file.Locate(err)
 	}
-	return show(cmd, r, reply, printApplied)
+	applied, err := decode[admin.Applied](reply, show(cmd, r, reply, printApplied))
+	if err == nil && exitCode && len(applied.Changes) > 0 {
+		return errDiffers
+	}
+	return err
 }
 
 func printApplied(out io.Writer, applied admin.Applied) error {
@@ -81,6 +90,9 @@ func printApplied(out io.Writer, applied admin.Applied) error {
 	if len(applied.Unlisted) > 0 {
 		fmt.Fprintf(&text, "Not in the file, and left alone: %s.\n", strings.Join(applied.Unlisted, ", "))
 	}
+	for _, w := range applied.Warnings {
+		text.WriteString(warningLine(w))
+	}
 	switch changes := counted(len(applied.Changes), "change", "changes"); {
 	case len(applied.Changes) == 0:
 		text.WriteString("No changes: the server matches the file.\n")
@@ -91,6 +103,10 @@ func printApplied(out io.Writer, applied admin.Applied) error {
 	}
 	_, err := io.WriteString(out, printableLines(text.String()))
 	return err
+}
+
+func warningLine(w admin.EnvWarning) string {
+	return fmt.Sprintf("Warning in %s (%s): %s\n", w.Env, w.Code, w.Message)
 }
 
 // writeSetting spreads objects over indented lines, and leaves out what is empty.

@@ -15,10 +15,14 @@ import (
 
 // Exit statuses, on which scripts rely.
 const (
-	exitDone   = 0
-	exitFailed = 1
-	exitUsage  = 2
+	exitDone    = 0
+	exitFailed  = 1
+	exitUsage   = 2
+	exitDiffers = 3
 )
+
+// errDiffers ends a command that found a difference, and has said so.
+var errDiffers = errors.New("the server differs from the file")
 
 // Main runs the command that the process was started with, and returns its
 // exit status. The first SIGINT or SIGTERM asks the command to stop, and a
@@ -74,6 +78,9 @@ func execute(ctx context.Context, root *cobra.Command) int {
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return exitDone
+	}
+	if errors.Is(err, errDiffers) {
+		return exitDiffers
 	}
 	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
 		err = errors.New("interrupted")

@@ -15,7 +15,7 @@ import (
 type Member struct {
 	Name string
 	Type reflect.Type
-	// Tag is all of the field's tags.
+	// Tag is all of the field's tags. Among the others, cel marks an [Expression].
 	Tag reflect.StructTag
 	// Doc (doc) explains the member to users.
 	Doc string

@@ -10,9 +10,9 @@ type Rule struct {
 	Severity  string   `json:"severity,omitzero" doc:"The severity of its alerts."`
 	Except    []string `json:"except,omitempty" doc:"Keys or networks to ignore."`
 
-	When     string `json:"when,omitzero" doc:"Custom rules: CEL that selects the events to count."`
-	Key      string `json:"key,omitzero" doc:"Custom rules: CEL for what events are grouped by."`
-	Distinct string `json:"distinct,omitzero" doc:"Custom rules: CEL for a value that counts only once."`
+	When     string `json:"when,omitzero" cel:"true" doc:"Custom rules: CEL that selects the events to count."`
+	Key      string `json:"key,omitzero" cel:"true" doc:"Custom rules: CEL for what events are grouped by."`
+	Distinct string `json:"distinct,omitzero" cel:"true" doc:"Custom rules: CEL for a value that counts only once."`
 	Summary  string `json:"summary,omitzero" doc:"Custom rules: the fixed text of its alerts."`
 }
 
@@ -25,7 +25,7 @@ type Policy struct {
 // PolicyRule denies a recovery when its CEL expression holds.
 type PolicyRule struct {
 	Name    string            `json:"name" doc:"Names the rule in decisions."`
-	DenyIf  string            `json:"deny_if" doc:"CEL over event, now, alerts(), recoveries() and listed()."`
+	DenyIf  string            `json:"deny_if" cel:"true" doc:"CEL over event, now, alerts(), recoveries() and listed()."`
 	Message map[string]string `json:"message,omitempty" doc:"The denial's text, by language tag."`
 	Mode    Mode              `json:"mode,omitzero" enum:"enforce,shadow" doc:"A shadow rule only records what it would have done. Default: enforce."`
 

@@ -10,10 +10,18 @@ import (
 // "the keys here" or the like, after the one that was probably meant, if any.
 func Suggest(unknown, what string, names []string) string {
 	list := what + " are " + strings.Join(names, ", ")
-	if nearest := Nearest(unknown, names); resembles(fold(unknown), nearest) {
+	if nearest := Resembling(unknown, names); nearest != "" {
 		return fmt.Sprintf("did you mean %q? The %s", nearest, list)
 	}
 	return "the " + list
+}
+
+// Resembling returns the name that an unknown one was probably meant to be, or "".
+func Resembling(unknown string, names []string) string {
+	if nearest := Nearest(unknown, names); resembles(fold(unknown), nearest) {
+		return nearest
+	}
+	return ""
 }
 
 // Nearest returns the name that is the fewest typing slips away from a

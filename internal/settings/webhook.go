@@ -26,7 +26,7 @@ type Webhook struct {
 	Fields  map[string]FieldAction `json:"fields,omitempty" doc:"Overrides the profile for single paths, with keep, token or drop."`
 	Regions []string               `json:"regions,omitempty" doc:"The regions whose personal data the destination may hold. Default: all."`
 	Enrich  bool                   `json:"enrich,omitzero" doc:"Add the request's details to share and reject events."`
-	Filter  string                 `json:"filter,omitzero" personal:"true" doc:"A CEL expression over event; only events for which it holds are sent."`
+	Filter  string                 `json:"filter,omitzero" cel:"true" personal:"true" doc:"A CEL expression over event; only events for which it holds are sent."`
 
 	RetrySchedule []Duration `json:"retry_schedule" doc:"The waits between attempts; an empty list means one attempt. Default: ten waits, about 3 days."`
 	Timeout       Duration   `json:"timeout" positive:"true" doc:"How long to wait for a reply. Default: 15s."`
