@@ -22,7 +22,7 @@ import (
 type serve struct {
 	storeLocation
 	node                node.Config
-	networks            []string
+	networks, trusted   []string
 	config, proxy       string
 	logFormat, logLevel string
 }
@@ -49,6 +49,8 @@ with --database.`,
 	s.flags(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&s.node.Listen, "listen", "127.0.0.1:8470", "the `ADDR` to listen on")
+	flags.StringVar(&s.node.HooksListen, "hooks-listen", "", "a second `ADDR` to listen on, with only /hooks and /healthz")
+	flags.StringSliceVar(&s.trusted, "trusted-proxy", nil, "a `CIDR` whose X-Forwarded-For names the client; repeatable")
 	flags.StringSliceVar(&s.networks, "allow-network", nil, "a non-public `CIDR` that destinations may be in; repeatable")
 	flags.StringVar(&s.config, "config", "", "a YAML `FILE` to apply at start")
 	flags.StringVar(&s.node.TLSCert, "tls-cert", "", "the `FILE` of the TLS certificate, read again when it changes")
@@ -60,7 +62,7 @@ with --database.`,
 	flags.StringVar(&sso.ClientID, "oidc-client-id", "", "Lanyard's client `ID` at the provider")
 	flags.StringVar(&sso.ClientSecret, "oidc-client-secret", "", "the client's `SECRET`; prefer the variable, which ps does not show")
 	flags.StringArrayVar(&sso.Roles, "oidc-role", nil, "give a group a role, as `GROUP=ROLE[:ENV]`; repeatable")
-	flags.StringVar(&sso.GroupsClaim, "oidc-groups-claim", "groups", "the ID token's `CLAIM` that lists groups")
+	flags.StringVar(&sso.GroupsClaim, "oidc-groups-claim", "groups", "the `CLAIM` that lists groups; a dotted path reaches into objects")
 	flags.StringSliceVar(&sso.Scopes, "oidc-scope", nil, "a `SCOPE` to ask for beside openid, email and profile; repeatable")
 	choiceFlag(cmd, &s.logFormat, "log-format", "the `FORMAT` of log lines", "text", "json")
 	choiceFlag(cmd, &s.logLevel, "log-level", "the lowest `LEVEL` that is logged", "debug", "info", "warn", "error")
@@ -93,6 +95,9 @@ func (s *serve) run(cmd *cobra.Command) error {
 		return s.explain(err)
 	}
 	cfg.Log.Info("listening", "url", n.URL, "address", n.Address, "version", cfg.Version)
+	if n.HooksAddress != "" {
+		cfg.Log.Info("taking webhooks", "address", n.HooksAddress)
+	}
 	select {
 	case <-ctx.Done():
 	case <-n.Failed():
@@ -114,12 +119,11 @@ func (s *serve) readFlags(logTo io.Writer) (err error) {
 	if cfg.PublicURL != "" && !isOrigin(cfg.PublicURL) {
 		return usageErrorf("--public-url is a scheme and a host, without a path, such as https://lanyard.example.com")
 	}
-	for _, text := range s.networks {
-		network, err := parseNetwork(strings.TrimSpace(text))
-		if err != nil {
-			return usageErrorf("--allow-network %q is no network; write it as 10.20.0.0/16, or name one address", text)
-		}
-		cfg.AllowNetworks = append(cfg.AllowNetworks, network)
+	if cfg.AllowNetworks, err = parseNetworks("--allow-network", s.networks); err != nil {
+		return err
+	}
+	if cfg.TrustedProxies, err = parseNetworks("--trusted-proxy", s.trusted); err != nil {
+		return err
 	}
 	if s.proxy != "" {
 		if cfg.Proxy, err = egress.ParseProxy(s.proxy); err != nil {
@@ -143,6 +147,17 @@ func isOrigin(text string) bool {
 	u, err := url.Parse(text)
 	return err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Host != "" &&
 		strings.EqualFold(strings.TrimSuffix(text, "/"), u.Scheme+"://"+u.Host)
+}
+
+func parseNetworks(flag string, texts []string) (networks []netip.Prefix, err error) {
+	for _, text := range texts {
+		network, err := parseNetwork(strings.TrimSpace(text))
+		if err != nil {
+			return nil, usageErrorf("%s %q is no network; write it as 10.20.0.0/16, or name one address", flag, text)
+		}
+		networks = append(networks, network)
+	}
+	return networks, nil
 }
 
 func parseNetwork(text string) (netip.Prefix, error) {

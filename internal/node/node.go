@@ -23,6 +23,10 @@ type Config struct {
 	Store store.Config
 	// Listen is a host and port; port 0 picks a free one.
 	Listen string
+	// HooksListen, if set, is a second listener, with only /hooks and /healthz.
+	HooksListen string
+	// TrustedProxies are the networks whose X-Forwarded-For names the client.
+	TrustedProxies []netip.Prefix
 	// TLSCert and TLSKey are files, which are read again when they change.
 	TLSCert, TLSKey string
 	// PublicURL is where users and Nametag reach the node, if not at Listen.
@@ -50,10 +54,13 @@ type Node struct {
 	URL string
 	// Address is the listener's host and port.
 	Address string
-	Store   *store.Store
-	Admin   *admin.Service
+	// HooksAddress is that of the second listener, if there is one.
+	HooksAddress string
+	Store        *store.Store
+	Admin        *admin.Service
 
-	server   *server
+	// servers holds the main one, and then that for HooksListen.
+	servers  []*server
 	jobs     *errgroup.Group
 	failed   context.Context
 	stopJobs context.CancelFunc
@@ -71,21 +78,42 @@ func Start(ctx context.Context, cfg Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	srv, err := listen(ctx, cfg)
-	if err != nil {
-		return nil, errors.Join(err, st.Close())
+	n := &Node{Store: st}
+	var p *parts
+	if err = n.listen(ctx, cfg); err == nil {
+		p, err = assemble(cfg, st)
 	}
-	n := &Node{URL: strings.TrimSuffix(cmp.Or(cfg.PublicURL, srv.url), "/"), Address: srv.listener.Addr().String(), Store: st, server: srv}
-	p, err := assemble(cfg, st)
 	if err == nil {
 		n.Admin = p.admin
 		err = n.configure(ctx, cfg)
 	}
 	if err != nil {
-		return nil, errors.Join(err, srv.listener.Close(), st.Close())
+		for _, srv := range n.servers {
+			err = errors.Join(err, srv.listener.Close())
+		}
+		return nil, errors.Join(err, st.Close())
 	}
 	n.run(context.WithoutCancel(ctx), p)
 	return n, nil
+}
+
+func (n *Node) listen(ctx context.Context, cfg Config) error {
+	main, err := listen(ctx, cfg, cfg.Listen, "--listen")
+	if err != nil {
+		return err
+	}
+	n.servers = append(n.servers, main)
+	n.URL, n.Address = strings.TrimSuffix(cmp.Or(cfg.PublicURL, main.url), "/"), main.listener.Addr().String()
+	if cfg.HooksListen == "" {
+		return nil
+	}
+	hooks, err := listen(ctx, cfg, cfg.HooksListen, "--hooks-listen")
+	if err != nil {
+		return err
+	}
+	hooks.hooksOnly = true
+	n.servers, n.HooksAddress = append(n.servers, hooks), hooks.listener.Addr().String()
+	return nil
 }
 
 // configure tries the file first, so that a bad one does not use up the first start.
@@ -116,11 +144,17 @@ func (n *Node) run(ctx context.Context, p *parts) {
 	for _, job := range p.jobs {
 		n.jobs.Go(func() error { return job(working) })
 	}
-	n.server.prepare(ctx, p.handler)
-	n.jobs.Go(n.server.serve)
+	for _, srv := range n.servers {
+		srv.prepare(ctx, p.handler)
+		n.jobs.Go(srv.serve)
+	}
 	n.stop = sync.OnceValue(func() error {
 		// Requests in progress need the jobs, and the jobs need the store.
-		n.server.drain(ctx)
+		var draining sync.WaitGroup
+		for _, srv := range n.servers {
+			draining.Go(func() { srv.drain(ctx) })
+		}
+		draining.Wait()
 		n.stopJobs()
 		err := n.jobs.Wait()
 		p.client.Close()

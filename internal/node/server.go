@@ -25,17 +25,19 @@ const (
 	maxHeader    = 64 << 10
 )
 
-// server is a node's HTTP side.
+// server is one of a node's listeners.
 type server struct {
-	listener net.Listener
-	url      string
-	http     http.Server
+	listener  net.Listener
+	url       string
+	http      http.Server
+	proxies   trustedProxies
+	hooksOnly bool
 	// hangUp ends the requests that would never end, such as websockets.
 	hangUp context.CancelFunc
 }
 
-func listen(ctx context.Context, cfg Config) (*server, error) {
-	s := &server{http: http.Server{
+func listen(ctx context.Context, cfg Config, addr, flag string) (*server, error) {
+	s := &server{proxies: cfg.TrustedProxies, http: http.Server{
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       requestTimeout,
 		WriteTimeout:      replyTimeout,
@@ -52,8 +54,8 @@ func listen(ctx context.Context, cfg Config) (*server, error) {
 		scheme, s.http.TLSConfig = "https", &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: cert.get}
 	}
 	var err error
-	if s.listener, err = new(net.ListenConfig).Listen(ctx, "tcp", cfg.Listen); err != nil {
-		return nil, fmt.Errorf("%w; choose another address with --listen HOST:PORT", err)
+	if s.listener, err = new(net.ListenConfig).Listen(ctx, "tcp", addr); err != nil {
+		return nil, fmt.Errorf("%w; choose another address with %s HOST:PORT", err, flag)
 	}
 	address := s.listener.Addr().(*net.TCPAddr)
 	host := address.IP.String()
@@ -66,8 +68,26 @@ func listen(ctx context.Context, cfg Config) (*server, error) {
 
 func (s *server) prepare(ctx context.Context, handler http.Handler) {
 	ctx, s.hangUp = context.WithCancel(ctx)
-	s.http.Handler = handler
+	if s.hooksOnly {
+		handler = onlyHooks(handler)
+	}
+	s.http.Handler = s.proxies.wrap(handler)
 	s.http.BaseContext = func(net.Listener) context.Context { return ctx }
+}
+
+// onlyHooks serves what Nametag and a load balancer need. Any other path gets the
+// same 404, which does not tell what the main listener has.
+func onlyHooks(next http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		env, isHook := strings.CutPrefix(r.URL.Path, "/hooks/")
+		if r.URL.Path == "/healthz" || isHook && strings.Trim(env, ".") != "" && !strings.Contains(env, "/") {
+			next.ServeHTTP(w, r)
+			return
+		}
+		w.Header().Set("Content-Type", "application/json")
+		w.WriteHeader(http.StatusNotFound)
+		fmt.Fprintln(w, `{"status":404,"errors":["this address serves only /hooks/{env} and /healthz"]}`)
+	}
 }
 
 func (s *server) serve() (err error) {
