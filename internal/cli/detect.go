@@ -76,7 +76,7 @@ func (o *detectOptions) run(cmd *cobra.Command, paths []string) (err error) {
 		if o.locate {
 			id = position(e)
 		}
-		return engine.Add(ctx, detect.Input{ID: id, Body: e.Body})
+		return engine.Add(ctx, detect.Input{ID: id, Body: e.Body, ReceivedAt: e.ReceivedAt})
 	}, flush)
 	if err = cmp.Or(err, flush()); errors.Is(err, syscall.EPIPE) {
 		return nil

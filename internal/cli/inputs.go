@@ -20,7 +20,8 @@ const (
 	stdinName = "standard input"
 
 	filesHelp = `A FILE holds one event, an array, JSON Lines or objects in a row, in UTF-8 or
-UTF-16, gzipped or not. - is standard input.`
+UTF-16, gzipped or not. It may be in one of Lanyard's formats, or an export from
+Splunk (JSON or CSV), Elasticsearch or Sentinel. - is standard input.`
 
 	// readAhead is the most events that are read but not yet taken.
 	readAhead     = 64

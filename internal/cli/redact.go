@@ -2,6 +2,10 @@ package cli
 
 import (
 	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -21,7 +25,8 @@ func newRedact() *cobra.Command {
 		Use:   "redact FILE...",
 		Short: "Print events without their personal data",
 		Long: `Redact prints each event under a privacy profile, one JSON line each.
-Credentials are masked under every profile.
+Credentials are masked under every profile. Paths that are dropped because
+Lanyard does not know them are noted on standard error.
 
 ` + tokenKeyHelp + "\n\n" + filesHelp,
 		Example: `  lanyard redact examples/events/request.json
@@ -47,11 +52,38 @@ func (o *redactOptions) run(cmd *cobra.Command, paths []string) error {
 		return err
 	}
 	out := newLines(cmd.OutOrStdout())
+	dropped := map[string]bool{}
 	err = in.each(cmd.Context(), out.progress(cmd, "Redacting", unitBytes), func(e eventfile.Event) error {
-		reduced, _ := policy.Apply(privacy.MaskCredentials(e.Body))
+		reduced, applied := policy.Apply(privacy.MaskCredentials(e.Body))
+		if applied != settings.Full {
+			o.collectDropped(dropped, policy, e.Body)
+		}
 		return out.print(reduced)
 	}, out.Flush)
-	return cmp.Or(err, out.Flush())
+	err = cmp.Or(err, out.Flush())
+	if len(dropped) > 0 {
+		fmt.Fprintf(cmd.ErrOrStderr(), "lanyard: note: dropped because the field table does not know them, or not with this type: %s. A webhook's fields can keep them\n",
+			printable(strings.Join(slices.Sorted(maps.Keys(dropped)), ", ")))
+	}
+	return err
+}
+
+// maxDroppedPaths keeps the note short, and its memory bounded.
+const maxDroppedPaths = 50
+
+// collectDropped adds the unknown paths of a body that the policy drops.
+func (o *redactOptions) collectDropped(dropped map[string]bool, policy *privacy.Policy, body []byte) {
+	paths := slices.DeleteFunc(privacy.UnknownPaths(body), func(path string) bool { return dropped[path] })
+	if len(paths) > 0 && o.webhook != "" {
+		for _, change := range policy.Explain(body) {
+			if len(change.Result) > 0 {
+				paths = slices.DeleteFunc(paths, func(path string) bool { return path == change.Path })
+			}
+		}
+	}
+	for _, path := range paths[:min(len(paths), maxDroppedPaths-len(dropped))] {
+		dropped[path] = true
+	}
 }
 
 func (o *redactOptions) policy(cmd *cobra.Command) (*privacy.Policy, error) {

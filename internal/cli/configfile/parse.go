@@ -31,6 +31,10 @@ func parse(name string, text []byte) (*yaml.Node, error) {
 		}
 	}
 	roots, err := documents(lines)
+	// A fence may also be text, inside a value.
+	if fence := slices.IndexFunc(lines, textfile.IsFence); fence >= 0 && err != nil && fence < faultyLine(lines, err) {
+		return nil, &textfile.Error{File: name, Line: fence + 1, Err: textfile.ErrFence}
+	}
 	switch {
 	case err != nil:
 		line := faultyLine(lines, err)

@@ -1,6 +1,7 @@
 // Package eventfile streams the events of a file, however it was saved: one
 // object, an array, JSON Lines or objects in a row, in UTF-8 or UTF-16, gzipped
-// or not. It holds one event in memory at a time.
+// or not, bare or in the envelopes of Lanyard's formats and of a SIEM's export.
+// It holds one object in memory at a time.
 package eventfile
 
 import (
@@ -10,10 +11,9 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"slices"
+	"time"
 	"unicode/utf8"
 
-	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/klauspost/compress/gzip"
 
@@ -27,8 +27,10 @@ type Event struct {
 	// Body is on one line. Its keys, numbers and escapes are as in the file.
 	Body   []byte
 	Fields event.Fields
-	File   string
-	Line   int
+	// ReceivedAt is zero unless the event came in an envelope that gives it.
+	ReceivedAt time.Time
+	File       string
+	Line       int
 }
 
 // Locate adds the event's file and line to err.
@@ -76,19 +78,17 @@ type reader struct {
 
 func (f *reader) each(yield func(Event) bool) error {
 	for f.skipToValue() {
+		if names := f.csvHeader(); names != nil {
+			return f.eachRow(names, yield)
+		}
+		f.skipSyslogHeader()
 		line := f.line
-		body, err := f.object()
+		object, err := f.object()
 		if err != nil {
 			return err
 		}
-		events, err := f.events(body, line)
-		if err != nil {
-			return &textfile.Error{File: f.name, Line: line, Err: err}
-		}
-		for _, e := range events {
-			if !yield(e) {
-				return nil
-			}
+		if more, err := f.emit(object, line, yield); !more {
+			return err
 		}
 	}
 	switch {
@@ -159,51 +159,43 @@ func isCompact(value []byte) bool {
 	return true
 }
 
-// events checks a body as intake would, and cuts an audit body into its records.
-func (f *reader) events(body []byte, line int) ([]Event, error) {
-	fields, err := event.Scan(body)
-	if err == nil && fields.Type != event.TypeAudit && fields.Type != event.TypeUnknown {
-		return []Event{{body, fields, f.name, line}}, nil
+// emit yields the events of an object, and reports whether to go on.
+func (f *reader) emit(object []byte, line int, yield func(Event) bool) (more bool, err error) {
+	events, err := eventsOf(object)
+	if err != nil {
+		return false, &textfile.Error{File: f.name, Line: line, Err: err}
 	}
-	bodies := exported(body)
-	if bodies == nil {
-		if bodies, err = event.Records(body); err != nil {
-			return nil, err
+	for _, e := range events {
+		if e.File, e.Line = f.name, line; !yield(e) {
+			return false, nil
 		}
 	}
-	events := make([]Event, len(bodies))
-	for i, body := range bodies {
-		if fields, err = event.Scan(body); err != nil {
-			return nil, err
-		}
-		events[i] = Event{body, fields, f.name, line}
-	}
-	return events, nil
+	return true, nil
 }
 
-// exported returns the bodies in a saved reply of Lanyard's events route, oldest
-// first, or that of one of its items. A page would else pass for audit records.
-func exported(text []byte) [][]byte {
-	type item struct {
-		Via  string         `json:"via"`
-		Body jsontext.Value `json:"body"`
+// eventsOf takes an object out of its envelopes, checks it as intake would, and
+// cuts an audit body into its records.
+func eventsOf(object []byte) ([]Event, error) {
+	fields, err := event.Scan(object)
+	if err == nil && fields.Type != event.TypeAudit && fields.Type != event.TypeUnknown && !bytes.Contains(object, []byte(`"_raw":`)) {
+		return []Event{{Body: object, Fields: fields}}, nil
 	}
-	var page struct {
-		item
-		Events []item `json:"events"`
+	contents, wrapped := unwrap(object)
+	if !wrapped {
+		contents = []content{{body: object}}
 	}
-	if json.Unmarshal(text, &page, lenient...) != nil {
-		return nil
-	}
-	if len(page.Events) == 0 {
-		page.Events = []item{page.item}
-	}
-	var bodies [][]byte
-	for _, e := range slices.Backward(page.Events) {
-		if e.Via == "" || e.Body.Kind() != '{' {
-			return nil
+	var events []Event
+	for _, c := range contents {
+		bodies, err := event.Records(c.body)
+		if err != nil {
+			return nil, err
 		}
-		bodies = append(bodies, e.Body)
+		for _, body := range bodies {
+			if fields, err = event.Scan(body); err != nil {
+				return nil, err
+			}
+			events = append(events, Event{Body: body, Fields: fields, ReceivedAt: c.receivedAt})
+		}
 	}
-	return bodies
+	return events, nil
 }

@@ -40,12 +40,14 @@ func (f *reader) notAnObject() error {
 		return errors.New("this is an archive, and only gzip is read; unpack it first")
 	case f.hasPrefix("\x00"), f.hasPrefix("\xff\xfe"), f.hasPrefix("\xfe\xff"):
 		return errors.New("the file is binary here, or changes its encoding; save all of it as UTF-8")
+	case textfile.IsFence(f.restOfLine()):
+		return textfile.ErrFence
 	case f.hasPrefix("#"), f.hasPrefix("//"), f.hasPrefix("/*"):
 		return errors.New("JSON has no comments; remove this one")
 	case f.hasPrefix(`"{`):
 		return errors.New("this event is wrapped in a JSON string; unwrap it, as jq -r does")
 	}
-	return errors.New("expected an event, which is a JSON object in braces")
+	return errors.New("expected an event, which is a JSON object in braces, or a CSV header with the column _raw or Event")
 }
 
 func firstInvalid(text []byte) int {
