@@ -1,11 +1,14 @@
 package api
 
 import (
+	"io"
 	"net/http"
 	"reflect"
+	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -51,7 +54,7 @@ var (
 func (s *server) takeWebhook(w http.ResponseWriter, r *http.Request) {
 	switch decision, err := s.Intake.Hook(r.Context(), intakeRequest(r)); {
 	case err != nil:
-		s.fail(w, r, err)
+		s.refuseUpload(w, r, err)
 	case decision != nil && !decision.Allowed:
 		s.reply(w, http.StatusOK, HookReply{decision.DenyMessage})
 	default:
@@ -66,7 +69,7 @@ func (s *server) publishEvents(w http.ResponseWriter, r *http.Request) {
 	}
 	ids, err := s.Intake.Publish(r.Context(), intakeRequest(r))
 	if err != nil {
-		s.fail(w, r, err)
+		s.refuseUpload(w, r, err)
 		return
 	}
 	s.reply(w, http.StatusAccepted, Published{ids})
@@ -78,7 +81,7 @@ func (s *server) decideRecovery(w http.ResponseWriter, r *http.Request) {
 	}
 	decision, err := s.Intake.Recover(r.Context(), intakeRequest(r))
 	if err != nil {
-		s.fail(w, r, err)
+		s.refuseUpload(w, r, err)
 		return
 	}
 	s.reply(w, http.StatusOK, decision)
@@ -91,9 +94,24 @@ func (s *server) mayPublish(w http.ResponseWriter, r *http.Request, route intake
 		err = caller.Need(settings.Limited, r.PathValue("env"))
 	}
 	if err != nil {
-		s.fail(w, r, s.Intake.Refuse(r.Context(), route, intakeRequest(r), err))
+		s.refuseUpload(w, r, s.Intake.Refuse(r.Context(), route, intakeRequest(r), err))
 	}
 	return err == nil
+}
+
+// lingerTime is how long the rest of a refused upload is waited for.
+const lingerTime = 10 * time.Second
+
+// refuseUpload answers at once, and then discards the rest of the body. Closing a
+// connection with unread data resets it, and most senders would then see a broken
+// pipe in place of the status and its Retry-After.
+func (s *server) refuseUpload(w http.ResponseWriter, r *http.Request, err error) {
+	conn := http.NewResponseController(w)
+	lingers := r.ProtoMajor == 1 && conn.EnableFullDuplex() == nil
+	s.fail(w, r, err)
+	if lingers && conn.Flush() == nil && conn.SetReadDeadline(time.Now().Add(lingerTime)) == nil {
+		_, _ = io.CopyN(io.Discard, r.Body, 4*event.MaxRequestSize) // However it ends, the reply has gone.
+	}
 }
 
 func intakeRequest(r *http.Request) *intake.Request {

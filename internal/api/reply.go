@@ -2,6 +2,7 @@ package api
 
 import (
 	"net/http"
+	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -33,6 +34,7 @@ func (s *server) reply(w http.ResponseWriter, status int, body any) {
 	header.Set("Content-Type", "application/json")
 	header.Set("Cache-Control", "no-store")
 	header.Set("X-Content-Type-Options", "nosniff")
+	header.Set("Content-Length", strconv.Itoa(len(text)+1)) // A client then needs no end of the handler; see refuseUpload.
 	w.WriteHeader(status)
 	w.Write(append(text, '\n'))
 }

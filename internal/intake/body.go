@@ -19,8 +19,6 @@ const (
 	// firstRead is all that a declared length is trusted for. Beyond it a body
 	// gets memory as it arrives, so an idle sender cannot tie up the budget.
 	firstRead = 16 << 10
-	// inflaterCost is about the size of a gzip reader's window and tables.
-	inflaterCost = 40 << 10
 )
 
 var (
@@ -60,15 +58,22 @@ func (c *claim) receive(req *Request) (wire []byte, gzipped bool, err error) {
 }
 
 func (c *claim) inflate(wire []byte) ([]byte, error) {
-	if err := c.take(inflaterCost); err != nil {
-		return nil, err
-	}
+	// Inflating waits for no sender, so the inflater is soon free again and is not charged.
 	inflater, err := gzip.NewReader(bytes.NewReader(wire))
 	if err != nil {
 		return nil, errBadGzip
 	}
 	body, err := c.readAll(inflater, -1)
 	return body, blame(err, errBadGzip)
+}
+
+// detach copies a part of a body. The store keeps recent events in memory, and
+// each would else keep its whole request there.
+func detach(part, body []byte) []byte {
+	if len(part) == len(body) {
+		return part
+	}
+	return bytes.Clone(part)
 }
 
 // blame replaces a reader's own error with the refusal that explains it.

@@ -21,18 +21,27 @@ func (s *Service) Hook(ctx context.Context, req *Request) (*recovery.Decision, e
 }
 
 func (s *Service) hook(ctx context.Context, req *Request) (*recovery.Decision, error) {
-	mem := claim{budget: s.budget}
+	mem := claim{budget: s.verified, env: req.Env}
 	defer mem.release()
-	env, body, err := s.authenticate(ctx, req, &mem)
+	src, body, err := s.authenticate(ctx, req, &mem)
 	if err != nil {
 		return nil, err
 	}
+	decision, err := s.take(ctx, src.env, req, body, &mem)
+	if err == nil {
+		src.accepted.touch()
+	}
+	return decision, err
+}
+
+// take stores the events of an authenticated webhook, or answers its question.
+func (s *Service) take(ctx context.Context, env *settings.Environment, req *Request, body []byte, mem *claim) (*recovery.Decision, error) {
 	repeat := s.repeatOf(req.Header.Get(deliveryIDHeader), body)
 	o := scan(body)
 	if o.isQuestion() {
 		return s.decide(ctx, env, recovery.Question{Body: body, Fields: o.fields, Via: event.ViaHooks, Repeat: repeat})
 	}
-	b := batch{keys: s.keys, env: env, via: event.ViaHooks, mem: &mem}
+	b := batch{keys: s.keys, env: env, via: event.ViaHooks, mem: mem}
 	if err := b.add(o); err != nil {
 		return nil, err
 	}
@@ -42,7 +51,7 @@ func (s *Service) hook(ctx context.Context, req *Request) (*recovery.Decision, e
 			draft.Repeat = s.nth(repeat, i)
 		}
 	}
-	_, err = s.append(ctx, &b)
+	_, err := s.append(ctx, &b)
 	return nil, err
 }
 
@@ -63,9 +72,10 @@ func (s *Service) nth(repeat keyring.Term, i int) keyring.Term {
 	return s.keys.Term("part", string(repeat[:])+strconv.Itoa(i))
 }
 
-// authenticate returns the request's environment and its inflated body, once
-// the sender has proved to be that environment's source.
-func (s *Service) authenticate(ctx context.Context, req *Request, mem *claim) (*settings.Environment, []byte, error) {
+// authenticate returns the request's source and its inflated body, once the
+// sender has proved to be that source. Until then, mem is charged to the budget
+// for strangers.
+func (s *Service) authenticate(ctx context.Context, req *Request, mem *claim) (*source, []byte, error) {
 	env, err := s.environment(ctx, req.Env)
 	if err != nil {
 		return nil, nil, err
@@ -76,35 +86,35 @@ func (s *Service) authenticate(ctx context.Context, req *Request, mem *claim) (*
 			return nil, nil, err
 		}
 	}
-	wire, gzipped, err := mem.receive(req)
+	if len(src.authorizations) == 0 {
+		mem.budget = s.unverified
+	}
+	body, gzipped, err := mem.receive(req)
 	if err != nil {
 		return nil, nil, err
-	}
-	body := wire
-	if gzipped {
-		if body, err = mem.inflate(wire); err != nil {
-			return nil, nil, err
-		}
 	}
 	// Senders differ on whether they sign before or after compressing.
-	signedBy := func(src *source) bool {
-		return src.signed(req.Header, wire) || gzipped && src.signed(req.Header, body)
+	forms := [][]byte{body}
+	if gzipped {
+		if body, err = mem.inflate(body); err != nil {
+			return nil, nil, err
+		}
+		forms = append(forms, body)
 	}
-	if signedBy(src) {
-		return src.env, body, nil
+	if !src.admits(req.Header, forms...) {
+		stale := src
+		if src, err = s.currentSource(ctx, req); err != nil {
+			return nil, nil, err
+		}
+		if src == stale || !src.admits(req.Header, forms...) {
+			return nil, nil, errWrongSignature
+		}
 	}
-	current, err := s.currentSource(ctx, req)
-	if err != nil {
-		return nil, nil, err
-	}
-	if current == src || !signedBy(current) {
-		return nil, nil, errWrongSignature
-	}
-	return current.env, body, nil
+	return src, body, mem.moveTo(s.verified)
 }
 
 func (s *Service) source(env *settings.Environment) *source {
-	src, _ := s.sources.Get(env, func(env *settings.Environment) (*source, error) { return newSource(env), nil })
+	src, _ := s.sources.Get(env, s.newSource) // It never fails.
 	return src
 }
 

@@ -6,6 +6,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"sync/atomic"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
@@ -37,16 +38,20 @@ type Decider interface {
 
 // Service is one node's intake. It is safe for concurrent use.
 type Service struct {
-	cfg      Config
-	keys     *keyring.Keyring
-	budget   *budget
-	sources  settings.Cache[*source]
-	refusals refusalLog
+	cfg  Config
+	keys *keyring.Keyring
+	// unverified and verified are the budgets before and after a sender is known.
+	unverified, verified *budget
+	// questions counts those that are being decided.
+	questions atomic.Int64
+	sources   settings.Cache[*source]
+	refusals  refusalLog
+	stamps    stamps
 }
 
 // New returns a Service.
 func New(cfg Config) *Service {
-	return &Service{cfg: cfg, keys: cfg.Store.Keys(), budget: newBudget(cfg.MemoryBudget)}
+	return &Service{cfg: cfg, keys: cfg.Store.Keys(), verified: newVerifiedBudget(cfg.MemoryBudget), unverified: newUnverifiedBudget(cfg.MemoryBudget)}
 }
 
 // Request is what intake needs of an HTTP request.

@@ -35,7 +35,7 @@ func (s *Service) Publish(ctx context.Context, req *Request) ([]string, error) {
 }
 
 func (s *Service) publish(ctx context.Context, req *Request) ([]string, error) {
-	mem := claim{budget: s.budget}
+	mem := claim{budget: s.verified, env: req.Env}
 	defer mem.release()
 	env, body, err := s.readAuthorized(ctx, req, &mem)
 	if err != nil {
@@ -46,7 +46,7 @@ func (s *Service) publish(ctx context.Context, req *Request) ([]string, error) {
 		return nil, err
 	}
 	b := batch{keys: s.keys, env: env, via: event.ViaAPI, mem: &mem}
-	if err := each("event", objects, func(body []byte) error { return b.add(scan(body)) }); err != nil {
+	if err := each("event", objects, func(part []byte) error { return b.add(scan(detach(part, body))) }); err != nil {
 		return nil, err
 	}
 	if key := req.Header.Get(idempotencyHeader); key != "" {

@@ -18,7 +18,7 @@ func (s *Service) Recover(ctx context.Context, req *Request) (*recovery.Decision
 }
 
 func (s *Service) ask(ctx context.Context, req *Request) (*recovery.Decision, error) {
-	mem := claim{budget: s.budget}
+	mem := claim{budget: s.verified, env: req.Env}
 	defer mem.release()
 	env, body, err := s.readAuthorized(ctx, req, &mem)
 	if err != nil {
@@ -37,8 +37,8 @@ func (s *Service) ask(ctx context.Context, req *Request) (*recovery.Decision, er
 }
 
 func (s *Service) decide(ctx context.Context, env *settings.Environment, q recovery.Question) (*recovery.Decision, error) {
-	defer s.budget.questions.Add(-1)
-	if s.budget.questions.Add(1) > maxQuestions {
+	defer s.questions.Add(-1)
+	if s.questions.Add(1) > maxQuestions {
 		return nil, store.ErrBusy
 	}
 	decision, err := s.cfg.Recovery.Decide(ctx, env, q)

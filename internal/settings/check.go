@@ -77,19 +77,42 @@ func (e *Environment) checkWebhooks() error {
 
 func (s Source) check() error {
 	switch {
-	case s.PollAudit != 0 && s.PollAudit < minPollInterval:
-		return problem.Invalid("poll_audit", `must be at least %s; "1m" suits most`, minPollInterval)
-	case s.PollAudit != 0 && s.APIKey == "":
-		return problem.Invalid("poll_audit", "polling calls Nametag's API; set source.api_key too")
-	case s.Authorization != strings.TrimSpace(s.Authorization):
-		return problem.Invalid("authorization", "starts or ends with white space, which no header can; remove it")
+	case s.PreviousSecret != "" && s.Secret == "":
+		return problem.Invalid("previous_secret", "is accepted only beside source.secret; set that, or clear this")
+	case s.PreviousAuthorization != "" && s.Authorization == "":
+		return problem.Invalid("previous_authorization", "is accepted only beside source.authorization; set that, or clear this")
+	case s.SignatureMode == ObserveSignatures && s.Authorization == "":
+		return problem.Invalid("signature_mode", "with observe, only source.authorization keeps strangers out; set it too")
+	case s.NametagEnv != "" && (strings.Trim(s.NametagEnv, ".") == "" || strings.ContainsAny(s.NametagEnv, "/\\ \t\r\n")):
+		return problem.Invalid("nametag_env", "must be the id of one of Nametag's environments, as `nametag env list` prints it")
 	}
 	return cmp.Or(
+		s.checkPoll("poll_audit", s.PollAudit),
+		s.checkPoll("poll_requests", s.PollRequests),
+		CheckOneOf("signature_mode", cmp.Or(s.SignatureMode, EnforceSignatures), EnforceSignatures, ObserveSignatures),
 		checkHeaderName("signature_header", s.SignatureHeader),
-		checkHeaderValue("authorization", s.Authorization),
+		checkAuthorization("authorization", s.Authorization),
+		checkAuthorization("previous_authorization", s.PreviousAuthorization),
 		checkHeaderValue("api_key", s.APIKey),
 		checkWebURL("api_url", s.APIURL),
 	)
+}
+
+func (s Source) checkPoll(field string, every Duration) error {
+	switch {
+	case every != 0 && every < minPollInterval:
+		return problem.Invalid(field, `must be at least %s; "1m" suits most`, minPollInterval)
+	case every != 0 && s.APIKey == "":
+		return problem.Invalid(field, "polling calls Nametag's API; set source.api_key too")
+	}
+	return nil
+}
+
+func checkAuthorization(field, value string) error {
+	if value != strings.TrimSpace(value) {
+		return problem.Invalid(field, "starts or ends with white space, which no header can; remove it")
+	}
+	return checkHeaderValue(field, value)
 }
 
 // CheckName refuses a name that would not fit on one line of a table.

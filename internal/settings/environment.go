@@ -50,13 +50,29 @@ type Environment struct {
 
 // Source says how Nametag authenticates on /hooks, and how to reach its API.
 type Source struct {
-	Secret          string   `json:"secret,omitzero" secret:"true" sentTo:"none" doc:"Nametag's Shared Secret, which signs what it posts."`
-	SignatureHeader string   `json:"signature_header,omitzero" doc:"The header that holds the signature. Default: X-Nametag-Signature."`
-	Authorization   string   `json:"authorization,omitzero" secret:"true" sentTo:"none" doc:"The exact Authorization header that Nametag must send."`
-	APIURL          string   `json:"api_url,omitzero" secret:"url" doc:"The base URL of Nametag's API."`
-	APIKey          string   `json:"api_key,omitzero" secret:"true" doc:"A Nametag API key, for enrichment and polling."`
-	PollAudit       Duration `json:"poll_audit,omitzero" doc:"How often to pull Nametag's Audit API. Default: never."`
+	Secret          string        `json:"secret,omitzero" secret:"true" sentTo:"none" doc:"Nametag's Shared Secret, which signs what it posts."`
+	SignatureHeader string        `json:"signature_header,omitzero" doc:"The header that holds the signature. Default: X-Nametag-Signature."`
+	Authorization   string        `json:"authorization,omitzero" secret:"true" sentTo:"none" doc:"The exact Authorization header that Nametag must send."`
+	SignatureMode   SignatureMode `json:"signature_mode,omitzero" enum:"enforce,observe" doc:"With observe, authorization alone decides, and Lanyard reports whether signatures would have passed. Default: enforce."`
+
+	PreviousSecret        string `json:"previous_secret,omitzero" secret:"true" sentTo:"none" doc:"Accepted beside secret, during a rotation."`
+	PreviousAuthorization string `json:"previous_authorization,omitzero" secret:"true" sentTo:"none" doc:"Accepted beside authorization, during a rotation."`
+
+	APIURL       string   `json:"api_url,omitzero" secret:"url" doc:"The base URL of Nametag's API."`
+	APIKey       string   `json:"api_key,omitzero" secret:"true" doc:"A Nametag API key, for connecting, enrichment, polling and importing."`
+	PollAudit    Duration `json:"poll_audit,omitzero" doc:"How often to pull Nametag's Audit API. Default: never."`
+	PollRequests Duration `json:"poll_requests,omitzero" doc:"How often to pull Nametag's list of requests. Default: never."`
+	NametagEnv   string   `json:"nametag_env,omitzero" doc:"Nametag's id of the environment. Needed if api_key reaches several."`
 }
+
+// SignatureMode says whether a request without a valid signature is refused.
+type SignatureMode string
+
+// The modes. The empty one enforces.
+const (
+	EnforceSignatures SignatureMode = "enforce"
+	ObserveSignatures SignatureMode = "observe"
+)
 
 // Retention says how long personal data, and events at all, are kept.
 type Retention struct {
