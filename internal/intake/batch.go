@@ -41,12 +41,12 @@ func scan(body []byte) *object {
 // isQuestion reports whether the object needs a decision before it is stored.
 func (o *object) isQuestion() bool { return o.err == nil && o.fields.Type == event.TypeRecover }
 
-// add makes the drafts of an object: itself, or one for each record of an audit
-// body.
-func (b *batch) add(o *object) error {
+// eachEvent visits the events of an object: itself, or one for each record of an
+// audit body.
+func (o *object) eachEvent(visit func(body []byte, fields *event.Fields) error) error {
 	switch {
 	case o.err == nil && o.fields.Type != event.TypeAudit:
-		return b.addScanned(o.body, &o.fields)
+		return visit(o.body, &o.fields)
 	case o.err != nil && len(o.body) <= event.MaxSize:
 		return o.err
 	}
@@ -60,9 +60,12 @@ func (b *batch) add(o *object) error {
 		if err != nil {
 			return err
 		}
-		return b.addScanned(record, &fields)
+		return visit(record, &fields)
 	})
 }
+
+// add makes the drafts of an object.
+func (b *batch) add(o *object) error { return o.eachEvent(b.addScanned) }
 
 func (b *batch) addScanned(body []byte, fields *event.Fields) error {
 	switch {
@@ -71,7 +74,7 @@ func (b *batch) addScanned(body []byte, fields *event.Fields) error {
 	case len(b.drafts) == event.MaxCount:
 		return event.ErrTooMany
 	}
-	if err := b.mem.takeDraft(); err != nil {
+	if err := b.mem.takeEvent(draftCost); err != nil {
 		return err
 	}
 	prepared, err := draft.FromFields(b.keys, b.env, body, fields, b.via)

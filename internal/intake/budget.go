@@ -81,9 +81,9 @@ func (c *claim) take(n int) error {
 	return nil
 }
 
-// takeDraft claims the room for an event, which the reserve is not for.
-func (c *claim) takeDraft() error {
-	if err := c.take(draftCost); err != nil || c.onReserve {
+// takeEvent claims the room for an event, which the reserve is not for.
+func (c *claim) takeEvent(n int) error {
+	if err := c.take(n); err != nil || c.onReserve {
 		return store.ErrBusy
 	}
 	return nil

@@ -81,7 +81,7 @@ func Start(ctx context.Context, cfg Config) (*Node, error) {
 	n := &Node{Store: st}
 	var p *parts
 	if err = n.listen(ctx, cfg); err == nil {
-		p, err = assemble(cfg, st)
+		p, err = assemble(cfg, st, cmp.Or(cfg.PublicURL, n.servers[len(n.servers)-1].url))
 	}
 	if err == nil {
 		n.Admin = p.admin

@@ -27,7 +27,7 @@ type parts struct {
 	jobs    []func(context.Context) error
 }
 
-func assemble(cfg Config, st *store.Store) (*parts, error) {
+func assemble(cfg Config, st *store.Store, hooksURL string) (*parts, error) {
 	log, m := cfg.Log, metrics.New()
 	guard := egress.NewGuard(cfg.AllowNetworks)
 	client := egress.New(egress.Config{Guard: guard, Proxy: cfg.Proxy})
@@ -38,7 +38,7 @@ func assemble(cfg Config, st *store.Store) (*parts, error) {
 	paths := drift.New(drift.Config{Store: st, Log: log})
 	taker := intake.New(intake.Config{Store: st, Log: log, Metrics: m, Recovery: decider, Observe: paths.Observe})
 	eraser := erasure.New(erasure.Config{Store: st, Log: log, Deliver: sender})
-	poller := upstream.NewPoller(upstream.PollerConfig{Store: st, Log: log, Metrics: m, Client: client})
+	nametag := upstream.New(upstream.Config{Store: st, Log: log, Metrics: m, Client: client, BaseURL: hooksURL})
 	actions := admin.New(admin.Config{
 		Store: st, Log: log, Guard: guard, Intake: taker, Deliver: sender, Recovery: decider, Erasure: eraser, Drift: paths,
 	})
@@ -52,7 +52,7 @@ func assemble(cfg Config, st *store.Store) (*parts, error) {
 		admin:   actions,
 		client:  client,
 		handler: dispatch(routes, pages),
-		jobs:    []func(context.Context) error{sender.Run, detector.Run, eraser.Run, poller.Run, paths.Run, actions.Run},
+		jobs:    []func(context.Context) error{sender.Run, detector.Run, eraser.Run, nametag.Run, taker.Run, paths.Run, actions.Run},
 	}, nil
 }
 

@@ -48,8 +48,11 @@ func FromMasked(keys *keyring.Keyring, env *settings.Environment, masked []byte,
 		Due:   fields.Request.DeleteAfter,
 	}
 	if fields.Type == event.TypeAudit {
-		// One record may come by webhook and by polling, in different pages.
-		prepared.Repeat = keys.Term("audit record", fields.Audit.ID)
+		prepared.Repeat = AuditRepeat(keys, fields.Audit.ID)
 	}
 	return prepared, nil
 }
+
+// AuditRepeat identifies an audit record, which may come by webhook, by polling and
+// by import, in different pages.
+func AuditRepeat(keys *keyring.Keyring, id string) keyring.Term { return keys.Term("audit record", id) }

@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -19,8 +18,6 @@ import (
 )
 
 const (
-	pageSize    = 100
-	pageTimeout = 30 * time.Second
 	// maxEmptyPages ends a round with an API that has a cursor for ever.
 	maxEmptyPages = 100
 	// overlap is how far a pass reaches back before the newest record of the last,
@@ -35,8 +32,9 @@ const (
 // A pass asks for the records since Start, oldest first, and follows the cursors
 // until a page has none.
 type auditCheckpoint struct {
-	// URL is that of the API which gave the rest.
+	// URL is that of the API which gave the rest, and Env the source's nametag_env.
 	URL    string    `json:"url"`
+	Env    string    `json:"env,omitzero"`
 	Start  time.Time `json:"start,omitzero"`
 	Cursor string    `json:"cursor,omitzero"`
 	Newest time.Time `json:"newest,omitzero"`
@@ -55,21 +53,20 @@ type auditPage struct {
 }
 
 // pollAudit stores pages until the API has no more for now.
-func (p *poll) pollAudit(ctx context.Context, source settings.Source) error {
-	a := apiOf(p.Client, source)
-	cp, err := p.loadAuditCheckpoint(ctx, a.url)
+func (p *poll) pollAudit(ctx context.Context) error {
+	cp, err := p.loadAuditCheckpoint(ctx)
 	if err != nil {
 		return err
 	}
 	for empty := 0; empty < maxEmptyPages; {
-		env, err := p.Store.Environment(ctx, p.envID)
-		if err != nil || env.Source != source {
+		env, err := p.environment(ctx)
+		if err != nil {
 			return err
 		}
-		got, err := p.fetchAuditPage(ctx, a, cp)
+		got, err := fetchAuditPage(ctx, p, cp.Start, cp.Cursor)
 		if reason := ReasonOf(err); cp.Cursor != "" && (reason == Refused || reason == NotFound) {
 			cp.Cursor = "" // It may have expired. The pass starts over.
-			got, err = p.fetchAuditPage(ctx, a, cp)
+			got, err = fetchAuditPage(ctx, p, cp.Start, cp.Cursor)
 			empty += maxEmptyPages / 2
 		}
 		if err != nil {
@@ -88,12 +85,12 @@ func (p *poll) pollAudit(ctx context.Context, source settings.Source) error {
 
 // loadAuditCheckpoint returns the stored one, or that of a first pass. This takes the whole
 // history, unless old records may have come by webhook and would be stored twice.
-func (p *poll) loadAuditCheckpoint(ctx context.Context, apiURL string) (auditCheckpoint, error) {
+func (p *poll) loadAuditCheckpoint(ctx context.Context) (auditCheckpoint, error) {
 	cp, found, err := auditCheckpoints.Get(ctx, p.Store, p.envID, auditCheckpointKey)
-	if err != nil || found && cp.URL == apiURL {
+	if err != nil || found && cp.URL == p.api().url && cp.Env == p.source.NametagEnv {
 		return cp, err
 	}
-	cp = auditCheckpoint{URL: apiURL, Recent: map[string]time.Time{}}
+	cp = auditCheckpoint{URL: p.api().url, Env: p.source.NametagEnv, Recent: map[string]time.Time{}}
 	horizon := time.Now().Add(-repeatMemory)
 	old, err := p.Store.SeqAt(ctx, p.envID, horizon)
 	if old > 0 {
@@ -102,25 +99,26 @@ func (p *poll) loadAuditCheckpoint(ctx context.Context, apiURL string) (auditChe
 	return cp, err
 }
 
-func (p *poll) fetchAuditPage(ctx context.Context, a api, cp auditCheckpoint) (got auditPage, err error) {
+// fetchAuditPage does not pass env, which might leave out the records that name none.
+func fetchAuditPage(ctx context.Context, from getter, start time.Time, cursor string) (auditPage, error) {
 	query := url.Values{"reverse": {"true"}, "count": {strconv.Itoa(pageSize)}}
-	if !cp.Start.IsZero() {
-		query.Set("start", cp.Start.UTC().Format(time.RFC3339))
+	if !start.IsZero() {
+		query.Set("start", start.UTC().Format(time.RFC3339))
 	}
-	if cp.Cursor != "" {
-		query.Set("cursor", cp.Cursor)
+	if cursor != "" {
+		query.Set("cursor", cursor)
 	}
-	if err := p.pace.Wait(ctx); err != nil {
-		return auditPage{}, err
-	}
-	reply, failure := a.get(ctx, "/api/audit?"+query.Encode(), pageTimeout, event.MaxRequestSize)
-	if failure != nil {
-		return auditPage{}, failure
-	}
-	if json.Unmarshal(reply, &got, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) != nil {
-		return auditPage{}, errBadReply
-	}
-	return got, nil
+	return getJSON[auditPage](ctx, from, "/api/audit?"+query.Encode())
+}
+
+func auditEvent(record jsontext.Value) []byte {
+	return slices.Concat([]byte(`{"events":[`), record, []byte(`]}`))
+}
+
+// belongsTo reports whether a record is of one of Nametag's environments, or of the
+// whole organisation. Every record belongs to the empty one.
+func belongsTo(record *event.Fields, nametagEnv string) bool {
+	return nametagEnv == "" || record.Audit.Env == "" || record.Audit.Env == nametagEnv
 }
 
 // storeAuditPage stores a page's new records and the checkpoint after it, both or neither.
@@ -128,13 +126,16 @@ func (p *poll) storeAuditPage(ctx context.Context, env *settings.Environment, cp
 	var drafts []*event.Event
 	var unsaved bool
 	for _, record := range got.Events {
-		body := slices.Concat([]byte(`{"events":[`), record, []byte(`]}`))
+		body := auditEvent(record)
 		fields, unfit := event.Scan(body)
 		if !cp.admit(p.Store.Keys().TermOf("polled", "", record), fields.Time) {
 			continue
 		}
 		if unsaved = true; unfit != nil {
 			p.Log.Warn("a polled audit record is skipped", "env", p.envID, "error", unfit)
+			continue
+		}
+		if !belongsTo(&fields, p.source.NametagEnv) {
 			continue
 		}
 		prepared, err := draft.FromFields(p.Store.Keys(), env, body, &fields, event.ViaPoll)
@@ -149,10 +150,7 @@ func (p *poll) storeAuditPage(ctx context.Context, env *settings.Environment, cp
 	cp.advance(got.Cursor)
 
 	var stored []store.Stored
-	err := p.Store.Update(ctx, func(tx *store.Tx) (err error) {
-		if err := tx.Fence(p.lease); err != nil {
-			return err
-		}
+	err := p.update(ctx, func(tx *store.Tx) (err error) {
 		if stored, err = tx.Append(p.envID, drafts...); err != nil {
 			return err
 		}

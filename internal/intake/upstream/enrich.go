@@ -49,7 +49,7 @@ type cacheKey struct {
 func NewEnricher(client *egress.Client) *Enricher {
 	cache, _ := lru.New[cacheKey, []byte](cacheSize) // fails only for a size below one
 	return &Enricher{
-		client: client, timing: timing{timeout: 3 * time.Second, firstWait: 500 * time.Millisecond},
+		client: client, timing: timing{timeout: 3 * time.Second, firstWait: firstRetryWait},
 		apis: map[string]*throttledAPI{}, cache: cache,
 	}
 }
@@ -90,7 +90,7 @@ func (e *Enricher) apiFor(env *settings.Environment) *throttledAPI {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if a := apiOf(e.client, env.Source); e.apis[env.ID] == nil || e.apis[env.ID].api != a {
-		e.apis[env.ID] = newThrottledAPI(a, e.timing)
+		e.apis[env.ID] = newThrottledAPI(a, e.timing, maxDetails)
 	}
 	return e.apis[env.ID]
 }
@@ -127,7 +127,7 @@ func request(ctx context.Context, c *throttledAPI, id string) ([]byte, error) {
 		return nil, errBadReply
 	}
 	// The limits and the masking are those of a request event.
-	const before, after = `{"event_type":"request","request":`, `}`
+	const before, after = requestEventStart, `}`
 	asEvent := slices.Concat([]byte(before), details, []byte(after))
 	if _, err := event.Scan(asEvent); err != nil {
 		return nil, errBadReply

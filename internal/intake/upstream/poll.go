@@ -3,99 +3,145 @@ package upstream
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"time"
 
 	"golang.org/x/time/rate"
 
-	"github.com/lanyard-gateway/lanyard/internal/egress"
-	"github.com/lanyard-gateway/lanyard/internal/metrics"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
-// PollerConfig configures a [Poller].
-type PollerConfig struct {
-	Store   *store.Store
-	Log     *slog.Logger
-	Metrics *metrics.Metrics
-	Client  *egress.Client
+// feed is one of Nametag's lists that can be polled.
+type feed struct {
+	name     string
+	interval func(settings.Source) settings.Duration
+	round    func(*poll, context.Context) error
 }
 
-// Poller pulls Nametag's Audit API for each environment with source.poll_audit.
-type Poller struct{ cfg PollerConfig }
-
-// NewPoller returns a Poller.
-func NewPoller(cfg PollerConfig) *Poller { return &Poller{cfg} }
+var feeds = []feed{
+	{"audit", func(s settings.Source) settings.Duration { return s.PollAudit }, (*poll).pollAudit},
+	{"requests", func(s settings.Source) settings.Duration { return s.PollRequests }, (*poll).pollRequests},
+}
 
 // Run polls until ctx ends. In a cluster, one node polls for each environment.
-func (p *Poller) Run(ctx context.Context) error {
-	st := p.cfg.Store
+func (s *Service) Run(ctx context.Context) error {
+	st := s.cfg.Store
 	st.EachEnvironment(ctx, func(ctx context.Context, env string) {
 		st.Own(ctx, "poll "+env, func(ctx context.Context, lease *store.Lease) error {
-			return (&poll{PollerConfig: p.cfg, lease: lease, envID: env, pace: rate.NewLimiter(callsPerSecond, callsPerSecond)}).run(ctx)
+			p := poll{Config: s.cfg, lease: lease, envID: env, pace: rate.NewLimiter(callsPerSecond, callsPerSecond), statuses: map[string]PollStatus{}}
+			return p.run(ctx)
 		})
 	})
 	return nil
 }
 
-// poll is the polling of one environment.
+// poll is the polling of one environment. Its feeds take turns, since they share
+// one key and its rate limit.
 type poll struct {
-	PollerConfig
+	Config
 	lease *store.Lease
 	envID string
 	pace  *rate.Limiter
 
-	// failing is why the last round failed, if it did.
-	failing Reason
+	source settings.Source
+	// due is when each feed is next polled.
+	due []time.Time
+	// statuses are those that were last saved, by feed.
+	statuses map[string]PollStatus
+	// lookedFarBack is when the requests were last read back to farOverlap.
+	lookedFarBack time.Time
 }
 
 func (p *poll) run(ctx context.Context) error {
-	var source settings.Source
-	var next time.Time
 	for {
 		changed := p.Store.SettingsChanged()
 		env, err := p.Store.Environment(ctx, p.envID)
 		if err != nil {
 			return err
 		}
-		if env.Source != source {
-			source, next = env.Source, time.Time{} // a corrected key counts at once
+		if env.Source != p.source || p.due == nil {
+			p.source, p.due = env.Source, make([]time.Time, len(feeds)) // a corrected key counts at once
+		}
+		next := -1
+		for i, f := range feeds {
+			if f.interval(p.source) != 0 && (next < 0 || p.due[i].Before(p.due[next])) {
+				next = i
+			}
 		}
 		var due <-chan time.Time
-		if source.PollAudit != 0 {
-			due = time.After(time.Until(next))
+		if next >= 0 {
+			due = time.After(time.Until(p.due[next]))
 		}
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-changed:
 		case <-due:
-			pause, err := p.report(ctx, p.pollAudit(ctx, source))
-			if err != nil {
+			if err := p.pollFeed(ctx, next); err != nil {
 				return err
 			}
-			next = time.Now().Add(max(pause, source.PollAudit.Std()))
 		}
 	}
 }
 
-// report logs when the API starts and stops failing, and returns the pause that
-// it asked for. Any other error is the store's, and is passed on.
-func (p *poll) report(ctx context.Context, err error) (time.Duration, error) {
-	failure, ok := errors.AsType[*Error](err)
+// pollFeed runs one round and schedules the next. It returns only the store's errors.
+func (p *poll) pollFeed(ctx context.Context, i int) error {
+	err := feeds[i].round(p, ctx)
+	p.due[i] = time.Now().Add(feeds[i].interval(p.source).Std())
+	failure, failed := errors.AsType[*Error](err)
 	switch {
 	case ctx.Err() != nil:
-		return 0, ctx.Err()
-	case ok:
-		if p.failing != failure.Reason {
-			p.Log.Warn("the audit poll fails, and will go on from the same place", "env", p.envID, "error", failure)
+		return ctx.Err()
+	case errors.Is(err, errSourceChanged), errors.Is(err, store.ErrBusy):
+		return nil
+	case failed:
+		for j := range p.due {
+			p.due[j] = later(p.due[j], time.Now().Add(failure.retryAfter))
 		}
-		p.failing = failure.Reason
-		return failure.retryAfter, nil
-	case err == nil && p.failing != "":
-		p.Log.Info("the audit poll works again", "env", p.envID)
-		p.failing = ""
+	case err != nil:
+		return err
 	}
-	return 0, err
+	return p.report(ctx, feeds[i].name, failure)
+}
+
+var errSourceChanged = errors.New("the source's settings changed")
+
+// environment returns the current settings, unless the round must end for them.
+func (p *poll) environment(ctx context.Context) (*settings.Environment, error) {
+	env, err := p.Store.Environment(ctx, p.envID)
+	if err == nil && env.Source != p.source {
+		err = errSourceChanged
+	}
+	return env, err
+}
+
+func (p *poll) api() api { return apiOf(p.Client, p.source) }
+
+// get makes one paced call.
+func (p *poll) get(ctx context.Context, path string) ([]byte, error) {
+	if err := p.pace.Wait(ctx); err != nil {
+		return nil, err
+	}
+	reply, failure := p.api().get(ctx, path, pageTimeout, maxPage)
+	if failure != nil {
+		return nil, failure
+	}
+	return reply, nil
+}
+
+// update writes to the store, unless another node has taken over.
+func (p *poll) update(ctx context.Context, work func(*store.Tx) error) error {
+	return p.Store.Update(ctx, func(tx *store.Tx) error {
+		if err := tx.Fence(p.lease); err != nil {
+			return err
+		}
+		return work(tx)
+	})
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
 }

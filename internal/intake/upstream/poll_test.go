@@ -87,7 +87,7 @@ func (p *polled) configure(key string) *settings.Environment {
 
 func (p *polled) start() {
 	ctx, cancel := context.WithCancel(p.Context())
-	poller := NewPoller(PollerConfig{Store: p.store, Log: slog.New(slog.NewTextHandler(&p.log, nil)), Metrics: metrics.New(), Client: p.mock.client})
+	poller := New(Config{Store: p.store, Log: slog.New(slog.NewTextHandler(&p.log, nil)), Metrics: metrics.New(), Client: p.mock.client})
 	var group sync.WaitGroup
 	group.Go(func() { _ = poller.Run(ctx) })
 	p.stop = func() { cancel(); group.Wait() }

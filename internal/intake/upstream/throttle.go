@@ -15,6 +15,7 @@ import (
 // Deliveries wait for enrichment, so it gives up soon.
 const (
 	callsPerSecond = 10
+	firstRetryWait = 500 * time.Millisecond
 	maxTries       = 3
 	// maxThrottleWait is how long one call waits in all for an API that asks it to.
 	maxThrottleWait = 30 * time.Second
@@ -33,8 +34,9 @@ type timing struct{ timeout, firstWait time.Duration }
 // throttledAPI paces and repeats the calls made with one key.
 type throttledAPI struct {
 	timing
-	api     api
-	limiter *rate.Limiter
+	api      api
+	maxReply int
+	limiter  *rate.Limiter
 
 	// exhausted counts the calls that ran out of tries since the API last answered.
 	exhausted atomic.Int64
@@ -46,8 +48,8 @@ type throttledAPI struct {
 	cause  *Error
 }
 
-func newThrottledAPI(a api, t timing) *throttledAPI {
-	return &throttledAPI{timing: t, api: a, limiter: rate.NewLimiter(callsPerSecond, 2*callsPerSecond)}
+func newThrottledAPI(a api, t timing, maxReply int) *throttledAPI {
+	return &throttledAPI{timing: t, api: a, maxReply: maxReply, limiter: rate.NewLimiter(callsPerSecond, 2*callsPerSecond)}
 }
 
 func (c *throttledAPI) get(ctx context.Context, path string) ([]byte, error) {
@@ -60,7 +62,7 @@ func (c *throttledAPI) get(ctx context.Context, path string) ([]byte, error) {
 		if !sleep.For(ctx, pause+c.limiter.Reserve().Delay()) {
 			return nil, ctx.Err()
 		}
-		body, failure := c.api.get(ctx, path, c.timeout, maxDetails)
+		body, failure := c.api.get(ctx, path, c.timeout, c.maxReply)
 		switch {
 		case failure == nil:
 			c.exhausted.Store(0)
