@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/oauth2"
+
+	"github.com/lanyard-gateway/lanyard/internal/problem"
 )
 
 // OIDC configures sign-in through an OpenID Connect provider. The zero value
@@ -23,7 +23,7 @@ type OIDC struct {
 	Issuer       string
 	ClientID     string
 	ClientSecret string // empty for a public client
-	// GroupsClaim names the ID token's claim that lists groups. Default: groups.
+	// GroupsClaim names the claim that lists groups, or is a dotted path to it. Default: groups.
 	GroupsClaim string
 	// Scopes are asked for beside openid, email and profile.
 	Scopes []string
@@ -123,38 +123,42 @@ func (s *sso) identify(ctx context.Context, f flow, code string) (session, error
 	if token.Nonce != f.nonce {
 		return session{}, errors.New("the ID token was issued for another sign-in")
 	}
-	var claims claims
-	if err := token.Claims(&claims); err != nil {
+	return s.describe(ctx, provider, tokens, token)
+}
+
+// describe reads the person's name and groups from the ID token. What that lacks it
+// asks userinfo for, since Okta and others keep the token small.
+func (s *sso) describe(ctx context.Context, provider *oidc.Provider, tokens *oauth2.Token, token *oidc.IDToken) (session, error) {
+	var own, more claims
+	if err := token.Claims(&own); err != nil {
 		return session{}, err
 	}
-	return session{Member: cmp.Or(claims.name(), token.Subject), Groups: s.grants.mapped(claims.list(s.GroupsClaim))}, nil
-}
-
-// claims are an ID token's members. One of an unexpected type counts as absent.
-type claims map[string]jsontext.Value
-
-// name returns how the audit trail names the person. An address that the
-// provider calls unverified could be anyone's.
-func (c claims) name() string {
-	if string(c["email_verified"]) == "false" {
-		return ""
+	groups, found := own.groups(s.GroupsClaim)
+	searched := "the ID token"
+	if (!found || own.name() == "") && provider.UserInfoEndpoint() != "" {
+		// Its error is not kept, since it quotes the reply.
+		switch info, err := provider.UserInfo(oidc.ClientContext(ctx, s.client), oauth2.StaticTokenSource(tokens)); {
+		case err != nil || info.Claims(&more) != nil:
+			searched = "the ID token, and userinfo could not be read"
+		case info.Subject != token.Subject:
+			return session{}, errors.New("userinfo is about someone other than the ID token is")
+		default:
+			searched = "the ID token or in userinfo"
+		}
 	}
-	return cmp.Or(c.text("email"), c.text("preferred_username"))
-}
-
-func (c claims) text(name string) string {
-	var text string
-	if json.Unmarshal(c[name], &text) != nil {
-		return ""
+	if !found {
+		groups, found = more.groups(s.GroupsClaim)
 	}
-	return text
-}
-
-// list also takes a lone string, which some providers send for a single group.
-func (c claims) list(name string) []string {
-	var list []string
-	if json.Unmarshal(c[name], &list) != nil {
-		return []string{c.text(name)}
+	mapped := s.grants.mapped(groups)
+	switch {
+	case !found && own.hasOverage(s.GroupsClaim):
+		return session{}, problem.Forbidden("you are in too many groups for the provider to list them in the claim %q (an overage); "+
+			"ask Lanyard's operator to have it send only the groups assigned to the application, or to use app roles", s.GroupsClaim)
+	case !found:
+		return session{}, problem.Forbidden("there is no claim %q in %s; ask Lanyard's operator to have the provider send it, "+
+			"or to check --oidc-groups-claim and --oidc-scope", s.GroupsClaim, searched)
+	case len(mapped) == 0:
+		return session{}, problem.Forbidden("none of your groups in the claim %q has a role in Lanyard; ask its operator to map one with --oidc-role", s.GroupsClaim)
 	}
-	return list
+	return session{Member: cmp.Or(own.name(), more.name(), token.Subject), Issuer: token.Issuer, Sub: token.Subject, Groups: mapped}, nil
 }

@@ -25,6 +25,8 @@ type session struct {
 	KeyID   string    `json:"key_id,omitzero"`
 	Epoch   int       `json:"epoch,omitzero"`
 	Member  string    `json:"member,omitzero"`
+	Issuer  string    `json:"issuer,omitzero"`
+	Sub     string    `json:"sub,omitzero"`
 	Groups  []string  `json:"groups,omitempty"`
 	CSRF    string    `json:"csrf"`
 	Expires time.Time `json:"expires"`
@@ -121,7 +123,7 @@ func (c *Console) callerOf(v *visit, s session) (admin.Caller, error) {
 		if role == "" {
 			return admin.Caller{}, problem.Forbidden("none of your groups has a role in Lanyard; ask its operator to map one with --oidc-role")
 		}
-		caller = admin.Caller{Actor: audit.Actor{Role: role, Member: s.Member}, Envs: envs}
+		caller = admin.Caller{Actor: audit.Actor{Role: role, Member: s.Member, Issuer: s.Issuer, Sub: s.Sub}, Envs: envs}
 	}
 	caller.Address, caller.UserAgent = v.address().String(), v.r.UserAgent()
 	return caller, nil

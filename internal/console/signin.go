@@ -141,10 +141,12 @@ func (c *Console) finishSSO(v *visit) error {
 			return session{}, problem.Unauthorized("the identity provider did not sign you in; try again, or ask whether you are assigned to Lanyard")
 		}
 		s, err := c.sso.identify(v.ctx, f, v.query("code"))
-		if err != nil {
-			return session{}, c.providerFailed(err)
+		if _, refused := problem.From(err); refused {
+			c.log.Warn("single sign-on was refused", "reason", err)
+		} else if err != nil {
+			err = c.providerFailed(err)
 		}
-		return s, nil
+		return s, err
 	})
 }
 

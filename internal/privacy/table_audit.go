@@ -6,7 +6,7 @@ var auditRecord = join(
 	Network.texts("remote_addr user_agent"),
 	object("principal",
 		Plain.texts("role api_key subject"),
-		Plain.texts("org_member impersonator").with(idOrName),
+		Plain.texts("org_member impersonator sub").with(idOrName),
 		Identifier.texts("org_member_email"),
 	),
 	environmentKinds, organisationKinds, requestKinds, directoryKinds, oauthKinds, lanyardKinds,

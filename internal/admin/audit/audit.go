@@ -46,6 +46,8 @@ const (
 	TokenCreated     Kind = "token_created"
 	DeliveryRetried  Kind = "delivery_retried"
 	WebhookReplayed  Kind = "webhook_replayed"
+	EventsImported   Kind = "events_imported"
+	NametagConnected Kind = "nametag_connected"
 	WebhookTested    Kind = "webhook_tested"
 
 	RecoveryApproved   Kind = "recovery_approved"
@@ -66,9 +68,11 @@ type Actor struct {
 	Role  settings.Role
 	KeyID string
 	// Member names a person who signed in without a key.
-	Member    string
-	Address   string
-	UserAgent string
+	Member string
+	// Issuer and Sub identify that person, where Member may change or be shared.
+	Issuer, Sub string
+	Address     string
+	UserAgent   string
 }
 
 // Entry is what a record is made from.
@@ -81,6 +85,8 @@ type Entry struct {
 	// reach the trail, so it must hold no more of a person than the minimal
 	// profile would.
 	Detail any
+	// TrailOnly keeps the record out of the environments' logs, and so from their webhooks.
+	TrailOnly bool
 }
 
 // record is an audit record as JSON.
@@ -100,6 +106,7 @@ type record struct {
 type principal struct {
 	Role   settings.Role `json:"role,omitzero"`
 	Member string        `json:"org_member,omitzero"`
+	Sub    string        `json:"sub,omitzero"`
 	KeyID  string        `json:"api_key,omitzero"`
 }
 
@@ -121,7 +128,7 @@ func Record(tx *store.Tx, keys *keyring.Keyring, e Entry) error {
 		ID: id, Type: event.TypeAudit, Via: event.ViaLanyard, Body: privacy.MaskCredentials(body),
 		Terms: event.AddTerms(nil, term(keys, e.Env, ""), term(keys, "", e.Kind), term(keys, e.Env, e.Kind)),
 	}
-	if _, err := tx.Append(store.Trail, own); err != nil {
+	if _, err := tx.Append(store.Trail, own); err != nil || e.TrailOnly {
 		return err
 	}
 	concernsAll := e.Env == "" || e.Kind == EnvCreated || e.Kind == EnvDeleted
@@ -151,7 +158,7 @@ func (e Entry) body(id string, now time.Time) ([]byte, error) {
 	text, err := json.Marshal(record{
 		ID: id, Time: now.UTC().Truncate(time.Microsecond), Env: e.Env, Origin: string(event.ViaLanyard),
 		Address: event.CanonicalAddress(truncate.Bytes(e.By.Address, maxText)), UserAgent: truncate.Bytes(e.By.UserAgent, maxText),
-		Principal: principal{Role: cmp.Or(e.By.Role, settings.Owner), Member: truncate.Bytes(e.By.Member, maxText), KeyID: e.By.KeyID},
+		Principal: principal{Role: cmp.Or(e.By.Role, settings.Owner), Member: truncate.Bytes(e.By.Member, maxText), Sub: truncate.Bytes(e.By.Sub, maxText), KeyID: e.By.KeyID},
 		Details:   map[string]jsontext.Value{string(e.Kind): detail},
 	})
 	if err != nil {
