@@ -13,6 +13,7 @@ const module = "github.com/lanyard-gateway/lanyard/"
 // only those that come after it, so neighbours in one layer have an order too.
 var order = strings.Fields(`
 	node/nodetest
+	intake/upstream/nametagtest
 	store/storetest
 	settings/settingstest
 
@@ -36,6 +37,7 @@ var order = strings.Fields(`
 	deliver
 	deliver/history
 	intake/upstream
+	intake/backfill
 	detect/insight
 	detect
 	person

@@ -81,6 +81,10 @@ func (o *detectOptions) run(cmd *cobra.Command, paths []string) (err error) {
 	if err = cmp.Or(err, flush()); errors.Is(err, syscall.EPIPE) {
 		return nil
 	}
+	if n := engine.UnreadableTimes; n > 0 {
+		fmt.Fprintf(cmd.ErrOrStderr(), "lanyard: note: the time of %s cannot be read, so the windows may be wrong; write times like 2026-03-02T09:00:00Z\n",
+			counted(n, "event", "events"))
+	}
 	if err == nil && out.terminal {
 		fmt.Fprintf(cmd.ErrOrStderr(), "%s from %s.\n", counted(alerts, "alert", "alerts"), counted(events, "event", "events"))
 	}

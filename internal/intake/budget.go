@@ -12,8 +12,6 @@ const (
 	defaultBudget = 64 << 20
 	// draftCost is about what an event holds beyond its body.
 	draftCost = 512
-	// maxQuestions is the number that one node decides at a time.
-	maxQuestions = 1000
 )
 
 // A budget bounds the memory of requests in progress. It never makes anyone

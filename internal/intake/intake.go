@@ -6,7 +6,6 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
-	"sync/atomic"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
@@ -42,11 +41,9 @@ type Service struct {
 	keys *keyring.Keyring
 	// unverified and verified are the budgets before and after a sender is known.
 	unverified, verified *budget
-	// questions counts those that are being decided.
-	questions atomic.Int64
-	sources   settings.Cache[*source]
-	refusals  refusalLog
-	stamps    stamps
+	sources              settings.Cache[*source]
+	refusals             refusalLog
+	stamps               stamps
 }
 
 // New returns a Service.

@@ -7,7 +7,6 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
-	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
 // Recover answers the recovery question in a request. The caller has authorised
@@ -37,10 +36,6 @@ func (s *Service) ask(ctx context.Context, req *Request) (*recovery.Decision, er
 }
 
 func (s *Service) decide(ctx context.Context, env *settings.Environment, q recovery.Question) (*recovery.Decision, error) {
-	defer s.questions.Add(-1)
-	if s.questions.Add(1) > maxQuestions {
-		return nil, store.ErrBusy
-	}
 	decision, err := s.cfg.Recovery.Decide(ctx, env, q)
 	if err == nil {
 		s.observe(env.ID, q.Body)

@@ -21,25 +21,26 @@ type eventRow struct {
 	seq, receivedAt int64
 	id, kind, via   string
 	reduced, due    int64
+	effective       int64
 	// terms are the Repeat, zero or not, and then the Terms.
 	terms                 []byte
 	link, origin, payload []byte
 }
 
 const (
-	eventColumns = "seq, id, received_at, type, via, reduced, due, terms, link, origin, payload"
+	eventColumns = "seq, id, received_at, type, via, reduced, due, effective, terms, link, origin, payload"
 	termSize     = len(keyring.Term{})
 )
 
 var insertEvents = sqldb.NewInsertion("events", "log, "+eventColumns, "")
 
 func (r *eventRow) appendValues(values []any, log int64) []any {
-	return append(values, log, r.seq, r.id, r.receivedAt, r.kind, r.via, r.reduced, r.due, r.terms, r.link, sqldb.OrNull(r.origin), r.payload)
+	return append(values, log, r.seq, r.id, r.receivedAt, r.kind, r.via, r.reduced, r.due, r.effective, r.terms, r.link, sqldb.OrNull(r.origin), r.payload)
 }
 
 // scan leaves the byte slices valid only until the next row.
 func (r *eventRow) scan(rows sqldb.Row) error {
-	return rows.Scan(&r.seq, &r.id, &r.receivedAt, &r.kind, &r.via, &r.reduced, &r.due,
+	return rows.Scan(&r.seq, &r.id, &r.receivedAt, &r.kind, &r.via, &r.reduced, &r.due, &r.effective,
 		(*sql.RawBytes)(&r.terms), (*sql.RawBytes)(&r.link), (*sql.RawBytes)(&r.origin), (*sql.RawBytes)(&r.payload))
 }
 
@@ -47,7 +48,7 @@ var scratch = sync.Pool{New: func() any { return new([]byte) }}
 
 // sealEvent returns the columns that do not depend on an event's position.
 func sealEvent(keys *keyring.Keyring, env string, ev *event.Event) eventRow {
-	r := eventRow{id: ev.ID, kind: ev.Type, via: string(ev.Via), reduced: int64(ev.Reduced), due: micros(ev.Due)}
+	r := eventRow{id: ev.ID, kind: ev.Type, via: string(ev.Via), reduced: int64(ev.Reduced), due: micros(ev.Due), effective: micros(ev.EffectiveAt)}
 	r.terms = append(make([]byte, 0, (len(ev.Terms)+1)*termSize), ev.Repeat[:]...)
 	for _, term := range ev.Terms {
 		r.terms = append(r.terms, term[:]...)
@@ -67,7 +68,12 @@ func (r *eventRow) appendAAD(aad []byte, env string) []byte {
 		aad = appendSized(aad, text)
 	}
 	aad = binary.AppendVarint(binary.AppendVarint(aad, r.reduced), r.due)
-	return append(aad, r.terms...)
+	aad = append(aad, r.terms...)
+	if r.effective != 0 {
+		// Format 1 had no such column. It is shorter than a term, so it cannot pass for one.
+		aad = binary.AppendVarint(aad, r.effective)
+	}
+	return aad
 }
 
 func appendSized[T string | []byte](out []byte, value T) []byte {
@@ -88,7 +94,7 @@ func (r *eventRow) open(keys *keyring.Keyring, env string) (*event.Event, error)
 	terms := splitTerms(nil, r.terms)
 	ev := &event.Event{
 		ID: r.id, Env: env, Seq: r.seq, ReceivedAt: fromMicros(r.receivedAt), Type: r.kind, Via: event.Via(r.via),
-		Body: plain[bodyAt:], Repeat: terms[0], Reduced: event.Reduction(r.reduced), Due: fromMicros(r.due),
+		Body: plain[bodyAt:], Repeat: terms[0], Reduced: event.Reduction(r.reduced), Due: fromMicros(r.due), EffectiveAt: fromMicros(r.effective),
 	}
 	if size > 0 {
 		ev.Facts = plain[n:bodyAt:bodyAt]

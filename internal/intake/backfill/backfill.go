@@ -77,7 +77,8 @@ func (b *Batch) Missing(ctx context.Context, items []Item) ([]Item, error) {
 		return nil, err
 	}
 	var missing []Item
-	horizon := time.Now().Add(-b.Env.Retention.Events.Std())
+	now := b.Store.Now()
+	horizon := now.Add(-b.Env.Retention.Events.Std())
 	for chunk := range slices.Chunk(items, lookupSize) {
 		known, err := b.lookUp(ctx, chunk)
 		if err != nil {
@@ -87,7 +88,7 @@ func (b *Batch) Missing(ctx context.Context, items []Item) ([]Item, error) {
 			switch {
 			case known[i]:
 				b.counts.Known++
-			case item.History && item.time().Before(horizon):
+			case item.History && item.time(now).Before(horizon):
 				b.counts.Expired++
 			default:
 				missing = append(missing, item)
@@ -121,7 +122,7 @@ func (b *Batch) lookUp(ctx context.Context, items []Item) ([]bool, error) {
 		if ev.Type != event.TypeRequest && ev.Type != event.TypeShare {
 			continue
 		}
-		stored, _ := event.Scan(ev.Body) // What cannot be read is a copy of nothing.
+		stored := event.ScanStored(ev.Body)
 		for _, i := range byTerm[event.RequestTerm(keys, stored.RequestID)] {
 			known[i] = known[i] || items[i].addsNothingTo(ev, &stored)
 		}
@@ -169,8 +170,7 @@ func (it *Item) addsNothingTo(ev *event.Event, stored *event.Fields) bool {
 }
 
 // time returns when the item happened, as far as that is known and not in the future.
-func (it *Item) time() time.Time {
-	now := time.Now()
+func (it *Item) time(now time.Time) time.Time {
 	if at := cmp.Or(it.Fields.Time, it.ReceivedAt); !at.IsZero() && at.Before(now) {
 		return at
 	}
@@ -191,7 +191,7 @@ func (b *Batch) Commit(ctx context.Context, items []Item, hook Hook) (Counts, er
 			return Counts{}, err
 		}
 		if drafts[i], prepared.Repeat = prepared, item.repeat; item.History {
-			prepared.EffectiveAt = item.time()
+			prepared.EffectiveAt = item.time(b.Store.Now())
 		}
 	}
 	var stored []store.Stored
