@@ -55,6 +55,9 @@ var routes = []struct {
 	{"PUT /api/envs/{env}/policy", settings.Admin, `{"rules":[]}`, 200},
 	{"POST /api/envs/{env}/policy/test", settings.Admin, "", 200},
 	{"GET /api/envs/{env}/warnings", settings.Admin, "", 200},
+	{"GET /api/envs/{env}/alerts", settings.User, "", 200},
+	{"GET /api/envs/{env}/alerts/{id}", settings.User, "", 404},
+	{"PATCH /api/envs/{env}/alerts/{id}", settings.Responder, `{"status":"resolved"}`, 404},
 	{"GET /api/envs/{env}/insights", settings.User, "", 200},
 	{"DELETE /api/envs/{env}", settings.Admin, "", 204},
 }

@@ -45,6 +45,7 @@ func New(cfg Config) http.Handler {
 	s.eventRoutes()
 	s.deliveryRoutes()
 	s.ruleRoutes()
+	s.alertRoutes()
 	s.warningRoutes()
 	s.nodeRoutes()
 	s.mux.HandleFunc("/", s.noRoute)

@@ -72,14 +72,14 @@ func (l *listing) each(cmd *cobra.Command, take func(jsontext.Value) error) (tak
 		}
 		query.Set("count", strconv.Itoa(size))
 		page, err := decode[struct {
-			Events     []jsontext.Value `json:"events"`
-			Deliveries []jsontext.Value `json:"deliveries"`
-			Cursor     string           `json:"cursor"`
+			Cursor string                    `json:"cursor"`
+			Others map[string]jsontext.Value `json:",embed"`
 		}](c.get(cmd.Context(), env+"/"+l.name, query))
+		items, err := decode[[]jsontext.Value](page.Others[l.name], err)
 		if err != nil {
 			return taken, "", err
 		}
-		for _, item := range append(page.Events, page.Deliveries...) {
+		for _, item := range items {
 			if err := item.Compact(); err != nil {
 				return taken, "", err
 			}

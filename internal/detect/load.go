@@ -89,11 +89,12 @@ func (e *engine) loadAlerts(ctx context.Context, hits []*hit) error {
 			e.window(h).alertsKnown = l.since
 			q.AnyOf = append(q.AnyOf, alertTerm(e.store.Keys(), h.by.Name, h.key))
 		}
-		for alert, err := range e.store.Events(ctx, e.env, q) {
-			if err == nil {
-				err = facts.Read(alert.Facts)
-			}
-			if err != nil {
+		alerts, err := e.standingAlerts(ctx, q)
+		if err != nil {
+			return err
+		}
+		for _, alert := range alerts {
+			if err := facts.Read(alert.Facts); err != nil {
 				return err
 			}
 			for _, m := range facts.Marks {
@@ -105,6 +106,17 @@ func (e *engine) loadAlerts(ctx context.Context, hits []*hit) error {
 		}
 	}
 	return nil
+}
+
+// standingAlerts returns the alerts that a query finds, unless they were dismissed.
+func (e *engine) standingAlerts(ctx context.Context, q store.Query) (alerts []*event.Event, err error) {
+	for alert, err := range e.store.Events(ctx, e.env, q) {
+		if err != nil {
+			return nil, err
+		}
+		alerts = append(alerts, alert)
+	}
+	return withoutDismissed(ctx, e.store, e.env, alerts, func(alert *event.Event) string { return alert.ID })
 }
 
 // loadOccurrences fills the windows anew from the log up to a position.

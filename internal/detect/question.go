@@ -54,7 +54,8 @@ func KnownHolder(who *person.History, alerts []AlertRef, now time.Time) bool {
 
 // Alerts returns a rule's alerts about the person, oldest first: those for whose
 // key one of the person's events counted, within a window of the alert. It
-// includes the alerts that the reader, on whichever node, has yet to raise.
+// includes the alerts that the reader, on whichever node, has yet to raise, and
+// leaves out false positives.
 func (s *Service) Alerts(ctx context.Context, env *settings.Environment, who *person.History, name string, span Span) ([]AlertRef, error) {
 	rules, err := rule.Of(env)
 	if err != nil {
@@ -143,7 +144,10 @@ func (q *alertQuery) raised(ctx context.Context, head int64) ([]AlertRef, error)
 		_ = json.Unmarshal(ev.Body, &alert) // it counts even without its evidence
 		found = append(found, AlertRef{ID: ev.ID, Time: f.Time, Trigger: f.Trigger, Evidence: alert.Evidence})
 	})
-	return found, err
+	if err != nil {
+		return nil, err
+	}
+	return withoutDismissed(ctx, q.store, q.env.ID, found, func(a AlertRef) string { return a.ID })
 }
 
 // eachSince visits, newest first, the events that arrived within a span and have

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -119,6 +120,9 @@ func (r *reader) readBatch(ctx context.Context) (busy bool, findings []finding, 
 	}
 	if err := r.refresh(ctx, rewrites); err != nil {
 		return false, nil, err
+	}
+	if slices.ContainsFunc(events, changesDismissal) {
+		r.engine.cache = newCache(r.budget, fromNow())
 	}
 	if findings, err = r.engine.read(ctx, events); err != nil || len(events) == 0 {
 		return false, nil, err

@@ -54,6 +54,7 @@ const (
 	ApprovalsWithdrawn Kind = "approvals_withdrawn"
 	BlockCreated       Kind = "block_created"
 	BlockDeleted       Kind = "block_deleted"
+	AlertUpdated       Kind = "alert_updated"
 )
 
 const (
