@@ -42,6 +42,7 @@ var measures = []measure{
 	{"cluster", (*bench).cluster},
 	{"sweep", (*bench).sweep},
 	{"million", (*bench).million},
+	{"aged", (*bench).aged},
 }
 
 func main() {
