@@ -51,6 +51,7 @@ var order = strings.Fields(`
 	store/sqlite
 	store/postgres
 	store/sqldb
+	store/clock
 	store/termindex
 	store/durable
 

@@ -17,6 +17,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/warning"
 )
 
 // parts is a node's services, connected but not yet running.
@@ -41,6 +42,7 @@ func assemble(cfg Config, st *store.Store, hooksURL string) (*parts, error) {
 	nametag := upstream.New(upstream.Config{Store: st, Log: log, Metrics: m, Client: client, BaseURL: hooksURL})
 	actions := admin.New(admin.Config{
 		Store: st, Log: log, Guard: guard, Intake: taker, Deliver: sender, Recovery: decider, Erasure: eraser, Drift: paths,
+		Warnings: []warning.Source{st.Warnings},
 	})
 
 	routes := api.New(api.Config{Admin: actions, Intake: taker, Metrics: m, Log: log, Version: cfg.Version})

@@ -6,9 +6,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/sleep"
 	"github.com/lanyard-gateway/lanyard/internal/store/clock"
 	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
+	"github.com/lanyard-gateway/lanyard/internal/warning"
 )
 
 // redateBeyond is how far a log's newest time may be ahead of Now. It allows for
@@ -111,4 +113,30 @@ func (l *eventLog) arrival(seq, stored int64) int64 {
 		}
 	}
 	return stored
+}
+
+// Warnings reports clocks that disagree. It is a warning.Source.
+func (s *Store) Warnings(_ context.Context, env *settings.Environment) ([]warning.Warning, error) {
+	var found []warning.Warning
+	compare := func(what string, at time.Time, other string, otherAt time.Time, advice string) {
+		gap, side := at.Sub(otherAt), "ahead of"
+		if gap < 0 {
+			side = "behind"
+		}
+		if gap.Abs() > clock.Tolerance {
+			found = append(found, warning.New(warning.ClockSkew, "", "%s is %s %s %s; %s", what, gap.Abs().Round(time.Second), side, other, advice))
+		}
+	}
+	now, reference, name := s.Now(), s.clock.Reference(), "this node's clock"
+	if s.Shared() {
+		compare(name, time.Now(), "the database's", reference, "windows and retention go by the database's, so synchronise both with NTP")
+		name = "the database's clock"
+	}
+	compare(name, reference, "the store's time", now, "it has jumped, and the store follows only if that lasts, so check NTP")
+	if log, err := s.view.Load().log(env.ID); err == nil {
+		if newest := fromMicros(log.currentHead().lastAt); newest.After(now) {
+			compare("the newest event", newest, "the store's time", now, "a clock was wrong when it arrived, so check NTP")
+		}
+	}
+	return found, nil
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"database/sql"
 	"slices"
-	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
@@ -116,8 +115,7 @@ func (s *Store) refreshFilters(ctx context.Context, log *eventLog, budget int) e
 	if head.segments == 0 {
 		return nil
 	}
-	// The margin covers a node whose clock is ahead of the database's.
-	old, err := s.SeqAt(ctx, log.env, time.Now().Add(-RepeatWindow-time.Hour))
+	old, err := s.SeqAt(ctx, log.env, s.SettledNow().Add(-RepeatWindow))
 	if err != nil {
 		return err
 	}

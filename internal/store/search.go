@@ -30,6 +30,7 @@ func (s *Store) search(ctx context.Context, log *eventLog, within span, t time.T
 		if err != nil {
 			return 0, err
 		}
+		later = slices.DeleteFunc(later, func(seq int64) bool { return log.arrival(seq, limit) < limit })
 		if len(later) > 0 {
 			within.through = slices.Min(later) - 1
 		}

@@ -82,8 +82,8 @@ func (s *Store) EachEnvironment(ctx context.Context, work func(ctx context.Conte
 }
 
 func loadSettings(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, previous *settings.Snapshot) (*settings.Snapshot, error) {
-	envEntries, envErr := environments.list(ctx, from, keys, Trail)
-	keyEntries, keyErr := apiKeys.list(ctx, from, keys, Trail)
+	envEntries, envErr := environments.list(ctx, from, keys, time.Time{}, Trail)
+	keyEntries, keyErr := apiKeys.list(ctx, from, keys, time.Time{}, Trail)
 	if err := errors.Join(envErr, keyErr); err != nil {
 		return nil, err
 	}

@@ -27,7 +27,7 @@ type Entry[T any] struct {
 
 // Get returns a record, and whether it exists.
 func (t Table[T]) Get(ctx context.Context, s *Store, env, key string) (T, bool, error) {
-	return t.get(ctx, s.db, s.keys, time.Now(), env, key)
+	return t.get(ctx, s.db, s.keys, s.Now(), env, key)
 }
 
 // Load is Get within a transaction.
@@ -37,7 +37,7 @@ func (t Table[T]) Load(tx *Tx, env, key string) (T, bool, error) {
 
 // GetAll returns those of the records that exist, by key, in one round trip.
 func (t Table[T]) GetAll(ctx context.Context, s *Store, env string, keys []string) (map[string]T, error) {
-	found, now := map[string]T{}, micros(time.Now())
+	found, now := map[string]T{}, micros(s.Now())
 	queries := make([]sqldb.Statement, len(keys))
 	for i, key := range keys {
 		queries[i] = sqldb.Exec("SELECT value"+liveRecords+" AND key = ?", env, t.Kind, now, key).Each(func(row sqldb.Row) error {
@@ -56,7 +56,7 @@ func (t Table[T]) GetAll(ctx context.Context, s *Store, env string, keys []strin
 
 // List returns an environment's records, ordered by key.
 func (t Table[T]) List(ctx context.Context, s *Store, env string) ([]Entry[T], error) {
-	return t.list(ctx, s.db, s.keys, env)
+	return t.list(ctx, s.db, s.keys, s.Now(), env)
 }
 
 var upsertRecords = sqldb.NewInsertion("records", "env, kind, key, expires, value",
@@ -90,8 +90,8 @@ func (t Table[T]) get(ctx context.Context, from sqldb.Runner, keys *keyring.Keyr
 	return value, err == nil, err
 }
 
-func (t Table[T]) list(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, env string) ([]Entry[T], error) {
-	selected := sqldb.Query(ctx, from, "SELECT key, value"+liveRecords+" ORDER BY key", env, t.Kind, micros(time.Now()))
+func (t Table[T]) list(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, now time.Time, env string) ([]Entry[T], error) {
+	selected := sqldb.Query(ctx, from, "SELECT key, value"+liveRecords+" ORDER BY key", env, t.Kind, micros(now))
 	return sqldb.Collect(selected, func(rows sqldb.Row) (entry Entry[T], err error) {
 		var sealed []byte
 		if err = rows.Scan(&entry.Key, &sealed); err == nil {

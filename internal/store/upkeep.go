@@ -112,7 +112,7 @@ func (s *Store) clearDeletedLogs(ctx context.Context) error {
 func (s *Store) clearExpiredRecords(ctx context.Context) error {
 	for {
 		// The thousandth oldest expiry, or the last, bounds one step.
-		expiries, err := sqldb.Query(ctx, s.db, "SELECT expires FROM records WHERE expires > 0 AND expires <= ? ORDER BY expires LIMIT 1000", micros(time.Now())).Int64s()
+		expiries, err := sqldb.Query(ctx, s.db, "SELECT expires FROM records WHERE expires > 0 AND expires <= ? ORDER BY expires LIMIT 1000", micros(s.SettledNow())).Int64s()
 		if err != nil || len(expiries) == 0 {
 			return err
 		}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
@@ -95,7 +96,7 @@ func (v *verifier) store(ctx context.Context) ([]Verdict, error) {
 		}
 		verdicts = append(verdicts, Verdict{head.env, head.Last - head.First + 1, head.Last, fmt.Sprintf("%x", head.link), fault})
 	}
-	envs, err := environments.list(ctx, v.from, v.keys, Trail)
+	envs, err := environments.list(ctx, v.from, v.keys, time.Time{}, Trail)
 	if err != nil {
 		return nil, err
 	}

@@ -183,6 +183,7 @@ func (r reader) fetch(ctx context.Context, seqs []int64) (events []*event.Event,
 		if err := row.scan(rows); err != nil {
 			return err
 		}
+		row.receivedAt = r.arrival(row.seq, row.receivedAt)
 		ev, err := row.open(r.store.keys, r.env)
 		if err != nil {
 			return r.damaged(row.seq, err)
