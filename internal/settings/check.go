@@ -37,6 +37,7 @@ func (e *Environment) Check() error {
 		e.checkStorage(),
 		e.checkDeadline(),
 		e.checkWebhooks(),
+		e.checkLists(),
 	)
 }
 

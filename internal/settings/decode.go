@@ -90,11 +90,11 @@ func (d decoder) leaf(v reflect.Value, path string) error {
 }
 
 func (d decoder) object(v reflect.Value, path string) error {
-	members := Members(v.Type())
+	members := allMembers(v.Type())
 	return d.eachMember(v, path, func(name string) error {
-		i := slices.IndexFunc(members, func(m Member) bool { return m.Name == name })
+		i := slices.IndexFunc(members, func(m Member) bool { return m.Name == name && !m.hidden })
 		if i < 0 {
-			return unknownKey(join(path, clip(name)), name, members)
+			return unknownKey(join(path, clip(name)), name, Members(v.Type()))
 		}
 		field, cleared := v.FieldByIndex(members[i].index), d.PeekKind() == 'n'
 		if err := d.value(field, join(path, name)); err != nil {

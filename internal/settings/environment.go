@@ -38,9 +38,10 @@ type Environment struct {
 	Retention      Retention `json:"retention,omitzero" doc:"How long personal data and events are kept."`
 	EraseOn        []string  `json:"erase_on" enum:"person_deleted,reject" doc:"What erases a person automatically. Default: person_deleted."`
 
-	Rules           []Rule   `json:"rules,omitempty" audit:"sensitive" personal:"true" doc:"Tunings of the built-in detection rules, and custom rules."`
-	Policy          Policy   `json:"policy,omitzero" audit:"sensitive" personal:"true" doc:"The built-in recovery policy."`
-	RecoverDeadline Duration `json:"recover_deadline,omitzero" positive:"true" doc:"The time within which a recovery is decided. Default: 5s."`
+	Rules           []Rule         `json:"rules,omitempty" audit:"sensitive" personal:"true" doc:"Tunings of the built-in detection rules, and custom rules."`
+	Policy          Policy         `json:"policy,omitzero" audit:"sensitive" personal:"true" doc:"The built-in recovery policy."`
+	ExternalLists   []ExternalList `json:"external_lists,omitempty" doc:"The lists that other systems keep. Their entries are data, which a file leaves alone."`
+	RecoverDeadline Duration       `json:"recover_deadline,omitzero" positive:"true" doc:"The time within which a recovery is decided. Default: 5s."`
 
 	CreatedAt time.Time `json:"created_at,omitzero" hidden:"true"`
 	Signing   Signing   `json:"signing,omitzero" hidden:"true"`

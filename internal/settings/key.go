@@ -45,6 +45,9 @@ type Key struct {
 	CreatedAt time.Time `json:"created_at"`
 	CreatedBy string    `json:"created_by,omitzero"`
 	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	// Lists, if any, are the external lists that the key may write. It may then do
+	// nothing else.
+	Lists []string `json:"lists,omitempty"`
 	// Epoch grows each time the key is disabled, so that enabling it again brings
 	// back none of its console sessions.
 	Epoch int `json:"epoch,omitzero"`
