@@ -78,11 +78,16 @@ func backdate(ctx context.Context, place store.Config, events int, period time.D
 				return nil, err
 			}
 		}
-		subject, scanErr := subjectOf(drafts[0].Body)
-		if _, err := st.Append(ctx, env.ID, drafts...); err != nil || scanErr != nil {
-			return nil, errors.Join(err, scanErr)
+		if _, err := st.Append(ctx, env.ID, drafts...); err != nil {
+			return nil, err
 		}
-		subjects = append(subjects, subject)
+		for i := 0; i < batch; i += 100 {
+			subject, err := subjectOf(drafts[i].Body)
+			if err != nil {
+				return nil, err
+			}
+			subjects = append(subjects, subject)
+		}
 		now.Add(int64(period) / int64(events/batch))
 	}
 	return subjects, nil
