@@ -39,7 +39,11 @@ var policyEnv = sync.OnceValue(func() *cel.Env {
 
 // Policy is a condition of the recovery policy. Beyond what a Bool can, it may
 // call alerts, recoveries and listed.
-type Policy struct{ program *program }
+type Policy struct {
+	program *program
+	// exhaustive is the same without short circuits, for Trace.
+	exhaustive func() (*program, error)
+}
 
 // CompilePolicy compiles a policy's condition. It refuses the name of a rule or
 // list that does not exist, since such a condition would never hold. Its error
@@ -57,7 +61,7 @@ func CompilePolicy(src string, known Names) (*Policy, error) {
 			return nil, err
 		}
 	}
-	return &Policy{p}, nil
+	return &Policy{p, sync.OnceValues(func() (*program, error) { return p.plan(cel.OptExhaustiveEval) })}, nil
 }
 
 func (p *program) checkNames(function, kind string, known []string) error {
@@ -76,8 +80,12 @@ func (p *program) checkNames(function, kind string, known []string) error {
 
 // Eval runs the condition. It asks facts only for what the result depends on.
 func (p *Policy) Eval(ctx context.Context, doc *Document, facts Facts) (bool, error) {
+	return truth(p.program.runWith(ctx, doc, policyFunctions(ctx, facts)))
+}
+
+func policyFunctions(ctx context.Context, facts Facts) map[string]cel.LateBoundFunction {
 	// CEL has checked the arguments' types before it calls any of these.
-	return truth(p.program.runWith(ctx, doc, map[string]cel.LateBoundFunction{
+	return map[string]cel.LateBoundFunction{
 		"alerts": func(_ string, args ...ref.Val) ref.Val {
 			return count(args[1], func(window time.Duration) (int, error) {
 				return facts.Alerts(ctx, string(args[0].(types.String)), window)
@@ -89,7 +97,7 @@ func (p *Policy) Eval(ctx context.Context, doc *Document, facts Facts) (bool, er
 		"listed": func(_ string, args ...ref.Val) ref.Val {
 			return boolOrFailure(facts.Listed(string(args[0].(types.String)), string(args[1].(types.String))))
 		},
-	}))
+	}
 }
 
 func count(window ref.Val, within func(time.Duration) (int, error)) ref.Val {

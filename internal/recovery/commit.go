@@ -18,8 +18,8 @@ var (
 )
 
 // commit stores an outcome and returns it, unless a copy of the question was
-// stored first. An allowed recovery that has outlived its deadline or its lock
-// is stored, and returned, as a failure.
+// stored first. An allowed recovery that has outlived its deadline, its lock or
+// its approval is stored, and returned, as a failure.
 func (d *decision) commit(ctx context.Context, outcome Outcome) (stored Outcome, repeated bool, err error) {
 	var instead Outcome
 	switch err := d.write(ctx, outcome); {
@@ -29,11 +29,13 @@ func (d *decision) commit(ctx context.Context, outcome Outcome) (stored Outcome,
 		instead = failure("the deadline passed before the approval could be stored")
 	case outcome.Allowed && errors.Is(err, store.ErrLeaseLost):
 		instead = failure("this node stalled, and another question about the person may have been decided meanwhile")
+	case outcome.Allowed && errors.Is(err, errApprovalGone):
+		instead = failure("the approval was withdrawn, or ended, while the question was decided")
 	default:
+		outcome.ID = d.id
 		return outcome, false, err
 	}
-	instead.Shadow = outcome.Shadow
-	return d.commit(ctx, instead)
+	return d.commit(ctx, outcome.overruledBy(instead))
 }
 
 // write stores the question, its decision and the webhooks' answers together.
@@ -55,6 +57,9 @@ func (d *decision) write(ctx context.Context, outcome Outcome) error {
 		}
 		if stored[1].Repeat {
 			return errDuplicate
+		}
+		if err := d.recordApprovals(tx, outcome); err != nil {
+			return err
 		}
 		return d.cfg.Deliver.RecordAnswers(tx, d.env.ID, stored[0].Seq, d.answers...)
 	})
@@ -88,7 +93,7 @@ func (d *decision) draft(outcome Outcome) (*event.Event, error) {
 	if err != nil {
 		return nil, err
 	}
-	ev.Repeat = q.Repeat
+	ev.ID, ev.Repeat, ev.Terms = d.id, q.Repeat, event.AddTerms(ev.Terms, q.binding)
 	return ev, nil
 }
 
@@ -123,6 +128,7 @@ func (d *decision) storedDecision(ctx context.Context) (*Decision, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.ID = ev.ID
 	if !r.Allowed && r.DenyMessage == "" {
 		// Storage privacy or an erasure has dropped the text.
 		r.DenyMessage = neutralMessage

@@ -7,7 +7,6 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/expr"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -24,6 +23,8 @@ const (
 // decision is the state of one question on its way to a stored Outcome.
 type decision struct {
 	*Service
+	// id is that of the decision event to come.
+	id       string
 	env      *settings.Environment
 	question *prepared
 	deadline time.Time
@@ -31,23 +32,30 @@ type decision struct {
 	// lock is held from before the history is read until the outcome is stored.
 	lock    *store.Lease
 	answers []*deliver.Answer
+	// approvable is set if approvals could lift a rule that held.
+	approvable *approvable
 }
 
 // Decide answers a question. An error means that no decision is known to be
 // stored, and the caller must take it for a denial.
 func (s *Service) Decide(ctx context.Context, env *settings.Environment, q Question) (*Decision, error) {
 	started := time.Now()
+	// A caller that gave up may ask again, and should then find a real decision.
+	wanted, release, err := s.places.take(ctx, env.ID, !q.Repeat.IsZero())
+	if err != nil {
+		return nil, err
+	}
+	defer release()
 	question, err := prepare(s.keys, env, q)
 	if err != nil {
 		return nil, err
 	}
-	d := &decision{Service: s, env: env, question: question, deadline: started.Add(env.RecoverDeadline.Std())}
+	d := &decision{Service: s, id: event.NewID(), env: env, question: question, deadline: started.Add(env.RecoverDeadline.Std())}
 	defer d.unlock()
-	// A caller that gave up may ask again, and should then find a real decision.
 	ctx, cancel := context.WithDeadline(context.WithoutCancel(ctx), d.deadline.Add(storeGrace))
 	defer cancel()
 
-	outcome, repeated, err := d.evaluateInTime(ctx)
+	outcome, repeated, err := d.evaluateInTime(wanted)
 	if err == nil && !repeated {
 		outcome, repeated, err = d.commit(ctx, outcome)
 	}
@@ -69,6 +77,9 @@ func (d *decision) evaluateInTime(ctx context.Context) (outcome Outcome, repeate
 	inTime, cancel := context.WithDeadline(ctx, d.deadline.Add(-reserve))
 	defer cancel()
 	switch outcome, repeated, err = d.evaluate(inTime); {
+	case errors.Is(context.Cause(inTime), errAbandoned) && !repeated && (err != nil || outcome.DecidedBy == byFailure || outcome.DecidedBy == byApproval):
+		// Nobody would learn of the answer, so it must not use up an approval.
+		return outcome.overruledBy(failure("%v", errAbandoned)), false, nil
 	case err == nil, errors.Is(err, store.ErrNoEnvironment):
 		return outcome, repeated, err
 	case inTime.Err() != nil:
@@ -79,8 +90,8 @@ func (d *decision) evaluateInTime(ctx context.Context) (outcome Outcome, repeate
 	}
 }
 
-// evaluate runs the policy and then the webhooks, unless a copy of the question
-// has a stored decision.
+// evaluate looks at the blocks, runs the policy and asks the webhooks, unless a
+// copy of the question has a stored decision.
 func (d *decision) evaluate(ctx context.Context) (outcome Outcome, repeated bool, err error) {
 	who, err := d.lockPerson(ctx)
 	if err != nil {
@@ -89,16 +100,27 @@ func (d *decision) evaluate(ctx context.Context) (outcome Outcome, repeated bool
 	if stored, err := d.findRepeat(ctx); err != nil || stored != nil {
 		return Outcome{}, stored != nil, err
 	}
+	now := d.cfg.Store.Now()
+	if block, err := d.blocks.find(ctx, d.cfg.Store, d.env.ID, who, now); err != nil || block != "" {
+		outcome = deny(byBlock, neutralMessage)
+		outcome.Block = block
+		return outcome, false, err
+	}
+	if err := d.question.checkNames(); err != nil {
+		return failure("%v", err), false, nil //nolint:nilerr // It is stored as a denial.
+	}
 	p, err := d.policies.Get(d.env, compile)
 	if err != nil {
 		return Outcome{}, false, err
 	}
 	in := &policyInput{
 		Service: d.Service, env: d.env, policy: p, who: who,
-		event: expr.Parse(d.question.masked), language: d.question.Fields.Recovery.Language,
+		event: d.question.document(), language: d.question.Fields.Recovery.Language,
 	}
-	in.event.Now = time.Now()
-	outcome = p.evalEnforced(ctx, in)
+	in.event.Now = now
+	if outcome, err = d.applyApprovals(ctx, in, p.evalEnforced(ctx, in)); err != nil {
+		return Outcome{}, false, err
+	}
 
 	// Shadow rules run beside the webhooks and under a short timeout, so that a
 	// slow one cannot make an allowed recovery miss its deadline.

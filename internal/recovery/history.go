@@ -109,7 +109,7 @@ func (h *History) count(now, was *Outcome) {
 		h.Failed++
 	}
 	switch {
-	case was.Allowed && !now.Allowed:
+	case was.Allowed && was.DecidedBy != byApproval && !now.Allowed:
 		h.NewlyDenied++
 	case now.Allowed && was.byRule():
 		h.NewlyAllowed++

@@ -25,6 +25,11 @@ type policyInput struct {
 	// before hides the log from this position on, when a question is tried as
 	// of a past moment. Zero hides nothing.
 	before int64
+
+	// causes, if set, collects what the rule finds.
+	causes *causes
+	// ignored holds the ids of alerts that the rule is not to count.
+	ignored []string
 }
 
 var errHistory = errors.New("the person's history could not be read")
@@ -36,6 +41,8 @@ func (in *policyInput) Alerts(ctx context.Context, name string, window time.Dura
 	}
 	span := detect.Span{Since: in.event.Now.Add(-window), Through: max(in.before-1, 0)}
 	alerts, err := in.cfg.Detect.Alerts(ctx, in.env, in.who, name, span)
+	alerts = slices.DeleteFunc(alerts, func(a detect.AlertRef) bool { return slices.Contains(in.ignored, a.ID) })
+	in.found(name, alerts)
 	return len(alerts), in.historyError(ctx, err)
 }
 
@@ -48,8 +55,11 @@ func (in *policyInput) Listed(name, value string) (bool, error) {
 	if !ok {
 		return false, errors.New("listed() was given a name that no list has")
 	}
-	value = fold(value)
-	return value != "" && list[value], nil
+	if value = fold(value); value == "" || !list[value] {
+		return false, nil
+	}
+	in.matched(name)
+	return true, nil
 }
 
 // historyError logs a store's error, whose text does not belong in a decision.

@@ -138,7 +138,7 @@ func (n *node) askAs(id, body string) recovery.Decision {
 // want asks a question and checks who decided it.
 func (n *node) want(decidedBy, body string) {
 	n.t.Helper()
-	allowed := decidedBy == "default" || decidedBy == "policy" || decidedBy == "webhooks"
+	allowed := decidedBy == "default" || decidedBy == "policy" || decidedBy == "webhooks" || decidedBy == "approval"
 	if got := n.ask(body); got.DecidedBy != decidedBy || got.Allowed != allowed {
 		n.t.Errorf("got %+v, want it decided by %s: %.200s", got, decidedBy, body)
 	}
@@ -175,6 +175,7 @@ func (n *node) lastDecision() (d storedDecision) {
 	if err := json.Unmarshal(events[len(events)-1].Body, &d); err != nil {
 		n.t.Fatal(err)
 	}
+	d.ID = events[len(events)-1].ID
 	return d
 }
 

@@ -22,6 +22,8 @@ const (
 	byDefault  = "default"
 	byPolicy   = "policy"
 	byWebhooks = "webhooks"
+	byApproval = "approval"
+	byBlock    = "block"
 	byRule     = "policy:"
 	byWebhook  = "webhook:"
 	byFailure  = "failure"
@@ -34,6 +36,12 @@ type Outcome struct {
 	// Failure says what went wrong, and never quotes the event or a reply.
 	Failure string         `json:"failure,omitzero" doc:"What went wrong, when decided_by is failure."`
 	Shadow  []ShadowResult `json:"shadow,omitempty"`
+
+	Rules           []HeldRule `json:"rules,omitempty" doc:"Every enforced rule that held or failed."`
+	KnownHolder     *bool      `json:"known_holder,omitzero" doc:"With rules: whether this subject held the account before their alerts."`
+	ApprovalsNeeded int        `json:"approvals_needed,omitzero" doc:"The number of people who can lift the denial."`
+	Lifted          []string   `json:"lifted,omitempty" doc:"The ids of the denials that the approvals were for, when decided_by is approval."`
+	Block           string     `json:"block,omitzero" doc:"The id of the block, when decided_by is block."`
 }
 
 // ShadowResult is what a shadow rule would have done.
@@ -55,6 +63,13 @@ func failure(format string, args ...any) Outcome {
 	o := deny(byFailure, neutralMessage)
 	o.Failure = fmt.Sprintf(format, args...)
 	return o
+}
+
+// overruledBy returns the denial that takes the place of an allowed outcome. It
+// keeps what the rules found.
+func (o *Outcome) overruledBy(denial Outcome) Outcome {
+	denial.Shadow, denial.Rules, denial.KnownHolder = o.Shadow, o.Rules, o.KnownHolder
+	return denial
 }
 
 func (o *Outcome) byRule() bool { return strings.HasPrefix(o.DecidedBy, byRule) }

@@ -21,9 +21,10 @@ type policy struct {
 }
 
 type policyRule struct {
-	name     string
-	denyIf   *expr.Policy
-	messages map[string]string // by folded language tag
+	name, source string
+	denyIf       *expr.Policy
+	messages     map[string]string // by folded language tag
+	approvals    int
 }
 
 // Check reports the first mistake in an environment's policy. A policy may name
@@ -73,11 +74,14 @@ func compileRule(spec settings.PolicyRule, known expr.Names) (*policyRule, error
 	if !slices.Contains([]settings.Mode{"", settings.Enforce, settings.Shadow}, spec.Mode) {
 		return nil, problem.Invalid("mode", "%q is not a mode; use enforce or shadow", spec.Mode)
 	}
+	if spec.Approvals < 0 || spec.Approvals > maxApprovals {
+		return nil, problem.Invalid("approvals", "must be 1 or 2, the number of people who may lift the denial; or 0, so that nobody may")
+	}
 	denyIf, err := expr.CompilePolicy(spec.DenyIf, known)
 	if err != nil {
 		return nil, problem.Invalid("deny_if", "%v", err)
 	}
-	r := &policyRule{name: spec.Name, denyIf: denyIf, messages: map[string]string{}}
+	r := &policyRule{name: spec.Name, source: spec.DenyIf, denyIf: denyIf, messages: map[string]string{}, approvals: spec.Approvals}
 	for _, tag := range slices.Sorted(maps.Keys(spec.Message)) {
 		if !languageTag.MatchString(foldLanguage(tag)) {
 			return nil, problem.Invalid("message", "%q is not a language tag; use one such as en or de-AT", tag)
@@ -106,23 +110,6 @@ func (r *policyRule) message(language string) string {
 		return text
 	}
 	return neutralMessage
-}
-
-// evalEnforced runs the enforced rules in order. The first that holds, or fails to
-// evaluate, denies.
-func (p *policy) evalEnforced(ctx context.Context, in *policyInput) Outcome {
-	for _, r := range p.enforced {
-		switch denies, err := r.denyIf.Eval(ctx, in.event, in); {
-		case err != nil:
-			return failure("rule %s: %v", r.name, err)
-		case denies:
-			return deny(byRule+r.name, r.message(in.language))
-		}
-	}
-	if len(p.enforced) == 0 {
-		return allow(byDefault)
-	}
-	return allow(byPolicy)
 }
 
 // evalShadow runs every shadow rule.

@@ -1,8 +1,12 @@
 package recovery
 
 import (
+	"fmt"
+
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/expr"
 	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -20,9 +24,10 @@ type Question struct {
 
 // Decision is the answer to a Question.
 type Decision struct {
+	ID          string `json:"id,omitzero" doc:"The id of the stored decision."`
 	Allowed     bool   `json:"allowed"`
 	DenyMessage string `json:"deny_user_message,omitzero" doc:"What to tell the person. A denial always has it."`
-	DecidedBy   string `json:"decided_by" doc:"default, policy or webhooks when allowed; policy:RULE, webhook:ID or failure when denied."`
+	DecidedBy   string `json:"decided_by" doc:"default, policy, webhooks or approval when allowed; block, policy:RULE, webhook:ID or failure when denied."`
 }
 
 // prepared is a Question in the two forms that deciding it needs.
@@ -32,15 +37,33 @@ type prepared struct {
 	// credentials, but not reduced by storage privacy as the draft's is.
 	masked []byte
 	draft  *event.Event
+	// binding is zero for a question that cannot be approved.
+	binding keyring.Term
 }
 
 func prepare(keys *keyring.Keyring, env *settings.Environment, q Question) (*prepared, error) {
-	masked := privacy.MaskCredentials(q.Body)
+	masked := privacy.MaskCredentialsIn(q.Fields.JSON)
 	ev, err := draft.FromMasked(keys, env, masked, &q.Fields, q.Via)
 	if err != nil {
 		return nil, err
 	}
 	// The webhooks are told the id before the question is stored.
 	ev.ID = event.NewID()
-	return &prepared{q, masked, ev}, nil
+	binding := bindingOf(keys, &q.Fields)
+	ev.Terms = event.AddTerms(ev.Terms, binding)
+	return &prepared{q, masked, ev, binding}, nil
+}
+
+// document returns the question as the policy reads it.
+func (q *prepared) document() *expr.Document { return expr.NewDocument(q.Fields.JSON.Reuse(q.masked)) }
+
+// checkNames refuses a name that the scan could not read. It would match nobody,
+// and so look like a person without a history.
+func (q *Question) checkNames() error {
+	for _, member := range []string{"subject", "external_id"} {
+		if kind := q.Fields.JSON.Root().Get(member).Kind(); kind != jsondoc.Absent && kind != jsondoc.Null && kind != jsondoc.String {
+			return fmt.Errorf("the question's %s is not a string, so its person cannot be looked up; send it as one", member)
+		}
+	}
+	return nil
 }

@@ -1,7 +1,8 @@
 // Package recovery decides whether a person may recover an account.
 //
-// The built-in policy decides first; if it allows, the environment's recover
-// webhooks are asked. Only a decision in which everything worked and nothing
+// A block denies first. Then the built-in policy decides, less the objections
+// that people have approved; if it allows, the environment's recover webhooks
+// are asked. Only a decision in which everything worked and nothing
 // objected is allowed, and every decision is on disk before it is returned.
 package recovery
 
@@ -31,6 +32,7 @@ type Service struct {
 	keys     *keyring.Keyring
 	policies settings.Cache[*policy]
 	places   places
+	blocks   blockCache
 }
 
 // New returns a Service.

@@ -8,7 +8,6 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/expr"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -28,8 +27,8 @@ type Report struct {
 	History *History `json:"history,omitzero"`
 }
 
-// Test says what the built-in policy would decide. It stores nothing and asks
-// no webhook.
+// Test says what the built-in policy would decide. It stores nothing, asks no
+// webhook, and leaves blocks and approvals out.
 func (s *Service) Test(ctx context.Context, env *settings.Environment, t Trial) (*Report, error) {
 	draft := *env
 	if t.Policy != nil {
@@ -69,6 +68,9 @@ func tryEvent(ctx context.Context, in policyInput, body []byte, now time.Time) (
 	if err != nil {
 		return Outcome{}, err
 	}
+	if err := q.checkNames(); err != nil {
+		return failure("%v", err), nil //nolint:nilerr // A real question would be denied, not refused.
+	}
 	if !now.IsZero() {
 		last, err := in.cfg.Store.SeqAt(ctx, in.env.ID, now)
 		if err != nil {
@@ -76,8 +78,8 @@ func tryEvent(ctx context.Context, in policyInput, body []byte, now time.Time) (
 		}
 		in.before = last + 1
 	}
-	in.event, in.language = expr.Parse(q.masked), fields.Recovery.Language
-	in.event.Now = cmp.Or(now, time.Now())
+	in.event, in.language = q.document(), fields.Recovery.Language
+	in.event.Now = cmp.Or(now, in.cfg.Store.Now())
 	return in.try(ctx, q.draft, &fields)
 }
 
@@ -89,7 +91,7 @@ func (in *policyInput) try(ctx context.Context, question *event.Event, fields *e
 	}
 	inTime, cancel := context.WithTimeout(ctx, in.env.RecoverDeadline.Std())
 	defer cancel()
-	outcome := in.policy.evalEnforced(inTime, in)
+	outcome := in.outcome(in.policy.evalEnforced(inTime, in))
 	outcome.Shadow = in.policy.evalShadow(inTime, in)
 	return outcome, ctx.Err()
 }

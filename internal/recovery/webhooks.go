@@ -41,5 +41,12 @@ func (d *decision) askWebhooks(ctx context.Context, allowed Outcome) Outcome {
 			outcome = deny(byWebhook+hooks[i].ID, message)
 		}
 	}
-	return outcome
+	switch {
+	case !outcome.Allowed:
+		return allowed.overruledBy(outcome)
+	case allowed.DecidedBy == byApproval:
+		return allowed
+	default:
+		return outcome
+	}
 }
