@@ -22,6 +22,9 @@ type Person struct {
 	own, accounts, others set
 	// notTheirs are the subjects and requests that OwnEvents leaves out.
 	notTheirs set
+	// names are what Names returns, and listed the other keys that a list may
+	// have the person under.
+	names, listed set
 
 	subjects []string
 	requests []Request
@@ -35,6 +38,9 @@ type Request struct {
 	Rejected, Fraud bool
 	// Foreign means that it names the account under somebody else's subject.
 	Foreign bool
+	// OthersAccount means that it is the person's, but holds the data of an
+	// account that is not theirs alone.
+	OthersAccount bool
 }
 
 // Terms returns the terms that stand for the person.
@@ -55,7 +61,7 @@ func (p *Person) Events(ctx context.Context, q store.Query) iter.Seq2[*event.Eve
 }
 
 // OwnEvents is Events without what may be somebody else's: the events of other
-// subjects, and fraud that the target did not name by its subject or request.
+// subjects, and fraud that only its account ties to the person.
 func (p *Person) OwnEvents(ctx context.Context, q store.Query) iter.Seq2[*event.Event, error] {
 	return p.events(ctx, q, func(ev *event.Event) bool { return p.has(ev) && !p.notTheirs.hasAny(ev.Terms...) })
 }

@@ -49,6 +49,8 @@ type resolver struct {
 	found map[*request]bool
 	// verified holds, for each name, the subjects that verified under it.
 	verified map[keyring.Term]set
+	// caseless gives the term by which a list knows a name, where that differs.
+	caseless map[keyring.Term]keyring.Term
 }
 
 func newResolver(st *store.Store, env string) *resolver {
@@ -57,6 +59,7 @@ func newResolver(st *store.Store, env string) *resolver {
 		person: &Person{store: st, env: env, own: set{}, accounts: set{}, others: set{}, notTheirs: set{}},
 
 		holders: set{}, subjects: set{}, named: set{}, found: map[*request]bool{}, verified: map[keyring.Term]set{},
+		caseless: map[keyring.Term]keyring.Term{},
 	}
 	r.visit = r.note
 	return r
@@ -70,6 +73,9 @@ func (r *resolver) note(ev *event.Event, f *rule.Facts, req *request) error {
 		if known := r.byTerm[term]; !term.IsZero() && (len(known) == 0 || known[len(known)-1] != req) {
 			r.byTerm[term] = append(known, req)
 		}
+	}
+	for _, c := range f.Caseless {
+		r.caseless[c.Name] = c.Folded
 	}
 	if ev.Type == event.TypeRequest && f.State&rule.Rejected == 0 {
 		for _, name := range append(f.Aliases, f.Account) {
@@ -157,14 +163,17 @@ func (r *resolver) followSubjects(ctx context.Context) error {
 	return err
 }
 
+func (r *resolver) isCommon(name keyring.Term) bool {
+	return r.placeholders.has(name) || len(r.verified[name]) > maxHolders
+}
+
 // followAccounts adds each name of an account that nobody else holds, with the
 // requests under it that were never shared.
 func (r *resolver) followAccounts(ctx context.Context) error {
-	common := func(name keyring.Term) bool { return r.placeholders.has(name) || len(r.verified[name]) > maxHolders }
-	if _, err := r.fetch(ctx, r.named, common); err != nil {
+	if _, err := r.fetch(ctx, r.named, r.isCommon); err != nil {
 		return err
 	}
-	names := setOf(slices.DeleteFunc(r.named.list(), func(name keyring.Term) bool { return r.person.accounts[name] || common(name) })...)
+	names := setOf(slices.DeleteFunc(r.named.list(), func(name keyring.Term) bool { return r.person.accounts[name] || r.isCommon(name) })...)
 	if _, err := r.whole(ctx, names); err != nil {
 		return err
 	}
@@ -203,6 +212,9 @@ func (r *resolver) finish(target Target) *Person {
 			p.subjects = append(p.subjects, text)
 		}
 	}
+	sure := r.sureOfSubject(target, named)
+	isOthers := func(req *request) bool { return !r.isTheirs(req, named, sure) }
+	r.claimNames(target, slices.DeleteFunc(slices.Collect(maps.Keys(r.found)), isOthers))
 	for req := range r.found {
 		listed := Request{ID: req.id, Rejected: req.rejected, Fraud: req.fraud != 0}
 		for subject := range req.subjects {
@@ -212,8 +224,10 @@ func (r *resolver) finish(target Target) *Person {
 				p.notTheirs.add(subject, req.term)
 			}
 		}
-		if listed.Fraud && !named[req.term] && !req.subjects.overlaps(named) {
+		if isOthers(req) {
 			p.notTheirs.add(req.term)
+		} else {
+			listed.OthersAccount = r.namesOthersAccount(req)
 		}
 		if req.id != "" {
 			p.requests = append(p.requests, listed)

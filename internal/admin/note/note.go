@@ -68,28 +68,23 @@ func Get(ctx context.Context, st *store.Store, env, id string) (n Note, found bo
 	return notes.Get(ctx, st, env, id)
 }
 
-// Erase removes the notes that are about one of the terms, and counts them.
-func Erase(ctx context.Context, st *store.Store, env string, terms []keyring.Term) (int, error) {
+// About returns the ids of the notes that are about one of the terms.
+func About(ctx context.Context, st *store.Store, env string, terms []keyring.Term) (ids []string, err error) {
 	all, err := notes.List(ctx, st, env)
-	if err != nil {
-		return 0, err
+	if err != nil || len(all) == 0 {
+		return nil, err
 	}
-	erased := make(map[keyring.Term]bool, len(terms))
+	wanted := make(map[keyring.Term]bool, len(terms))
 	for _, term := range terms {
-		erased[term] = true
+		wanted[term] = true
 	}
-	all = slices.DeleteFunc(all, func(entry store.Entry[Note]) bool {
-		return !slices.ContainsFunc(entry.Value.About, func(term keyring.Term) bool { return erased[term] })
-	})
-	if len(all) == 0 {
-		return 0, nil
-	}
-	return len(all), st.Update(ctx, func(tx *store.Tx) error {
-		for _, entry := range all {
-			if err := notes.Delete(tx, env, entry.Key); err != nil {
-				return err
-			}
+	for _, entry := range all {
+		if slices.ContainsFunc(entry.Value.About, func(term keyring.Term) bool { return wanted[term] }) {
+			ids = append(ids, entry.Key)
 		}
-		return nil
-	})
+	}
+	return ids, nil
 }
+
+// Delete removes a note, if it exists.
+func Delete(tx *store.Tx, env, id string) error { return notes.Delete(tx, env, id) }

@@ -29,8 +29,12 @@ func TestANoteLastsUntilItsPersonIsErasedOrItExpires(t *testing.T) {
 	}); err != nil {
 		t.Fatal(err)
 	}
-	if n, err := note.Erase(t.Context(), st, "live", about("ines")); n != 1 || err != nil {
-		t.Errorf("erased %d notes: %v", n, err)
+	found, err := note.About(t.Context(), st, "live", about("ines"))
+	if len(found) != 1 || err != nil {
+		t.Fatalf("found the notes %v: %v", found, err)
+	}
+	if err := st.Update(t.Context(), func(tx *store.Tx) error { return note.Delete(tx, "live", found[0]) }); err != nil {
+		t.Fatal(err)
 	}
 	for name, want := range map[string]string{"ines": "", "omar": "omar called", "yuki": ""} {
 		if n, found, err := note.Get(t.Context(), st, "live", ids[name]); err != nil || n.Text != want || found != (want != "") {

@@ -4,6 +4,7 @@ package draft
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -45,7 +46,7 @@ func FromMasked(keys *keyring.Keyring, env *settings.Environment, masked []byte,
 		Body:  stored,
 		Terms: event.AddTerms(fields.Terms(keys), ruleTerms...),
 		Facts: facts,
-		Due:   fields.Request.DeleteAfter,
+		Due:   dueOf(&fields.Request),
 	}
 	if fields.Type == event.TypeAudit {
 		prepared.Repeat = AuditRepeat(keys, fields.Audit.ID)
@@ -56,3 +57,11 @@ func FromMasked(keys *keyring.Keyring, env *settings.Environment, masked []byte,
 // AuditRepeat identifies an audit record, which may come by webhook, by polling and
 // by import, in different pages.
 func AuditRepeat(keys *keyring.Keyring, id string) keyring.Term { return keys.Term("audit record", id) }
+
+// dueOf returns when a request's personal data must go, if it says so itself.
+func dueOf(r *event.Request) time.Time {
+	if r.PIIRemoved {
+		return time.Unix(1, 0) // past on any clock
+	}
+	return r.DeleteAfter
+}

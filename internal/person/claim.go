@@ -1,0 +1,98 @@
+package person
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
+)
+
+// A person's requests may name an account that is not theirs, and other people's
+// requests may name theirs. Exports and receipts must tell the two apart.
+
+// Names returns the terms of the names that are the person's own: those of an
+// account that they verified for or alone used, and the addresses and phone
+// numbers that they shared. Placeholders and an impostor's victims are left out.
+func (p *Person) Names() []keyring.Term { return p.names.list() }
+
+// AllTerms returns every term by which a note, a block or a list may name the person.
+func (p *Person) AllTerms() []keyring.Term {
+	all := maps.Clone(p.own)
+	maps.Copy(all, p.names)
+	maps.Copy(all, p.listed)
+	return all.list()
+}
+
+// isTheirs reports whether a request was made by the person. Fraud under their
+// account is somebody else's, unless the target or their subject says otherwise.
+func (r *resolver) isTheirs(req *request, named set, sure bool) bool {
+	switch {
+	case !req.subjects.within(r.subjects):
+		return false
+	case req.fraud == 0, named[req.term], named.hasAny(req.emails...), named.hasAny(req.phones...):
+		return true
+	default:
+		return sure && len(req.subjects) > 0
+	}
+}
+
+// sureOfSubject reports whether the subject is the person's for a better reason
+// than that only it was rejected for their account.
+func (r *resolver) sureOfSubject(target Target, named set) bool {
+	if target.Subject != "" || target.Request != "" {
+		return true
+	}
+	for req := range r.found {
+		if req.subjects.overlaps(r.subjects) && (req.fraud == 0 || named.hasAny(req.emails...) || named.hasAny(req.phones...)) {
+			return true
+		}
+	}
+	return false
+}
+
+// claimNames fills in what Names and AllTerms return, from the person's requests.
+func (r *resolver) claimNames(target Target, theirs []*request) {
+	p, keys := r.person, r.store.Keys()
+	p.names, p.listed = set{}, set{}
+	if _, value := target.Kind(); target.Request == "" {
+		p.listed.add(event.ListTerm(keys, value))
+		if target.Subject == "" {
+			p.names.add(target.Terms(keys)...)
+		}
+	}
+	for _, req := range theirs {
+		for name := range req.names {
+			verified := req.verifies && !req.rejected && len(req.subjects) > 0
+			if !r.isCommon(name) && (verified || req.fraud == 0 && p.accounts[name]) {
+				p.names.add(name)
+				p.listed.add(r.caseless[name])
+			}
+		}
+		for _, email := range req.emails {
+			if !r.isCommon(email) {
+				p.names.add(email)
+			}
+		}
+		p.names.add(req.phones...)
+	}
+	for _, name := range p.names.list() {
+		p.names.add(event.VerifiedEmailTerm(keys, name))
+	}
+	for subject := range r.subjects {
+		p.listed.add(event.ListTerm(keys, r.graph.subjects[subject]))
+	}
+}
+
+// namesOthersAccount reports whether one of the person's requests was meant for
+// somebody else, or for an account that somebody else holds too.
+func (r *resolver) namesOthersAccount(req *request) bool {
+	names := req.ids.list()
+	if len(names) == 0 {
+		names = slices.DeleteFunc(req.names.list(), r.isCommon)
+	}
+	if len(names) == 0 {
+		return req.fraud != 0
+	}
+	return slices.ContainsFunc(names, func(name keyring.Term) bool { return !r.person.names[name] || !r.person.accounts[name] })
+}
