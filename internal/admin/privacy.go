@@ -16,6 +16,8 @@ import (
 // Token stands for a personal value in pseudonymous events.
 type Token struct {
 	Token string `json:"token"`
+	// Previous is set where the first release gave the value another token.
+	Previous string `json:"previous_token,omitzero" doc:"The value's token in events that were pseudonymised before stored format 2, if that differs."`
 }
 
 // Erase reduces all that is stored about a person to the minimal profile.
@@ -28,16 +30,19 @@ func (s *Service) Erase(ctx context.Context, c Caller, env string, who person.Ta
 
 // Token returns the token of a value. That unmasks whoever has the value, so it
 // is audited.
-func (s *Service) Token(ctx context.Context, c Caller, env, value string) (string, error) {
+func (s *Service) Token(ctx context.Context, c Caller, env, value string) (Token, error) {
 	if _, err := s.open(ctx, c, settings.Admin, env); err != nil {
-		return "", err
+		return Token{}, err
 	}
 	if strings.TrimSpace(value) == "" {
-		return "", problem.Invalid("value", "is missing; give the email address, phone number or id to look up")
+		return Token{}, problem.Invalid("value", "is missing; give the email address, phone number or id to look up")
 	}
-	token := privacy.Token(s.keys, env, value)
-	if err := s.recordAction(ctx, c, env, audit.TokenCreated, Token{token}); err != nil {
-		return "", err
+	token := Token{Token: privacy.Token(s.keys, env, value)}
+	if err := s.recordAction(ctx, c, env, audit.TokenCreated, token); err != nil {
+		return Token{}, err
+	}
+	if previous := privacy.PreviousToken(s.keys, env, value); previous != token.Token {
+		token.Previous = previous
 	}
 	return token, nil
 }

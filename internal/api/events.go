@@ -65,7 +65,6 @@ func (s *server) eventRoutes() {
 		ID: "createToken", Method: http.MethodPost, Path: "/api/envs/{env}/tokens", Role: settings.Admin,
 		Summary: "Look up the token that stands for a value, which is audited",
 	}, func(ctx context.Context, c call[none], request tokenRequest) (admin.Token, error) {
-		token, err := s.Admin.Token(ctx, c.Caller, c.env, request.Value)
-		return admin.Token{Token: token}, err
+		return s.Admin.Token(ctx, c.Caller, c.env, request.Value)
 	})
 }

@@ -30,7 +30,8 @@ func printTokens(cmd *cobra.Command, r *remote, values []string) error {
 		Value string `json:"value"`
 	}
 	type answer struct {
-		Token string `json:"token"`
+		Token    string `json:"token"`
+		Previous string `json:"previous_token"`
 	}
 	c, env, err := r.open(cmd.Context())
 	if err != nil {
@@ -42,6 +43,9 @@ func printTokens(cmd *cobra.Command, r *remote, values []string) error {
 			return err
 		}
 		if err := show(cmd, r, reply, func(out io.Writer, a answer) error {
+			if a.Previous != "" {
+				cmd.PrintErrf("Events from before stored format 2 have the token %s for this value.\n", printable(a.Previous))
+			}
 			_, err := fmt.Fprintln(out, printable(a.Token))
 			return err
 		}); err != nil {

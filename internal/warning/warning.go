@@ -30,6 +30,7 @@ const (
 	IntakeRefused      Code = "intake_refused"
 	UnlinkedRejections Code = "unlinked_rejections"
 	NoAddresses        Code = "no_addresses"
+	UnreadableTime     Code = "unreadable_time"
 	PollFailing        Code = "poll_failing"
 	ListStale          Code = "list_stale"
 )

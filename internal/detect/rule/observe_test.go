@@ -127,6 +127,12 @@ func TestWhichAuditRecordsAreSensitive(t *testing.T) {
 		update(`"rules":[]`): true, update(`"policy":{}`): true,
 		audit(`"truncated":true,"env_updated":{}`): true, audit(`"env_updated":{"request":"unreadable"}`): true,
 		audit(`"apikey_created":null`): false,
+
+		audit(`"kind":"apikey_created","truncated":true`): true, audit(`"kind":"env_updated"`): true, audit(`"kind":"console_signin"`): false,
+		update(`"add_oidc_delegates":[{"id":"d"}]`): true, update(`"add_oidc_delegates":[]`): false, update(`"callback_urls":[]`): true,
+		audit(`"org_updated":{"request":{"saml":{}}}`): true, audit(`"org_updated":{"request":{"allowed_ip_addresses":[]}}`): true,
+		audit(`"org_updated":{"request":{"name":"Acme","saml":null}}`): false, audit(`"kind":"org_updated","truncated":true`): true,
+		audit(`"ashby_integration_created":{}`): true,
 	}
 	for kind, want := range map[string]bool{
 		"apikey_created": true, "apikey_deleted": true, "org_member_invited": true, "console_singin_configure_saml": true,
