@@ -66,7 +66,7 @@ func (s *Service) DeletionConsequences(ctx context.Context, c Caller, id string)
 	if err != nil {
 		return nil, err
 	}
-	questions, err := s.store.CountEvents(ctx, id, store.Query{Types: []string{event.TypeRecover}, Start: time.Now().Add(-lookBack)})
+	questions, err := s.store.CountEvents(ctx, id, store.Query{Types: []string{event.TypeRecover}, Start: s.store.Now().Add(-lookBack)})
 	return []string{
 		fmt.Sprintf("This deletes %s and %s, for good.", plural(events, "event"), plural(len(env.Webhooks), "webhook")),
 		fmt.Sprintf("Nametag’s recovery questions to it will fail. In the last 30 days it answered %d.", questions),
@@ -88,7 +88,7 @@ func (s *Service) retentionConsequences(ctx context.Context, r revision) (found 
 		if err != nil {
 			return nil, err
 		}
-		older, err := s.store.CountEvents(ctx, r.after.ID, store.Query{End: time.Now().Add(-limit.after.Std())})
+		older, err := s.store.CountEvents(ctx, r.after.ID, store.Query{End: s.store.Now().Add(-limit.after.Std())})
 		if err != nil {
 			return nil, err
 		}
@@ -182,7 +182,7 @@ func (s *Service) policyConsequences(ctx context.Context, r revision) (found []s
 	if len(found) == 0 {
 		return nil, nil
 	}
-	report, err := s.cfg.Recovery.Test(ctx, r.after, recovery.Trial{Start: time.Now().Add(-lookBack)})
+	report, err := s.cfg.Recovery.Test(ctx, r.after, recovery.Trial{Start: s.store.Now().Add(-lookBack)})
 	if err != nil {
 		return nil, err
 	}
@@ -203,7 +203,7 @@ type verdict struct {
 }
 
 func (s *Service) countVerdicts(ctx context.Context, env, eventType string, want verdict) (n int, err error) {
-	for ev, err := range s.store.Events(ctx, env, store.Query{Types: []string{eventType}, Start: time.Now().Add(-lookBack)}) {
+	for ev, err := range s.store.Events(ctx, env, store.Query{Types: []string{eventType}, Start: s.store.Now().Add(-lookBack)}) {
 		if err != nil {
 			return 0, err
 		}

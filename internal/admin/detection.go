@@ -36,6 +36,14 @@ func (s *Service) Insights(ctx context.Context, c Caller, env string, window tim
 	return insight.Compute(ctx, s.store, env, window)
 }
 
+// Counted returns the ids of the events behind one number of the insights.
+func (s *Service) Counted(ctx context.Context, c Caller, env string, selection insight.Selection) ([]string, error) {
+	if _, err := s.open(ctx, c, settings.User, env); err != nil {
+		return nil, err
+	}
+	return insight.Select(ctx, s.store, env, selection)
+}
+
 // Refusals returns the requests that this node's intake turned away last.
 func (s *Service) Refusals(ctx context.Context, c Caller, env string) ([]intake.Refusal, error) {
 	if _, err := s.open(ctx, c, settings.User, env); err != nil {

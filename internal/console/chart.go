@@ -41,6 +41,14 @@ type series struct {
 	Counts      []int
 }
 
+// Total returns the sum of its counts.
+func (s series) Total() (n int) {
+	for _, count := range s.Counts {
+		n += count
+	}
+	return n
+}
+
 // plot is a chart of stacked columns over time.
 type plot struct {
 	Title   string

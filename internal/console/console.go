@@ -46,7 +46,7 @@ type Console struct {
 func New(cfg Config) (*Console, error) {
 	c := &Console{
 		admin: cfg.Admin, store: cfg.Store, log: cfg.Log,
-		origins: http.NewCrossOriginProtection(), mux: http.NewServeMux(), now: time.Now,
+		origins: http.NewCrossOriginProtection(), mux: http.NewServeMux(), now: cfg.Store.Now,
 	}
 	if err := c.setPublicURL(cfg.PublicURL); err != nil {
 		return nil, err

@@ -79,12 +79,14 @@ func (e *entry) describeRequest() {
 	}
 }
 
+// lenient reads whatever intake accepted.
+var lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+
 func (e *entry) describeVerdict() {
 	var (
 		raised  detect.Alert
 		outcome recovery.Outcome
 	)
-	lenient := json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 	switch {
 	case e.Via != event.ViaLanyard:
 		e.Note = "Posted from outside; the policy ignores it"
@@ -120,10 +122,41 @@ func (e entry) Section() string {
 	}
 }
 
-// Address returns the IP address that says most about where an event came from.
-func (e entry) Address() string {
+// Addresses returns each IP address that an event came from: a request has the
+// phone's and the browser's.
+func (e entry) Addresses() []string {
 	request := e.Fields.Request
-	return cmp.Or(request.Mobile.Address, request.Device.Address, request.Browser.Address, e.Fields.Audit.Address)
+	return appendNew(nil, request.Mobile.Address, request.Device.Address, request.Browser.Address, e.Fields.Audit.Address)
+}
+
+// Reduction says why an event was reduced, if it was. An alert may be about
+// several people, and so cannot tell that the one in question was erased.
+func (e entry) Reduction() string {
+	if e.Alert != nil && e.Reduced == "erased" {
+		return "reduced"
+	}
+	return e.Reduced
+}
+
+// cites returns the ids of the events that an alert or a decision rests on.
+func (e entry) cites() []string {
+	if e.Alert != nil {
+		return e.Alert.Evidence
+	}
+	var decision struct {
+		Question string `json:"question"`
+		Rules    []struct {
+			Alerts []string `json:"alerts"`
+		} `json:"rules"`
+	}
+	if e.Decision == nil || json.Unmarshal(e.Body, &decision, lenient) != nil {
+		return nil
+	}
+	var ids []string
+	for _, rule := range decision.Rules {
+		ids = appendNew(ids, rule.Alerts...)
+	}
+	return appendNew(ids, decision.Question)
 }
 
 // decider puts a decision's decided_by into words.
@@ -144,23 +177,30 @@ func decider(by string) string {
 	}
 }
 
+// alertKey returns an alert's key, if it is no token and came from a path with
+// the given ending.
+func (e entry) alertKey(ending string) string {
+	if a := e.Alert; a != nil && strings.HasSuffix(a.KeyField, ending) && !strings.HasPrefix(a.Key, keyring.TokenPrefix) {
+		return a.Key
+	}
+	return ""
+}
+
 // KeyLink returns the page about what an alert fired for, if there is one.
 func (e entry) KeyLink(frame view) string {
-	a, env := e.Alert, frame.Env
-	_, path, _ := strings.Cut(a.KeyField, ":")
-	switch {
-	case a.Key == "" || strings.HasPrefix(a.Key, keyring.TokenPrefix):
-		return ""
-	case strings.HasSuffix(path, "_address"):
-		return env.Search("events", "ip", a.Key)
-	case path == "request.requester":
-		return env.Search("events", "requester", a.Key)
-	case path == "request.id":
-		return env.Search("people", "request", a.Key)
-	case path == "request.details.account.id" && frame.Admin:
-		return env.Search("people", "account", a.Key)
-	case strings.HasSuffix(path, "subject"):
-		return env.Search("people", "subject", a.Key)
+	switch env, key := frame.Env, e.Alert.Key; {
+	case e.alertKey("_address") != "":
+		return env.Path("addresses", key)
+	case e.alertKey("request.requester") != "":
+		return env.Path("agents", key)
+	case e.alertKey("request.id") != "":
+		return env.Search("people", "request", key)
+	case e.alertKey("request.details.account.id") != "" && frame.Admin:
+		return env.Search("people", "account", key)
+	case e.alertKey("subject") != "":
+		return env.Search("people", "subject", key)
+	case e.Alert.Rule == "destination_failing" && key != "":
+		return env.Search("deliveries", "webhook", key)
 	}
 	return ""
 }
@@ -170,6 +210,20 @@ type entryList struct {
 	Env     envRef
 	Entries []entry
 	Cursor  string
+}
+
+func newEntryList(env envRef, events []admin.Event) entryList {
+	list := entryList{Env: env}
+	for _, ev := range events {
+		list.Entries = append(list.Entries, newEntry(ev))
+	}
+	return list
+}
+
+// entriesByID leaves out the events that retention has removed.
+func (c *Console) entriesByID(v *visit, ids []string) (entryList, error) {
+	events, err := c.admin.EventsByID(v.ctx, v.caller, v.env.ID, ids)
+	return newEntryList(v.env, events), err
 }
 
 // One scan stops after this many events, and offers to go on from there.

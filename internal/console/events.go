@@ -7,7 +7,6 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -82,9 +81,8 @@ type eventPage struct {
 	entry
 	Full bool
 	// Toggle is the page's address with the other privacy profile.
-	Toggle     string
-	Evidence   entryList
-	Deliveries deliveryList
+	Toggle  string
+	Related related
 }
 
 func (c *Console) showEvent(v *visit) error {
@@ -96,30 +94,8 @@ func (c *Console) showEvent(v *visit) error {
 	if page.Full {
 		page.Toggle = v.with("privacy", "")
 	}
-	if page.Alert != nil {
-		if page.Evidence, err = c.evidence(v, page.Alert.Evidence); err != nil {
-			return err
-		}
-	}
-	if page.Deliveries, err = c.deliveryList(v, admin.DeliveryQuery{Event: ev.ID}); err != nil {
+	if page.Related, err = c.related(v, page.entry); err != nil {
 		return err
 	}
 	return c.render(v, "event", http.StatusOK, page)
-}
-
-// evidence returns the newest page of an alert's events, without those that
-// retention has removed.
-func (c *Console) evidence(v *visit, ids []string) (entryList, error) {
-	list := entryList{Env: v.env}
-	for _, id := range ids[max(0, len(ids)-admin.DefaultCount):] {
-		ev, err := c.admin.Event(v.ctx, v.caller, v.env.ID, id, settings.Pseudonymous)
-		if refusal, ok := problem.From(err); ok && refusal.Status == http.StatusNotFound {
-			continue
-		} else if err != nil {
-			return list, err
-		}
-		list.Entries = append(list.Entries, newEntry(ev))
-	}
-	slices.SortFunc(list.Entries, func(a, b entry) int { return b.ReceivedAt.Compare(a.ReceivedAt) })
-	return list, nil
 }

@@ -1,11 +1,9 @@
 package console_test
 
 import (
-	"fmt"
 	"net/http"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 )
@@ -46,7 +44,9 @@ func TestATimelineRunsFromRequestToRecovery(t *testing.T) {
 		var titles []string
 		for list := range elements(timeline.root, "ol") {
 			for link := range elements(list, "a") {
-				titles = append(titles, textOf(link))
+				if link.Parent.Parent.Data != "small" {
+					titles = append(titles, textOf(link))
+				}
 			}
 		}
 		same(t, titles, []string{
@@ -78,29 +78,10 @@ func TestAlertsAndDecisionsAreOnlyLanyardsOwn(t *testing.T) {
 	v.get(pages["overview"]+"?chart").says("Recoveries denied1", "Requests3", "Rejected2", "broken is misconfigured")
 }
 
-func TestEachChartLeadsToItsEvents(t *testing.T) {
-	t.Parallel()
-	s := newSite(t)
-	earlier := time.Now().Add(-5 * time.Hour).UTC()
-	s.publish(verified("ines")...)
-	s.publish(fraud("omar"),
-		fmt.Sprintf(`{"event_type":"request","request":{"id":"late","requester":"agent-9","progress":"created","updated_at":%q}}`, earlier.Format(time.RFC3339)),
-		`{"events":[{"id":"r1","principal":{"api_key":"key-3"},"template_updated":{}}]}`)
-	insights := s.owner().get(live+"/insights").says("3 requests", "1 rejection")
-	for label, rows := range map[string]int{
-		"Consent given": 1, "Request created": 2, "198.51.100.24": 3, "agent-7": 3, "agent-9": 1, "Fraud": 1, "Selfie 1": 1,
-		"Template updated": 1, "key-3": 1, "1 from " + earlier.Format("Jan 2, 15:00"): 1,
-	} {
-		equal(t, label, insights.follow(label).says("Events").rows(), rows)
-	}
-	equal(t, "without the refinement", insights.follow("Fraud").follow("Remove the filter Category").rows(), 4)
-	insights.follow("Hour").says("2 requests")
-	insights.get(live+"/insights?window=soon").want(http.StatusBadRequest, "not a duration")
-}
-
 func TestAScanFindsAnOldEventBehindManyNewer(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.publish(fraud("lena"), strings.Repeat(stage("ines", "pending", "created")+"\n", admin.MaxCount))
 	equal(t, "rows", s.owner().get(live+"/events?reason=selfie").says("Rejected as fraud").rows(), 1)
+	equal(t, "without the refinement", s.owner().get(live+"/events?reason=selfie").follow("Remove the filter Reason").rows(), admin.DefaultCount)
 }

@@ -69,7 +69,9 @@ func filled(t *testing.T, text string) (*site, map[string]string) {
 		"event":    live + "/events/" + request, "alert": live + "/alerts/" + alert.ID,
 		"decision": live + "/decisions/" + s.events(admin.EventQuery{Types: []string{"decision"}})[0].ID,
 		"person":   live + "/people?subject=subject-ines", "search": live + "/events?reason=" + url.QueryEscape(text) + "&ip=" + url.QueryEscape(text),
-		"rules": live + "/rules", "rule": live + "/rules/shared_address", "custom-rule": live + "/rules/custom",
+		"address": live + "/addresses/198.51.100.24", "agent": live + "/agents/agent-7",
+		"counted": live + "/insights/counted?of=people&address=198.51.100.24&through=99&window=2020-01-01/2100-01-01",
+		"rules":   live + "/rules", "rule": live + "/rules/shared_address", "custom-rule": live + "/rules/custom",
 		"audit": "/audit", "keys": "/keys", "key": "/keys/" + key.ID, "environments": "/envs", "missing": "/nowhere",
 	}
 	maps.Copy(pages, listPages)

@@ -25,12 +25,11 @@ func highlight(text string) []span {
 	if len(text) > maxHighlighted {
 		return plain
 	}
-	lenient := []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
 	var indented bytes.Buffer
-	for values := jsontext.NewDecoder(strings.NewReader(text), lenient...); ; {
+	for values := jsontext.NewDecoder(strings.NewReader(text), lenient); ; {
 		value, err := values.ReadValue()
 		if errors.Is(err, io.EOF) {
-			return colour(strings.TrimSpace(indented.String()), lenient)
+			return colour(strings.TrimSpace(indented.String()))
 		}
 		if value = value.Clone(); err != nil || value.Indent(jsontext.WithIndent("  ")) != nil {
 			return plain
@@ -41,9 +40,9 @@ func highlight(text string) []span {
 }
 
 // colour splits valid JSON into spans.
-func colour(text string, options []jsontext.Options) []span {
+func colour(text string) []span {
 	var spans []span
-	tokens, done := jsontext.NewDecoder(strings.NewReader(text), options...), 0
+	tokens, done := jsontext.NewDecoder(strings.NewReader(text), lenient), 0
 	for {
 		token, err := tokens.ReadToken()
 		if err != nil {

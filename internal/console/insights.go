@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/insight"
-	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -26,6 +25,7 @@ type insightsPage struct {
 	*insight.Report
 	Windows []tab
 	Plot    *plot
+	Links   charts
 
 	Stages, People, Busiest      []bar
 	Reasons, Categories, Appeals []bar
@@ -45,36 +45,40 @@ func (c *Console) showInsights(v *visit) error {
 	charts := charts{report, v.env}
 	return c.render(v, "insights", http.StatusOK, insightsPage{
 		Report: report, Windows: v.tabs("window", name, windowOptions),
-		Plot: charts.byAgent(), Stages: charts.funnel(), People: charts.addresses(), Busiest: charts.agents(),
-		Reasons:    charts.counts(report.Rejections.ByReason, words, event.TypeRequest, "reason"),
-		Categories: charts.counts(report.Rejections.ByCategory, words, event.TypeRequest, "category"),
-		Appeals:    charts.counts(report.Rejections.ByAppealReason, words, event.TypeRequest, "appeal"),
-		Kinds:      charts.counts(report.Changes.ByKind, words, event.TypeAudit, "kind"),
-		Actors:     charts.counts(report.Changes.ByActor, short, event.TypeAudit, "actor"),
+		Links: charts, Plot: charts.byAgent(), Stages: charts.funnel(), People: charts.addresses(), Busiest: charts.agents(),
+		Reasons:    charts.counts(report.Rejections.ByReason, words, insight.UnitRejections, insight.ByReason),
+		Categories: charts.counts(report.Rejections.ByCategory, words, insight.UnitRejections, insight.ByCategory),
+		Appeals:    charts.counts(report.Rejections.ByAppealReason, words, insight.UnitRejections, insight.ByAppeal),
+		Kinds:      charts.counts(report.Changes.ByKind, words, insight.UnitChanges, insight.ByKind),
+		Actors:     charts.counts(report.Changes.ByActor, strings.Clone, insight.UnitChanges, insight.ByActor),
 	})
 }
 
-// charts draws a report, and links each mark to its events.
+// charts draws a report, and links each mark to what it counts.
 type charts struct {
 	*insight.Report
 	env envRef
 }
 
-// events links to the window's events that also meet one condition.
-func (c charts) events(eventType, name, value string) string {
-	return c.env.Search("events", "type", eventType, name, value, "start", c.Start.Format(inputTime))
+// All links to all things of a unit in the report's window.
+func (c charts) All(of insight.Unit) string {
+	return c.env.counted(insight.Selection{Window: c.Window(), Of: of})
+}
+
+// some links to those of them that have one value.
+func (c charts) some(of insight.Unit, by insight.Attribute, value string) string {
+	return c.env.counted(insight.Selection{Window: c.Window(), Of: of, Where: map[insight.Attribute]string{by: value}})
 }
 
 func firstRows[T any](rows []T) []T { return rows[:min(len(rows), shortList)] }
 
-func (c charts) counts(counts []insight.Count, label func(string) string, eventType, refinement string) []bar {
+func (c charts) counts(counts []insight.Count, label func(string) string, of insight.Unit, by insight.Attribute) []bar {
 	var bars []bar
 	for _, count := range firstRows(counts) {
-		b := bar{Label: "None stated", Value: count.Count, Series: "5"}
-		if count.Name != "" {
-			b = bar{Label: label(count.Name), Value: count.Count, Link: c.events(eventType, refinement, count.Name)}
-		}
-		if strings.Contains(count.Name, "fraud") {
+		b := bar{Label: label(count.Name), Value: count.Count, Link: c.some(of, by, count.Name)}
+		if count.Name == "" {
+			b.Label, b.Series = "None stated", "5"
+		} else if strings.Contains(count.Name, "fraud") {
 			b.Series = "bad"
 		}
 		bars = append(bars, b)
@@ -87,7 +91,7 @@ func (c charts) funnel() []bar {
 	for _, stage := range c.Funnel {
 		bars = append(bars, bar{
 			Label: stageTitle(stage.Name), Note: fmt.Sprintf("%.0f%%", float64(share(stage.Count, c.Requests))),
-			Value: stage.Count, Link: c.events(event.TypeRequest, "progress", stage.Name),
+			Value: stage.Count, Link: c.some(insight.UnitRequests, insight.ByStage, stage.Name),
 		})
 	}
 	return scaleBars(bars)
@@ -96,9 +100,9 @@ func (c charts) funnel() []bar {
 func (c charts) addresses() []bar {
 	var bars []bar
 	for _, a := range firstRows(c.Addresses) {
-		b := bar{Label: cmp.Or(a.Address, "Not stored"), Note: count(a.Requests, "request", "requests"), Value: a.People}
-		if a.Address != "" {
-			b.Link = c.events(event.TypeRequest, "ip", a.Address)
+		b := bar{
+			Label: cmp.Or(a.Address, "Not stored"), Note: count(a.Requests, "request", "requests"),
+			Value: a.People, Link: c.some(insight.UnitPeople, insight.ByAddress, a.Key),
 		}
 		if a.Fraud > 0 {
 			b.Note, b.Series = fmt.Sprintf("%s, %d fraud", b.Note, a.Fraud), "bad"
@@ -111,7 +115,7 @@ func (c charts) addresses() []bar {
 func (c charts) agents() []bar {
 	var bars []bar
 	for _, agent := range firstRows(c.Agents.Rows) {
-		bars = append(bars, bar{Label: short(agent.Requester), Value: agent.Requests, Link: c.events(event.TypeRequest, "requester", agent.Requester)})
+		bars = append(bars, bar{Label: agent.Requester, Value: agent.Requests, Link: c.some(insight.UnitRequests, insight.ByAgent, agent.Requester)})
 	}
 	return scaleBars(bars)
 }
@@ -122,21 +126,22 @@ func (c charts) byAgent() *plot {
 	agents := slices.Clone(c.Agents.Rows)
 	slices.SortStableFunc(agents, func(a, b insight.Agent) int { return slices.Max(b.Series) - slices.Max(a.Series) })
 	var all []series
-	rest := slices.Clone(c.Agents.Series)
+	rest, others := slices.Clone(c.Agents.Series), insight.Selection{Window: c.Window(), Of: insight.UnitRequests}
 	for _, agent := range agents[:min(len(agents), namedAgents)] {
-		all = append(all, series{Label: short(agent.Requester), Link: c.events(event.TypeRequest, "requester", agent.Requester), Counts: agent.Series})
+		all = append(all, series{Label: agent.Requester, Link: c.some(insight.UnitRequests, insight.ByAgent, agent.Requester), Counts: agent.Series})
+		others.ExceptAgents = append(others.ExceptAgents, agent.Requester)
 		for i, n := range agent.Series {
 			rest[i] -= n
 		}
 	}
 	if slices.ContainsFunc(rest, func(n int) bool { return n > 0 }) {
-		all = append(all, series{Label: "All others", Counts: rest})
+		all = append(all, series{Label: "All others", Link: c.env.counted(others), Counts: rest})
 	}
 	return c.overTime(all...)
 }
 
 func (c charts) overTime(all ...series) *plot {
 	return newPlot("Requests over time", all, c.Agents.Start, c.Agents.Step.Std(), func(start, end time.Time) string {
-		return c.env.Search("events", "type", event.TypeRequest, "during", during(start, end))
+		return c.env.counted(insight.Selection{Window: c.Window(), Of: insight.UnitRequests, From: start, Until: end})
 	})
 }

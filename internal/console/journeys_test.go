@@ -116,6 +116,8 @@ func TestAChartThatWasTooSlowForItsPageFollowsInABrowser(t *testing.T) {
 	b.open(live)
 	b.sees("Requests\n1")
 	b.holds("the chart is drawn", `document.querySelector("#chart rect").getBBox().width > 0`)
+	s.publish(fraud("omar"))
+	b.sees("Requests\n2", "Rejected\n1", "Alerts\n1") // without a reload
 }
 
 // tabTo presses Tab until the control with a text has the focus.

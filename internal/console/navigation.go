@@ -68,6 +68,8 @@ func sectionOf(path string) string {
 		return "environments"
 	case len(parts) == 2:
 		return "overview"
+	case parts[2] == "addresses", parts[2] == "agents":
+		return "events"
 	default:
 		if thing, adding := strings.CutPrefix(parts[2], "add-"); adding {
 			return thing + "s"

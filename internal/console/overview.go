@@ -16,9 +16,7 @@ import (
 const (
 	// chartTimeout is how long the overview waits for its chart.
 	chartTimeout = time.Second
-	// countLimit is where the overview stops counting alerts and denials.
-	countLimit  = 100
-	digestItems = 4
+	digestItems  = 4
 )
 
 // home leads an admin to the checklist for as long as nothing has come in.
@@ -37,33 +35,28 @@ func (c *Console) home(v *visit) error {
 }
 
 type overviewPage struct {
-	// Report is nil if it took too long.
-	Report *insight.Report
-	Plot   *plot
+	// Day is nil if it took too long.
+	Day *day
 
-	Alerts, Denials recentCount
+	Alerts, Denials entryList
 	Troubled        []webhookRow
 	Deliveries      deliveryList
 }
 
-// recentCount is the number of some events of the last day, and the newest of them.
-type recentCount struct {
-	Count  string
-	Newest entryList
-	Any    bool
+// day holds the numbers and the chart of the last 24 hours.
+type day struct {
+	charts
+	Plot            *plot
+	Alerts, Denials int
 }
 
-func (c *Console) recentCount(v *visit, eventType string, keep func(entry) bool) (recentCount, error) {
-	q := own(eventType, admin.Paging{Count: countLimit})
+// newest returns a few of the last day's alerts or decisions.
+func (c *Console) newest(v *visit, eventType string, keep func(entry) bool) (entryList, error) {
+	q := own(eventType, admin.Paging{Count: digestItems})
 	q.Start = c.now().Add(-settings.Day)
 	list, err := c.entries(v, q, keep)
-	t := recentCount{Count: number(len(list.Entries)), Any: len(list.Entries) > 0}
-	if list.Cursor != "" {
-		t.Count += "+"
-	}
 	list.Entries = list.Entries[:min(len(list.Entries), digestItems)]
-	t.Newest = list
-	return t, err
+	return list, err
 }
 
 func (c *Console) showOverview(v *visit) error {
@@ -75,37 +68,52 @@ func (c *Console) showOverview(v *visit) error {
 	page.Troubled = slices.DeleteFunc(hooks, func(hook webhookRow) bool {
 		return !hook.Enabled || hook.Health.State == deliver.Healthy || hook.Health.State == deliver.Retrying
 	})
-	if page.Alerts, err = c.recentCount(v, event.TypeAlert, nil); err != nil {
+	if page.Alerts, err = c.newest(v, event.TypeAlert, nil); err != nil {
 		return err
 	}
-	if page.Denials, err = c.recentCount(v, event.TypeDecision, func(e entry) bool { return e.Outcome() == "denied" }); err != nil {
+	if page.Denials, err = c.newest(v, event.TypeDecision, func(e entry) bool { return e.Outcome() == "denied" }); err != nil {
 		return err
 	}
 	if page.Deliveries, err = c.deliveryList(v, admin.DeliveryQuery{Paging: admin.Paging{Count: shortList}}); err != nil {
 		return err
 	}
 	page.Deliveries.Narrow = true
-	if err := c.chartDay(v, &page); err != nil {
+	if page.Day, err = c.timelyDay(v); err != nil {
 		return err
 	}
 	return c.render(v, "overview", http.StatusOK, page)
 }
 
-// chartDay reads a whole day of events. So live updates go without it, and a
-// page that it would hold up is sent without it and asks again with ?chart.
-func (c *Console) chartDay(v *visit, page *overviewPage) error {
+// timelyDay reads a whole day of events. So a page that it would hold up is sent
+// without it, and the script asks for it apart from the rest, with ?chart.
+func (c *Console) timelyDay(v *visit) (*day, error) {
+	if v.r.URL.Query().Has("chart") {
+		return c.readDay(v.ctx, v)
+	} else if v.refreshing() {
+		return nil, nil
+	}
 	ctx, cancel := context.WithTimeout(v.ctx, chartTimeout)
 	defer cancel()
-	if v.r.URL.Query().Has("chart") {
-		ctx = v.ctx
-	} else if v.refreshing() {
-		return nil
+	d, err := c.readDay(ctx, v)
+	if err != nil && ctx.Err() == nil {
+		return nil, err
 	}
+	return d, nil
+}
+
+func (c *Console) readDay(ctx context.Context, v *visit) (*day, error) {
 	report, err := c.admin.Insights(ctx, v.caller, v.env.ID, settings.Day)
-	if err == nil {
-		page.Report, page.Plot = report, charts{report, v.env}.overTime(series{Label: "Requests", Counts: report.Agents.Series})
-	} else if ctx.Err() == nil {
-		return err
+	if err != nil {
+		return nil, err
 	}
-	return nil
+	d := &day{charts: charts{report, v.env}}
+	d.Plot = d.overTime(series{Label: "Requests", Counts: report.Agents.Series})
+	for of, n := range map[insight.Unit]*int{insight.UnitAlerts: &d.Alerts, insight.UnitDenials: &d.Denials} {
+		ids, err := c.admin.Counted(ctx, v.caller, v.env.ID, insight.Selection{Window: report.Window(), Of: of})
+		if err != nil {
+			return nil, err
+		}
+		*n = len(ids)
+	}
+	return d, nil
 }

@@ -1,15 +1,15 @@
 package console
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 )
-
-const timelineLength = 200
 
 func (f *form) target() person.Target {
 	return person.Target{Subject: f.searchValue("subject"), Account: f.searchValue("account"), Request: f.searchValue("request")}
@@ -21,9 +21,9 @@ type personPage struct {
 	// By and Query are the search, which an erasure repeats.
 	By, Query string
 	Subject   string
-	// Timeline is oldest first.
-	Timeline []entry
-	Pager    pager
+	Timeline  timeline
+	// Foreign are other people's requests that name this person's account.
+	Foreign []person.Request
 	// Recent is offered until there is a search.
 	Recent entryList
 }
@@ -41,17 +41,32 @@ func (c *Console) showPerson(v *visit) error {
 		return c.render(v, "people", http.StatusOK, page)
 	}
 	// The timeline is exactly what an erasure would cover.
-	list, err := c.entries(v, admin.EventQuery{
-		Subject: who.Subject, Account: who.Account, PersonOf: who.Request,
-		Paging: admin.Paging{Count: timelineLength, Cursor: v.query("cursor")},
-	}, nil)
-	if err != nil {
+	err := c.fillPerson(v, &page, admin.EventQuery{Subject: who.Subject, Account: who.Account, PersonOf: who.Request})
+	if err != nil && !f.refuse(err) {
 		return err
 	}
-	page.Subject, page.Timeline, page.Pager = subjectOf(list.Entries), list.Entries, v.pager(list.Cursor)
-	slices.Reverse(page.Timeline)
-	slices.SortStableFunc(page.Timeline, func(a, b entry) int { return a.Time().Compare(b.Time()) })
-	return c.render(v, "people", http.StatusOK, page)
+	return c.render(v, "people", f.status(), page)
+}
+
+func (c *Console) fillPerson(v *visit, page *personPage, q admin.EventQuery) (err error) {
+	if page.Timeline, err = c.timeline(v, q); err != nil {
+		return err
+	}
+	found := &page.Timeline.Connections
+	if page.Subject = cmp.Or(q.Subject, subjectOf(page.Timeline.Entries)); page.Subject != "" {
+		if page.Foreign, err = c.admin.ForeignRequests(v.ctx, v.caller, v.env.ID, page.Subject); err != nil {
+			return err
+		}
+	}
+	err = c.findHolders(v, found)
+	found.People = slices.DeleteFunc(found.People, func(subject string) bool { return subject == page.Subject })
+	return err
+}
+
+// Misplaced reports whether an email address or a phone number was entered as
+// something that cannot be one.
+func (p personPage) Misplaced() bool {
+	return (p.By == "subject" || p.By == "request") && (strings.Contains(p.Query, "@") || strings.HasPrefix(p.Query, "+"))
 }
 
 func subjectOf(entries []entry) string {

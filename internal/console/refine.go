@@ -10,7 +10,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-// refinements are the conditions with which a chart leads to its events. No
+// refinements are further conditions that the address of Events may hold. No
 // index answers them, so events are scanned.
 var refinements = []struct {
 	name, label string
@@ -43,9 +43,8 @@ func (v *visit) refine(in *reader, q *admin.EventQuery) (chips []chip, keep func
 			add(r.name, r.label+": "+value, func(e entry) bool { return slices.Contains(r.values(e), value) })
 		}
 	}
-	if during := in.text("during"); during != "" {
-		from, until, _ := strings.Cut(during, "/")
-		start, end := in.parseTime("", from), in.parseTime("", until)
+	if in.text("during") != "" {
+		start, end := in.during("during")
 		add("during", "Happened "+stamp(start)+" to "+stamp(end), func(e entry) bool {
 			return !e.Time().Before(start) && e.Time().Before(end)
 		})
@@ -59,9 +58,4 @@ func (v *visit) refine(in *reader, q *admin.EventQuery) (chips []chip, keep func
 	return chips, func(e entry) bool {
 		return !slices.ContainsFunc(tests, func(test func(entry) bool) bool { return !test(e) })
 	}
-}
-
-// during writes a stretch of events' own time as refine reads it.
-func during(start, end time.Time) string {
-	return start.UTC().Format(time.RFC3339) + "/" + end.UTC().Format(time.RFC3339)
 }

@@ -49,11 +49,12 @@ func stamp(t time.Time) string {
 	return t.Format("Jan 2, 15:04:05")
 }
 
-// short cuts an identifier down to what tells it from its neighbours in a list.
+// short abridges an identifier for a list. It keeps both ends, since some ids
+// share a prefix and others a suffix.
 func short(id string) string {
-	const keep = 8
-	if runes := []rune(id); len(runes) > 2*keep {
-		return string(runes[:keep]) + "…"
+	const keep = 6
+	if runes := []rune(id); len(runes) > 3*keep {
+		return string(runes[:keep]) + "…" + string(runes[len(runes)-keep:])
 	}
 	return id
 }

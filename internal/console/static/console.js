@@ -14,18 +14,8 @@ async function fetchPage(address) {
   return fresh;
 }
 
-// The regions marked data-late were too slow for the page; the link leads to them.
-async function fetchLate(link) {
-  link.hidden = true;
-  try {
-    const fresh = await fetchPage(link.href);
-    for (const region of all("[data-late]")) region.replaceChildren(...fresh.getElementById(region.id).childNodes);
-  } catch {
-    link.hidden = false;
-  }
-}
-
-// Live regions: fetch the page again and swap the elements marked data-live.
+// Live regions: fetch the page again and swap the elements marked data-live. Those
+// marked data-late are costly, and are fetched apart so that they hold up nothing.
 function watch(toggle) {
   let paused = false;
   const show = (state, text) => Object.assign(toggle, { textContent: text }).setAttribute("data-state", state);
@@ -35,31 +25,37 @@ function watch(toggle) {
     show(paused ? "paused" : "live", paused ? "Paused" : "Live");
   });
 
-  async function refresh() {
-    const fresh = await fetchPage(toggle.dataset.source);
+  async function refresh(regions, address) {
+    const fresh = await fetchPage(address);
     if (paused) return;
-    for (const region of all("[data-live]")) swap(region, fresh.getElementById(region.id));
+    for (const region of regions) swap(region, fresh.getElementById(region.id));
     show("live", "Live");
   }
 
-  (async () => {
-    for (let wait = REFRESH_MS; ; ) {
+  async function follow(regions, address, wait) {
+    while (regions.length) {
       await new Promise((resume) => setTimeout(resume, wait));
-      if (paused || document.hidden) continue;
       const start = performance.now();
-      await refresh().catch((error) => show("offline", error.cause || "Offline"));
+      if (!paused && !document.hidden) await refresh(regions, address).catch((error) => show("offline", error.cause || "Offline"));
       // A page that is costly to make is asked for less often.
       wait = Math.max(REFRESH_MS, 10 * (performance.now() - start));
     }
-  })();
+  }
+
+  follow(all("[data-live]"), toggle.dataset.source, REFRESH_MS);
+  follow(all("[data-late]"), toggle.dataset.source + "?chart", document.querySelector("div.figure") ? 0 : REFRESH_MS);
 }
 
+let pointedAt = 0;
+addEventListener("pointermove", () => (pointedAt = performance.now()));
+
 // swap leaves a region alone while someone is about to click, is tabbing
-// through it or has selected text in it.
+// through it or has selected text in it. A pointer that only rests there stops nothing.
 function swap(region, fresh) {
   const selection = getSelection();
   const selected = !selection.isCollapsed && region.contains(selection.anchorNode);
-  if (!fresh || selected || region.querySelector(":is(a, button):hover, :focus-visible, :popover-open")) return;
+  const aimed = performance.now() - pointedAt < 2 * REFRESH_MS && region.querySelector(":is(a, button):hover");
+  if (!fresh || selected || aimed || region.querySelector(":active, :focus-visible, :popover-open")) return;
   const known = new Set(all("[data-row]", region).map((row) => row.dataset.row));
   for (const row of all("[data-row]", fresh)) row.classList.toggle("arrived", !known.has(row.dataset.row));
   if (!region.isEqualNode(fresh)) region.replaceChildren(...fresh.childNodes);
@@ -137,7 +133,6 @@ function fit(sidebar) {
 
 all(".sidebar").forEach(fit);
 all(".live").forEach(watch);
-all("[data-fetch]").forEach(fetchLate);
 all("[data-copy]").forEach(offerCopy);
 all("[data-format-hint]").forEach(hintFormat);
 all("[data-apart]").forEach(keepApart);

@@ -2,6 +2,8 @@ package insight
 
 import (
 	"cmp"
+	"encoding/hex"
+	"maps"
 	"slices"
 	"time"
 
@@ -10,10 +12,13 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 )
 
+// HashPrefix starts the Key of an address of which only the keyed hash is stored.
+const HashPrefix = "hash-"
+
 func (t *requestTally) addAddress(r *request, key keyring.Term, stated *event.Request, at time.Time) {
 	a := t.byAddress[key]
 	if a == nil {
-		a = &Address{}
+		a = &Address{Key: HashPrefix + hex.EncodeToString(key[:])}
 		t.byAddress[key] = a
 	}
 	if at.After(a.LastSeen) {
@@ -24,37 +29,45 @@ func (t *requestTally) addAddress(r *request, key keyring.Term, stated *event.Re
 	}
 	for _, text := range rule.Addresses(stated) {
 		if a.Address == "" && event.AddressTerm(t.keys, text) == key {
-			a.Address = text
+			a.Address, a.Key = text, text
 		}
 	}
 }
 
-// addresses counts people as shared_address does: by subject, and by account
-// where that was never seen with a subject.
-func (t *requestTally) addresses() []Address {
-	type visit struct {
+// eachVisit calls visit for each address of each request. It tells people apart
+// as shared_address does: by subject, and by account where that was never seen
+// with a subject. A person is new with their latest request from the address.
+func (t *requestTally) eachVisit(visit func(a *Address, r *request, newPerson bool)) {
+	type sighting struct {
 		address *Address
 		person  keyring.Term
 	}
-	seen := map[visit]bool{}
+	seen := map[sighting]bool{}
+	requests := slices.SortedFunc(maps.Values(t.byID), func(a, b *request) int { return newestFirst(a.latest, b.latest) })
 	for _, withSubject := range []bool{true, false} {
-		for _, r := range t.byID {
+		for _, r := range requests {
 			if r.subject.IsZero() == withSubject {
 				continue
 			}
 			for _, a := range r.addresses {
-				a.Requests++
-				if r.fraud {
-					a.Fraud++
-				}
 				person := cmp.Or(r.subject, r.account)
-				if !person.IsZero() && !seen[visit{a, person}] {
-					a.People++
-				}
-				seen[visit{a, person}], seen[visit{a, r.account}] = true, true
+				visit(a, r, !person.IsZero() && !seen[sighting{a, person}])
+				seen[sighting{a, person}], seen[sighting{a, r.account}] = true, true
 			}
 		}
 	}
+}
+
+func (t *requestTally) addresses() []Address {
+	t.eachVisit(func(a *Address, r *request, newPerson bool) {
+		a.Requests++
+		if r.fraud {
+			a.Fraud++
+		}
+		if newPerson {
+			a.People++
+		}
+	})
 	rows := make([]Address, 0, len(t.byAddress))
 	for _, a := range t.byAddress {
 		rows = append(rows, *a)

@@ -3,43 +3,53 @@ package insight
 import (
 	"cmp"
 	"maps"
+	"regexp"
 	"slices"
-	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 )
 
 // changeTally needs no care for repeats: the store keeps one copy of a record.
-type changeTally struct{ rows map[changeKey]Change }
+type changeTally struct{ all []change }
+
+type change struct {
+	occurrence
+	changeKey
+}
 
 type changeKey struct{ kind, actor string }
 
-func newChangeTally() *changeTally { return &changeTally{map[changeKey]Change{}} }
+// dailyUse matches the kinds of record that change no setting and nobody's
+// access: signing in, verifying people, reading and triage. Any other kind counts,
+// so that a new one is not overlooked.
+var dailyUse = regexp.MustCompile(`^(console|cli)_signin$|^(request|oauth2|extension|selfie|sharing|alert)_|_eam_|` +
+	`^interview_(link_followed|opted_out|verification_started)$|^(people_compare|token_created)$|_(read|tested)$`)
 
-func (t *changeTally) add(record *event.Audit, at time.Time) {
+func (t *changeTally) add(record *event.Audit, o occurrence) {
 	kinds := record.Kinds
 	if len(kinds) == 0 {
 		kinds = []string{""}
 	}
 	for _, kind := range kinds {
-		key := changeKey{kind, record.Actor}
-		row := t.rows[key]
-		row.Kind, row.Actor, row.Count = kind, record.Actor, row.Count+1
-		if at.After(row.LastSeen) {
-			row.LastSeen = at
+		if !dailyUse.MatchString(kind) {
+			t.all = append(t.all, change{o, changeKey{kind, record.Actor}})
 		}
-		t.rows[key] = row
 	}
 }
 
 func (t *changeTally) report() Changes {
-	total, kinds, actors := 0, counter{}, counter{}
-	for _, row := range t.rows {
-		total += row.Count
-		kinds[row.Kind] += row.Count
-		actors[row.Actor] += row.Count
+	kinds, actors, rows := counter{}, counter{}, map[changeKey]Change{}
+	for _, c := range t.all {
+		kinds[c.kind]++
+		actors[c.actor]++
+		row := rows[c.changeKey]
+		row.Kind, row.Actor, row.Count = c.kind, c.actor, row.Count+1
+		if c.at.After(row.LastSeen) {
+			row.LastSeen = c.at
+		}
+		rows[c.changeKey] = row
 	}
-	return Changes{total, kinds.top(), actors.top(), top(slices.Collect(maps.Values(t.rows)), func(a, b Change) int {
+	return Changes{len(t.all), kinds.top(), actors.top(), top(slices.Collect(maps.Values(rows)), func(a, b Change) int {
 		return cmp.Or(b.Count-a.Count, cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Actor, b.Actor))
 	})}
 }

@@ -51,6 +51,9 @@ func countByHand(bodies []string) sets {
 		switch ev := must(nametag.Parse([]byte(body))).(type) {
 		case *nametag.Audit:
 			record := ev.Records[0]
+			if record.Kinds()[0] == "console_signin" {
+				continue
+			}
 			s.add("kind "+record.Kinds()[0], record.ID)
 			s.add("actor "+record.Principal.OrgMember, record.ID)
 			s.add("change "+record.Kinds()[0]+record.Principal.OrgMember, record.ID)

@@ -69,6 +69,7 @@ func TestStoragePrivacyChangesNoCount(t *testing.T) {
 		t.Run(string(profile), func(t *testing.T) {
 			t.Parallel()
 			r := must(insight.Compute(t.Context(), stored(t, profile, events...), "live", time.Hour))
+			r.Addresses[0].Key = "" // a hash, where the address is not stored
 			equal(t, "addresses", r.Addresses, []insight.Address{{Address: address, People: 2, Requests: 4, Fraud: 1, LastSeen: r.End}})
 			equal(t, "rejections", r.Rejections, insight.Rejections{
 				Total:          2,

@@ -12,6 +12,8 @@ import (
 type Report struct {
 	Start time.Time `json:"start"`
 	End   time.Time `json:"end"`
+	// Through is the last position of the log that was counted.
+	Through int64 `json:"-"`
 	// PartialBefore is set if the window holds more than MaxRequests requests.
 	PartialBefore time.Time `json:"partial_before,omitzero" doc:"Set if the window was too full: what arrived before this is not counted."`
 	Requests      int       `json:"requests" doc:"Requests with an event in the window."`
@@ -23,6 +25,9 @@ type Report struct {
 	Funnel     []Count    `json:"funnel" doc:"How many requests got at least as far as each stage, in the stages' order."`
 }
 
+// Window returns what the report covers.
+func (r *Report) Window() Window { return Window{r.Start, r.End, r.Through} }
+
 // Count is how often one value occurred.
 type Count struct {
 	Name  string `json:"name" doc:"Empty for those that state none."`
@@ -31,6 +36,8 @@ type Count struct {
 
 // Address is what came from one IP address.
 type Address struct {
+	// Key names it in a Selection.
+	Key      string    `json:"-"`
 	Address  string    `json:"address" doc:"Empty if only its keyed hash is stored."`
 	People   int       `json:"people"`
 	Requests int       `json:"requests"`
@@ -61,7 +68,7 @@ type Agent struct {
 	Series    []int  `json:"series" doc:"Requests in each step, by their first event in the window."`
 }
 
-// Changes counts audit records. One with several kinds counts once for each.
+// Changes counts audit records, but for sign-ins, requests and readings. One with several kinds counts once for each.
 type Changes struct {
 	Total   int      `json:"total"`
 	ByKind  []Count  `json:"by_kind"`

@@ -18,6 +18,7 @@ var stages = []string{"created", "link_opened", "app_opened", "id_scanned", "fac
 // repeats make no difference.
 type request struct {
 	first            time.Time
+	latest           occurrence
 	stage            int
 	requester        string
 	subject, account keyring.Term
@@ -42,14 +43,17 @@ func newRequestTally(keys *keyring.Keyring) *requestTally {
 	return &requestTally{keys, map[string]*request{}, map[keyring.Term]*Address{}}
 }
 
-func (t *requestTally) add(id string, fields *event.Fields, facts *rule.Facts, at time.Time) {
-	r, stated := t.byID[id], &fields.Request
+func (t *requestTally) add(id string, fields *event.Fields, facts *rule.Facts, o occurrence) {
+	r, stated, at := t.byID[id], &fields.Request, o.at
 	if r == nil {
-		r = &request{first: at}
+		r = &request{first: at, latest: o}
 		t.byID[id] = r
 	}
 	if at.Before(r.first) {
 		r.first = at
+	}
+	if at.After(r.latest.at) {
+		r.latest = o
 	}
 	r.stage = max(r.stage, slices.Index(stages, stated.Progress))
 	r.requester = cmp.Or(r.requester, stated.Requester)
