@@ -7,6 +7,7 @@ import (
 	"reflect"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
@@ -128,7 +129,7 @@ func (s *Service) check(stored, edited *settings.Environment) error {
 }
 
 func isSameOrOff(old, edited settings.Webhook) bool {
-	old.Enabled = old.Enabled && edited.Enabled
+	old.Enabled, old.Paused = old.Enabled && edited.Enabled, old.Paused || edited.Paused
 	return reflect.DeepEqual(old, edited)
 }
 
@@ -172,6 +173,9 @@ func (s *Service) write(tx *store.Tx, c Caller, r revision) error {
 		}
 	} else if len(updates) == 0 {
 		return nil
+	}
+	if err := history.RecordRemovals(tx, stored, env); err != nil {
+		return err
 	}
 	if hook := env.Webhook(r.resumed); hook != nil {
 		hook.EditedAt = tx.Now().UTC()

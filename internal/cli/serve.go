@@ -24,6 +24,7 @@ type serve struct {
 	node                node.Config
 	networks, trusted   []string
 	config, proxy       string
+	noProxy             []string
 	logFormat, logLevel string
 }
 
@@ -57,6 +58,7 @@ with --database.`,
 	flags.StringVar(&s.node.TLSKey, "tls-key", "", "the `FILE` of the certificate's key")
 	flags.StringVar(&s.node.PublicURL, "public-url", "", "the `URL` at which users and Nametag reach this server")
 	flags.StringVar(&s.proxy, "proxy", "", "the `URL` of an outbound proxy; destinations are still checked")
+	flags.StringSliceVar(&s.noProxy, "no-proxy", nil, "a `HOST`, domain or network that is reached without --proxy; repeatable")
 	sso := &s.node.OIDC
 	flags.StringVar(&sso.Issuer, "oidc-issuer", "", "the `URL` of an OpenID Connect provider, for signing in to the console")
 	flags.StringVar(&sso.ClientID, "oidc-client-id", "", "Lanyard's client `ID` at the provider")
@@ -124,6 +126,9 @@ func (s *serve) readFlags(logTo io.Writer) (err error) {
 	}
 	if cfg.TrustedProxies, err = parseNetworks("--trusted-proxy", s.trusted); err != nil {
 		return err
+	}
+	if cfg.NoProxy, err = egress.ParseNoProxy(s.noProxy); err != nil {
+		return usageErrorf("--no-proxy: %w", err)
 	}
 	if s.proxy != "" {
 		if cfg.Proxy, err = egress.ParseProxy(s.proxy); err != nil {

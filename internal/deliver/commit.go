@@ -125,6 +125,7 @@ func (w *worker) write(ctx context.Context, now time.Time) {
 	}
 	go func() {
 		err := w.updateWithRetry(ctx, apply)
+		signal(w.progressed)
 		w.onProgress()
 		c.done <- err
 	}()

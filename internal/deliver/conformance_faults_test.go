@@ -225,3 +225,37 @@ func TestSentinelSignsInAndRenewsARefusedToken(t *testing.T) {
 		t.Errorf("renewing the token took %d attempts, want 1", len(attempts))
 	}
 }
+
+func TestElasticsearchWithoutRoomForAShardLosesNothing(t *testing.T) {
+	t.Parallel()
+	const full = `{"create":{"status":400,"error":{"type":"validation_exception",` +
+		`"reason":"Validation Failed: 1: this action would add [2] total shards, but this cluster currently has [1000]/[1000] maximum shards open;"}}}`
+	x := newTrial(t, dialect{format: "elasticsearch"})
+	x.hook.RetrySchedule = []settings.Duration{}
+	x.respond(func(w http.ResponseWriter, r received) {
+		fmt.Fprintf(w, `{"errors":true,"items":[%s]}`, strings.Join(slices.Repeat([]string{full}, len(marksIn(r.Text))), ","))
+	})
+	events := marked(10, 0)
+	g, _ := inOneBatch(t, x.hook, events)
+	contains(t, "reason", g.awaitHealth(siem, deliver.Misconfigured).Reason, "max_shards_per_node")
+	x.respond(x.take)
+	x.expectOnce(g, events...)
+}
+
+func TestAnOTLPReceiverThatIsSetUpWronglyLosesNothing(t *testing.T) {
+	t.Parallel()
+	const lokiBlocked = 260
+	for _, status := range []int{http.StatusMethodNotAllowed, http.StatusUnsupportedMediaType, lokiBlocked} {
+		t.Run(fmt.Sprint(status), func(t *testing.T) {
+			t.Parallel()
+			x := newTrial(t, dialect{format: "otlp"})
+			x.hook.RetrySchedule = []settings.Duration{}
+			x.respond(answer(status, ""))
+			events := marked(3, 0)
+			g, _ := inOneBatch(t, x.hook, events)
+			g.awaitHealth(siem, deliver.Misconfigured)
+			x.respond(x.take)
+			x.expectOnce(g, events...)
+		})
+	}
+}

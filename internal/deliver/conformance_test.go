@@ -27,13 +27,14 @@ const siem = "siem"
 
 // dialect is a format with settings that change what it sends.
 type dialect struct {
-	name, format, path, schema string
+	name, format, path, schema, body string
 }
 
 func dialects() []dialect {
 	all := []dialect{
 		{name: "splunk raw", format: "splunk", path: "/services/collector/raw"},
 		{name: "slack workflow", format: "slack", path: "/triggers/T0/1/hook"},
+		{name: "json body", format: format.JSON, body: `{"wrapped": event}`},
 		{name: "elasticsearch ocsf", format: "elasticsearch", schema: settings.SchemaOCSF},
 	}
 	for _, name := range format.Names()[1:] {
@@ -57,16 +58,37 @@ func newTrial(t *testing.T, d dialect) *trial {
 	x := &trial{}
 	x.mock = newMock(t, x.take)
 	x.hook = webhook(siem, x.URL+d.path)
-	x.hook.Format, x.hook.Schema = d.format, d.schema
-	if d.format == "syslog" {
+	switch d.format {
+	case "syslog":
 		x.hook.URL, x.hook.Options.CACert = listenSyslog(t, x.mock)
+	case "s3":
+		x.hook = archiveHook(x.URL, time.Millisecond)
+	case format.PagerDuty:
+		x.hook.Options.RoutingKey = routingKey
 	}
+	x.hook.Format, x.hook.Schema, x.hook.Body = d.format, d.schema, d.body
 	f, err := format.New(&x.hook)
 	if err != nil {
 		t.Fatal(err)
 	}
 	x.spec = f.Spec()
 	return x
+}
+
+// address returns the setting that says where requests go.
+func address(hook *settings.Webhook) *string {
+	if hook.Options.Endpoint != "" {
+		return &hook.Options.Endpoint
+	}
+	return &hook.URL
+}
+
+// credential returns the setting that shows in the Authorization header.
+func credential(hook *settings.Webhook) *string {
+	if hook.Options.AccessKeyID != "" {
+		return &hook.Options.AccessKeyID
+	}
+	return &hook.AuthorizationHeader
 }
 
 // marked returns share events that can be told apart in any envelope.
@@ -140,7 +162,7 @@ func conformsAlone(t *testing.T, x *trial) {
 	g, events := newGateway(t, x.hook), marked(1, 0)
 	logged := g.await(siem, g.publish(events...)[0], history.StateDelivered)
 	x.expectOnce(g, events...)
-	if sent := x.await(1)[0].Text; logged.Body != sent || !logged.Exact || logged.Format != x.spec.Name {
+	if sent := strings.Replace(x.await(1)[0].Text, routingKey, settings.Masked, 1); logged.Body != sent || !logged.Exact || logged.Format != x.spec.Name {
 		t.Errorf("the log shows %s as %s (exact: %t), but %s was sent", logged.Body, logged.Format, logged.Exact, sent)
 	}
 }
@@ -169,11 +191,13 @@ func conformsInBatches(t *testing.T, x *trial) {
 func conformsInSpelling(t *testing.T, x *trial) {
 	const body = `{"event_type":"share","z":8123456789012345677,"a":3e-7,"b":-0.0,"c":2.50,"t":"é \u00e9 \/ \" <"}`
 	want := []string{body}
-	switch x.spec.Name {
-	case "otlp":
+	switch {
+	case x.spec.Name == "otlp":
 		want = []string{strconv.Quote(body)}
-	case "slack":
+	case x.spec.Name == "slack":
 		want = []string{"8123456789012345677", "3e-7", "-0.0", "2.50", `é é / \" &lt;`}
+	case x.spec.Prose:
+		want = []string{"8123456789012345677", "3e-7", "-0.0", "2.50", `é é / \" <`}
 	}
 	newGateway(t, x.hook).publish(body)
 	for _, text := range want {
@@ -204,14 +228,14 @@ func conformsWhenThrottled(t *testing.T, x *trial) {
 
 func conformsWithAWrongCredential(t *testing.T, x *trial) {
 	right, attempts := x.hook, 3
-	right.AuthorizationHeader = "Bearer right"
+	*credential(&right) = "right"
 	if x.spec.Transport == format.Stream {
 		x.hook.Options.CACert = "" // the only credential whose fault a sender can see
 	} else {
 		// The refusals outnumber the schedule, and spend none of it.
-		x.hook.AuthorizationHeader, x.hook.RetrySchedule = "Bearer wrong", waits(1, 10*time.Millisecond)
+		*credential(&x.hook), x.hook.RetrySchedule = "wrong", waits(1, 10*time.Millisecond)
 		x.respond(func(w http.ResponseWriter, r received) {
-			if r.Header.Get("Authorization") == right.AuthorizationHeader {
+			if strings.Contains(r.Header.Get("Authorization"), "right") {
 				x.take(w, r)
 			} else {
 				w.WriteHeader([]int{http.StatusUnauthorized, http.StatusForbidden}[r.Index%2])
@@ -232,15 +256,15 @@ func conformsWithAWrongCredential(t *testing.T, x *trial) {
 }
 
 func conformsOnATimeout(t *testing.T, x *trial) {
-	working := x.hook.URL
+	working := *address(&x.hook)
 	x.hook.Timeout = settings.Duration(50 * time.Millisecond)
-	x.hook.URL = replaceHost(t, working, listenSilently(t))
+	*address(&x.hook) = replaceHost(t, working, listenSilently(t))
 	g, events := newGateway(t, x.hook), marked(1, 0)
 	waiting := g.awaitAttempts(siem, g.publish(events...)[0], 2)
 	if reason := waiting.Attempts[0].Error; !strings.Contains(reason, "time") {
 		t.Errorf("the attempt's error is %q, want a timeout", reason)
 	}
-	g.edit(siem, func(hook *settings.Webhook) { hook.URL, hook.Timeout = working, settings.Duration(patience) })
+	g.edit(siem, func(hook *settings.Webhook) { *address(hook), hook.Timeout = working, settings.Duration(patience) })
 	x.expectOnce(g, events...)
 }
 
@@ -262,8 +286,8 @@ func conformsWhenOversized(t *testing.T, x *trial) {
 	g.stop()
 	ids := g.publish(events...)
 	g.start()
-	// A stream has no limit to report, and Slack's messages are always short.
-	if x.spec.Transport != format.Stream && x.spec.Name != "slack" {
+	// A stream has no limit to report, and messages for people are always short.
+	if x.spec.Transport != format.Stream && !x.spec.Prose {
 		failed := g.await(siem, ids[large], history.StateFailed)
 		x.expectOnce(g, slices.Delete(slices.Clone(events), large, large+1)...)
 		if reason := failed.Attempts[0].Error; !strings.Contains(reason, "413") {
@@ -277,15 +301,18 @@ func conformsWhenOversized(t *testing.T, x *trial) {
 
 func conformsInSecrecy(t *testing.T, x *trial) {
 	const secret = "Zq8vN3xK7pLw2RtY5mBc9HdF"
-	x.hook.URL += "/" + secret + "?token=" + secret
-	x.hook.AuthorizationHeader, x.hook.Headers = "Bearer "+secret, map[string]string{"X-Key": secret}
+	if x.spec.Transport != format.ObjectStore {
+		x.hook.URL += "/" + secret + "?token=" + secret
+		x.hook.AuthorizationHeader = "Bearer " + secret
+	}
+	x.hook.Headers = map[string]string{"X-Key": secret}
 	x.hook.Options.CACert = "" // makes a stream fail
 	x.respond(func(w http.ResponseWriter, r received) {
 		if r.Index%2 == 0 {
 			panic(http.ErrAbortHandler)
 		}
 		w.WriteHeader(http.StatusServiceUnavailable)
-		fmt.Fprintf(w, `{"error":%q,"text":%q}`, r.Header.Get("X-Key"), fmt.Sprint(r.RequestURI, r.Header))
+		fmt.Fprintf(w, `{"error":%q,"text":%q}`, r.Header.Get("X-Key"), fmt.Sprint(r.RequestURI, r.Header, r.Text, x.hook.Options.SecretAccessKey))
 	})
 	g := newGateway(t, x.hook)
 	failing := g.awaitAttempts(siem, g.publish(marked(1, 0)...)[0], 4)
@@ -293,10 +320,16 @@ func conformsInSecrecy(t *testing.T, x *trial) {
 	g.must(err)
 	measured, err := g.metrics.Registry.Gather()
 	g.must(err)
+	env := g.env()
+	preview, err := g.Preview(t.Context(), env, env.Webhook(siem), []byte(shareEvent))
+	g.must(err)
+	tested, err := g.Test(t.Context(), envID, siem)
+	g.must(err)
 	for place, text := range map[string]string{
+		"the preview": fmt.Sprint(preview), "a test": fmt.Sprint(tested),
 		"the delivery log": string(shown), "the health": g.health(siem).Reason, "the log": g.logs.String(), "the metrics": fmt.Sprint(measured),
 	} {
-		if text == "" || strings.Contains(text, secret) {
+		if text == "" || strings.Contains(text, secret) || strings.Contains(text, routingKey) || strings.Contains(text, s3Secret) {
 			t.Errorf("%s is empty or has the secret: %s", place, text)
 		}
 	}

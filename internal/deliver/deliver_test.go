@@ -188,7 +188,7 @@ func TestPrivacyAndRegions(t *testing.T) {
 	}
 }
 
-func TestEventsOfAPauseAreOnlyReplayed(t *testing.T) {
+func TestEventsWhileOffAreOnlyReplayed(t *testing.T) {
 	t.Parallel()
 	sink := newMock(t, accept)
 	g := newGateway(t)

@@ -48,7 +48,7 @@ func (w *worker) dispatch(now time.Time) time.Time {
 	r, probe := w.route, w.breaker.probing()
 	spec := &r.Revision.Spec
 	concurrency, maxEvents := r.concurrency(), spec.MaxEvents
-	if r.Hook.Enrich {
+	if r.Hook.Enrich && spec.Linger == 0 {
 		maxEvents = min(maxEvents, maxEnriched)
 	}
 	if probe {
@@ -62,7 +62,10 @@ func (w *worker) dispatch(now time.Time) time.Time {
 		if opens := later(w.breaker.opens(q == &w.fresh), r.opens(now)); opens.After(now) {
 			return opens
 		}
-		if filled := w.filledAt(q); !probe && filled.After(now) {
+		if !probe && w.filling(q) {
+			return now // fill goes on first
+		}
+		if filled := w.filledAt(q, now); !probe && filled.After(now) {
 			return filled
 		}
 		if r.limiter != nil {
@@ -74,14 +77,21 @@ func (w *worker) dispatch(now time.Time) time.Time {
 	return time.Time{}
 }
 
+// lingers tells whether a queue's batch may wait to fill. Retries never do.
+func (w *worker) lingers(q *queue) bool {
+	return w.route.Revision.Spec.Linger > 0 && q == &w.fresh && w.hasRoom(q)
+}
+
+// filling tells whether the log has more for a batch that may wait.
+func (w *worker) filling(q *queue) bool { return w.lingers(q) && w.read < w.store.Head(w.env).Last }
+
 // filledAt returns when a queue has waited long enough for its batch to fill.
-// Retries and a full queue do not wait.
-func (w *worker) filledAt(q *queue) time.Time {
-	linger := w.route.Revision.Spec.Linger
-	if linger == 0 || q != &w.fresh || !w.hasRoom(q) {
-		return time.Time{}
+func (w *worker) filledAt(q *queue, now time.Time) time.Time {
+	// An arrival in the future, after the clock was set back, must not hold the batch.
+	if first := q.items[0].event.ReceivedAt.Add(-w.clockAhead()); w.lingers(q) && first.Before(now.Add(time.Minute)) {
+		return first.Add(w.route.Revision.Spec.Linger)
 	}
-	return q.items[0].event.ReceivedAt.Add(linger)
+	return time.Time{}
 }
 
 // opens returns when the rate limit allows a request.
@@ -135,6 +145,9 @@ func (w *worker) start(j *job) {
 				w.results <- j
 			}
 		})
+	}
+	for _, it := range j.items {
+		it.leftBy = j.route.Revision
 	}
 	w.jobs <- j
 }

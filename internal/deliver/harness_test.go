@@ -30,8 +30,9 @@ import (
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 const (
-	envID    = "live"
-	patience = 60 * time.Second
+	envID     = "live"
+	publicURL = "https://lanyard.example"
+	patience  = 60 * time.Second
 )
 
 var (
@@ -98,9 +99,19 @@ func (g *gateway) open() {
 	g.store, g.metrics = storetest.OpenAt(g.t, g.config), metrics.New()
 	g.Service = deliver.New(deliver.Config{
 		Store: g.store, Log: slog.New(slog.NewTextHandler(&g.logs, nil)), Metrics: g.metrics,
-		Client: g.client, Enricher: upstream.NewEnricher(g.client),
+		Client: g.client, Enricher: upstream.NewEnricher(g.client), PublicURL: publicURL,
 	})
 	g.OnProgress(progressOf(g.t).announce)
+}
+
+// reopenWith stops the sender, and gives its successor another way out.
+func (g *gateway) reopenWith(config egress.Config) {
+	g.t.Helper()
+	g.stop()
+	g.must(g.store.Close())
+	g.client = egress.New(config)
+	g.t.Cleanup(g.client.Close)
+	g.open()
 }
 
 func (g *gateway) create(hooks ...settings.Webhook) {

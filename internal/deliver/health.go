@@ -17,11 +17,12 @@ const (
 	Misconfigured = "misconfigured" // it blames the settings, and is probed
 	Gone          = "gone"          // it answered 410; nothing is sent until an edit
 	Disabled      = "disabled"
+	Paused        = "paused"
 )
 
 // Health says how a webhook is doing.
 type Health struct {
-	State string `json:"state" enum:"healthy,retrying,failing,misconfigured,gone,disabled"`
+	State string `json:"state" enum:"healthy,retrying,failing,misconfigured,gone,disabled,paused"`
 	// Reason says what is wrong and what to do. It holds nothing personal.
 	Reason string `json:"reason,omitzero"`
 	// Since is the first failure after the last success.
@@ -48,25 +49,27 @@ func (s *Service) Health(ctx context.Context, envID string) (map[string]Health, 
 	all := make(map[string]Health, len(env.Webhooks))
 	for i := range env.Webhooks {
 		hook := &env.Webhooks[i]
-		if all[hook.ID], err = s.health(ctx, envID, hook); err != nil {
+		if all[hook.ID], err = s.health(ctx, env, hook); err != nil {
 			return nil, err
 		}
 	}
 	return all, nil
 }
 
-func (s *Service) health(ctx context.Context, env string, hook *settings.Webhook) (Health, error) {
+func (s *Service) health(ctx context.Context, env *settings.Environment, hook *settings.Webhook) (Health, error) {
 	h := Health{State: Healthy}
 	table := statuses
 	if hook.IsRecover() {
 		table = answerStatuses
 	}
-	stored, _, err := table.Get(ctx, s.store, env, destinationKey(hook.Destination))
+	stored, _, err := table.Get(ctx, s.store, env.ID, destinationKey(hook.Destination))
 	switch {
 	case err != nil:
 		return h, err
 	case !hook.Enabled:
 		h.State, h.Reason = Disabled, "the webhook is switched off; what arrives meanwhile can be replayed"
+	case hook.Paused:
+		h.State, h.Reason = Paused, "the webhook is paused; events wait, and are sent when paused is cleared"
 	case stored.Version == hook.Version:
 		h.State, h.Reason, h.Since = stored.State, stored.Reason, stored.Since
 	}
@@ -77,23 +80,32 @@ func (s *Service) health(ctx context.Context, env string, hook *settings.Webhook
 	return h, err
 }
 
+// opens is a [history.Opens].
+func (s *Service) opens(ctx context.Context, envID string, hook *settings.Webhook) (time.Time, bool, error) {
+	stored, _, err := statuses.Get(ctx, s.store, envID, destinationKey(hook.Destination))
+	if stored.Version != hook.Version {
+		stored = status{}
+	}
+	return stored.Hold, takesFromLog(hook) && stored.State != Gone, err
+}
+
 // backlog counts the events that wait for a webhook, and finds the oldest.
-func (s *Service) backlog(ctx context.Context, env string, hook *settings.Webhook) (count int64, oldest time.Time, err error) {
-	head := s.store.Head(env)
+func (s *Service) backlog(ctx context.Context, env *settings.Environment, hook *settings.Webhook) (count int64, oldest time.Time, err error) {
+	head := s.store.Head(env.ID)
 	spans, count, first, err := s.waiting(ctx, env, hook, history.Span{Through: history.EndOfLog}.Within(head))
 	if err != nil {
 		return 0, oldest, err
 	}
-	pending, _, err := commandTable.Get(ctx, s.store, env, destinationKey(hook.Destination))
+	pending, _, err := commandTable.Get(ctx, s.store, env.ID, destinationKey(hook.Destination))
 	if err != nil {
 		return 0, oldest, err
 	}
 	for _, rest := range append(spans, pending.Replays...) {
-		n, err := s.store.CountEvents(ctx, env, rest.Query(hook, true))
+		n, err := s.store.CountEvents(ctx, env.ID, rest.Query(hook, true))
 		if err != nil {
 			return 0, oldest, err
 		}
-		for ev, err := range s.store.Events(ctx, env, rest.Query(hook, true)) {
+		for ev, err := range s.store.Events(ctx, env.ID, rest.Query(hook, true)) {
 			if err != nil {
 				return 0, oldest, err
 			}
@@ -117,7 +129,7 @@ func (s *Service) backlog(ctx context.Context, env string, hook *settings.Webhoo
 	if first == history.EndOfLog {
 		return count, oldest, nil
 	}
-	events, err := s.store.Read(ctx, env, first-1, 1)
+	events, err := s.store.Read(ctx, env.ID, first-1, 1)
 	if len(events) > 0 {
 		oldest = events[0].ReceivedAt
 	}
@@ -126,7 +138,7 @@ func (s *Service) backlog(ctx context.Context, env string, hook *settings.Webhoo
 
 // waiting counts the newest of the untried events exactly, and returns the spans
 // of the older ones, which are too many for that.
-func (s *Service) waiting(ctx context.Context, env string, hook *settings.Webhook, within history.Span) (
+func (s *Service) waiting(ctx context.Context, env *settings.Environment, hook *settings.Webhook, within history.Span) (
 	older []history.Span, count, first int64, err error,
 ) {
 	seqs, unsearched, err := s.history.Untried(ctx, env, hook, within, exactBacklog)

@@ -53,6 +53,7 @@ func TestTheLogShowsWhatWasSent(t *testing.T) {
 	g.restart()
 	d, err := g.History().Get(t.Context(), envID, before.ID, adminView)
 	g.must(err)
+	before.Removed = true
 	equal(t, "delivery", d, before)
 
 	r := sink.requests()[0]

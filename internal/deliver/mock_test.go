@@ -90,7 +90,7 @@ func (m *mock) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return // the sender gave up
 	}
 	text := raw
-	if r.Header.Get("Content-Encoding") == "gzip" {
+	if r.Header.Get("Content-Encoding") == "gzip" || r.Header.Get("Content-Type") == "application/gzip" {
 		unpacked, err := gzip.NewReader(bytes.NewReader(raw))
 		if err == nil {
 			text, err = io.ReadAll(unpacked)

@@ -203,9 +203,7 @@ func TestAnAddressThatTheGuardRefusesSpendsNoAttempt(t *testing.T) {
 	t.Parallel()
 	sink := newMock(t, accept)
 	g := openGateway(t, storetest.Config(t))
-	g.client = egress.New(egress.Config{}) // it allows no loopback
-	g.must(g.store.Close())
-	g.open()
+	g.reopenWith(egress.Config{}) // it allows no loopback
 	hook := webhook("w", strings.Replace(sink.URL, "127.0.0.1", "localhost", 1))
 	hook.RetrySchedule = waits(0, 0)
 	g.create(hook)

@@ -22,12 +22,17 @@ func (w *worker) finish(j *job) {
 	for _, it := range j.dropped {
 		w.release(it)
 	}
+	if !j.deferred.IsZero() {
+		w.postpone(j)
+	}
 	var again []*item
 	if j.result != nil {
 		if w.repeatsLastProbe(j) {
 			j.attempt = nil
 		}
-		w.updateBreaker(j)
+		if !j.result.Withheld {
+			w.updateBreaker(j)
+		}
 		again = w.recordOutcomes(j)
 	}
 	if again = append(again, j.unsent...); len(again) == 0 {
@@ -71,6 +76,7 @@ func (w *worker) updateBreaker(j *job) {
 // have none and go again at once.
 func (w *worker) recordOutcomes(j *job) (again []*item) {
 	outcome := store.Outcome{Attempt: j.attempt, Rewrites: j.items[0].rewrites, Deliveries: make([]store.Delivery, 0, len(j.items))}
+	ahead := w.clockAhead()
 	stretch := jitter() // one for all, so that a batch is retried as a batch
 	for i, it := range j.items {
 		switch action := j.result.Judgement.Of(i).Action; action {
@@ -81,20 +87,35 @@ func (w *worker) recordOutcomes(j *job) (again []*item) {
 			again = append(again, it)
 		default:
 			row := w.rowAfter(j, i, stretch)
-			w.counters.count(row.State, j.result.End.Sub(it.event.ReceivedAt))
+			w.counters.count(row.State, j.result.End.Add(ahead).Sub(it.event.ReceivedAt))
 			outcome.Deliveries = append(outcome.Deliveries, row)
-			if row.State == store.Pending {
-				it.due = sooner(it.due, row.Due)
-				w.raiseBarrier(it.seq)
-			}
-			it.stage, it.event, it.enriched = finished, nil, nil
-			w.committer.hold(it, row.State)
+			w.holdForCommit(it, row)
 		}
 	}
 	if len(outcome.Deliveries) > 0 {
 		w.committer.add(j.route, outcome)
 	}
 	return again
+}
+
+// postpone makes a job's one event pending, with no attempt.
+func (w *worker) postpone(j *job) {
+	it := j.items[0]
+	row := store.Delivery{Destination: w.destination, Seq: it.seq, State: store.Pending, Round: it.round, Tries: it.tries, Due: j.deferred}
+	w.holdForCommit(it, row)
+	w.committer.add(j.route, store.Outcome{Rewrites: it.rewrites, Deliveries: []store.Delivery{row}})
+}
+
+func (w *worker) holdForCommit(it *item, row store.Delivery) {
+	if row.State == store.Pending {
+		it.due = sooner(it.due, row.Due.Add(-w.clockAhead()))
+		w.raiseBarrier(it.seq)
+	}
+	if row.Sent == "" {
+		it.leftBy = nil
+	}
+	it.stage, it.event, it.enriched, it.related = finished, nil, nil, nil
+	w.committer.hold(it, row.State)
 }
 
 // rowAfter returns the row of a job's i-th event as its verdict leaves it. This is
@@ -122,8 +143,8 @@ func (w *worker) rowAfter(j *job, i int, stretch float64) store.Delivery {
 	default:
 		wait = time.Duration(float64(hook.RetrySchedule[it.tries]) * stretch)
 	}
-	if row.Due = x.End; !x.Canceled && j.route.Hook.Version == hook.Version {
-		row.Due = x.End.Add(max(wait, x.Judgement.Wait))
+	if row.Due = x.End.Add(w.clockAhead()); !x.Canceled && j.route.Hook.Version == hook.Version {
+		row.Due = row.Due.Add(max(wait, x.Judgement.Wait))
 	}
 	return row
 }

@@ -27,5 +27,5 @@ func (s *Service) Preview(_ context.Context, env *settings.Environment, hook *se
 	if hook.IsRecover() && ev.Type == event.TypeRecover {
 		ev.Body = privacy.MaskCredentials(body) // a question goes out before it is stored
 	}
-	return history.ShowPreview(r, ev), nil
+	return history.ShowPreview(r, ev)
 }

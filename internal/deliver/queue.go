@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 )
 
@@ -24,11 +25,15 @@ type item struct {
 	maxBatch int
 
 	stage stage
+	// leftBy is set while the event is in a request, and afterwards if that left.
+	leftBy *send.Revision
 	// due, if set, is when its row is next due. It counts once it is committed.
 	due time.Time
 
-	// enriched is the body with its request's details, which a sender sets.
+	// enriched is the body with its request's details, and related the event that
+	// it rests on. A sender sets them.
 	enriched []byte
+	related  *event.Event
 }
 
 type stage uint8
@@ -53,7 +58,7 @@ func (q *queue) push(it *item) {
 // putBack returns items to the front.
 func (q *queue) putBack(items []*item) {
 	for _, it := range items {
-		it.stage, it.enriched = waiting, nil
+		it.stage, it.enriched, it.leftBy = waiting, nil, nil
 		q.bytes += len(it.event.Body)
 	}
 	q.items = slices.Insert(q.items, 0, items...)

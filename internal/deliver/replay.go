@@ -42,6 +42,9 @@ func (s *Service) command(ctx context.Context, env string, destination int64, gi
 			c.Count++
 			return give(tx, c)
 		})
+		if err == nil && s.store.Shared() {
+			err = announceCommand(tx, destination)
+		}
 		return err
 	})
 	s.wake(destination)
@@ -83,16 +86,9 @@ func (s *Service) Replay(ctx context.Context, envID, webhook string, start, end 
 	case !end.IsZero() && end.Before(start):
 		return problem.Invalid("end", "lies before start; swap them")
 	}
-	period := history.Span{Through: history.EndOfLog}
-	if !start.IsZero() {
-		if period.After, err = s.store.SeqAt(ctx, envID, start); err != nil {
-			return err
-		}
-	}
-	if !end.IsZero() {
-		if period.Through, err = s.store.SeqAt(ctx, envID, end); err != nil {
-			return err
-		}
+	period, err := s.spanOf(ctx, envID, start, end)
+	if err != nil {
+		return err
 	}
 	return s.command(ctx, envID, hook.Destination, func(tx *store.Tx, c *commands) error {
 		if len(c.Replays) >= maxReplays {
@@ -105,15 +101,43 @@ func (s *Service) Replay(ctx context.Context, envID, webhook string, start, end 
 	})
 }
 
-func (w *worker) readCommands(ctx context.Context, now time.Time) error {
+// Replayable counts the stored events of a period whose types a webhook takes. Its
+// filter may pass fewer.
+func (s *Service) Replayable(ctx context.Context, envID, webhook string, start, end time.Time) (int64, error) {
+	_, hook, err := s.webhook(ctx, envID, webhook)
+	if err != nil {
+		return 0, err
+	}
+	period, err := s.spanOf(ctx, envID, start, end)
+	if period = period.Within(s.store.Head(envID)); err != nil || period.Empty() {
+		return 0, err
+	}
+	return s.store.CountEvents(ctx, envID, period.Query(hook, true))
+}
+
+// spanOf returns the positions of the events received from start until before end.
+func (s *Service) spanOf(ctx context.Context, envID string, start, end time.Time) (period history.Span, err error) {
+	period = history.Span{Through: history.EndOfLog}
+	if !start.IsZero() {
+		if period.After, err = s.store.SeqAt(ctx, envID, start); err != nil {
+			return period, err
+		}
+	}
+	if !end.IsZero() {
+		if period.Through, err = s.store.SeqAt(ctx, envID, end); err != nil {
+			return period, err
+		}
+	}
+	return period, nil
+}
+
+func (w *worker) readCommands(ctx context.Context) error {
 	c, _, err := commandTable.Get(ctx, w.store, w.env, destinationKey(w.destination))
 	if err != nil {
 		return err
 	}
 	w.takeCommands(c)
-	if w.commandsDue = (time.Time{}); w.store.Shared() {
-		w.commandsDue = now.Add(pollInterval)
-	}
+	w.commandsDue = time.Time{}
 	return nil
 }
 
@@ -123,6 +147,7 @@ func (w *worker) takeCommands(c commands) {
 		w.forgetRows()
 	}
 	w.commands = c
+	signal(w.progressed)
 }
 
 // wantsReplay holds when a replay has no pending rows left to send first.
@@ -151,7 +176,7 @@ func (w *worker) replay(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if r.Takes(ev) && !w.awaits(ev.Seq) {
+		if r.Takes(ev) && (ev.Imported() || !w.awaits(ev.Seq)) {
 			seqs = append(seqs, ev.Seq)
 		}
 		if seen++; seen == readAhead*w.lowMark() {

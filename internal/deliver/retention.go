@@ -17,7 +17,7 @@ func (s *Service) Undelivered(ctx context.Context, env *settings.Environment, th
 		if hook.IsRecover() {
 			continue
 		}
-		lacks, err := s.lacks(ctx, env.ID, hook, through)
+		lacks, err := s.lacks(ctx, env, hook, through)
 		if err != nil {
 			return nil, err
 		}
@@ -28,7 +28,7 @@ func (s *Service) Undelivered(ctx context.Context, env *settings.Environment, th
 	return webhooks, nil
 }
 
-func (s *Service) lacks(ctx context.Context, env string, hook *settings.Webhook, through int64) (bool, error) {
+func (s *Service) lacks(ctx context.Context, env *settings.Environment, hook *settings.Webhook, through int64) (bool, error) {
 	for _, state := range []store.DeliveryState{store.Pending, store.Failed} {
 		if seq, err := s.oldestRow(ctx, hook.Destination, state); err != nil || seq <= through {
 			return err == nil, err

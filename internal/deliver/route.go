@@ -8,6 +8,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
 // editGrace is how long requests under the old settings may go on after an edit
@@ -42,9 +43,13 @@ func (r *activeRoute) requestDone() {
 	}
 }
 
-// sending tells whether the webhook is one that takes events from the log.
+// sending tells whether the webhook is being sent events from the log.
 func (w *worker) sending() bool {
-	return w.route != nil && w.route.Hook.Enabled && !w.route.Hook.IsRecover()
+	return w.route != nil && takesFromLog(w.route.Hook)
+}
+
+func takesFromLog(hook *settings.Webhook) bool {
+	return hook.Enabled && !hook.Paused && !hook.IsRecover()
 }
 
 // reloadSettings switches to the current settings, if they have changed.

@@ -3,6 +3,7 @@ package deliver
 import (
 	"context"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -34,12 +35,17 @@ func sampleFor(env string, hook *settings.Webhook) *event.Event {
 	if i := slices.IndexFunc(event.Types(), hook.Subscribes); i >= 0 {
 		ev.Type = event.Types()[i]
 	}
-	body := `{"event_type":"` + ev.Type + `","test":true`
-	if members := samples[ev.Type]; members != "" {
-		body += "," + strings.NewReplacer("$ID", ev.ID, "$TIME", ev.ReceivedAt.Format(time.RFC3339)).Replace(members)
-	}
-	ev.Body = []byte(body + "}")
+	ev.Body = Sample(ev.Type)
 	return ev
+}
+
+// Sample makes up the body of an event of any type, marked "test":true.
+func Sample(eventType string) []byte {
+	body := `{"event_type":` + strconv.Quote(eventType) + `,"test":true`
+	if members := samples[eventType]; members != "" {
+		body += "," + strings.NewReplacer("$ID", event.NewID(), "$TIME", time.Now().UTC().Format(time.RFC3339)).Replace(members)
+	}
+	return []byte(body + "}")
 }
 
 // Test sends a webhook a sample marked "test":true, even if it is off, and waits
@@ -49,6 +55,17 @@ func (s *Service) Test(ctx context.Context, envID, webhook string) (history.Deli
 	if err != nil {
 		return history.Delivery{}, err
 	}
+	d, err := s.TestDraft(ctx, env, hook)
+	if err != nil || d.State != history.StateDelivered {
+		return d, err
+	}
+	// An empty command has a destination that was down probed at once.
+	return d, s.command(ctx, envID, hook.Destination, func(*store.Tx, *commands) error { return nil })
+}
+
+// TestDraft is [Service.Test] for a webhook that need not be saved. The caller
+// has checked it with [send.Check].
+func (s *Service) TestDraft(ctx context.Context, env *settings.Environment, hook *settings.Webhook) (history.Delivery, error) {
 	r, err := send.NewRoute(s.routes, env, hook)
 	if err != nil {
 		return history.Delivery{}, err
@@ -56,11 +73,6 @@ func (s *Service) Test(ctx context.Context, envID, webhook string) (history.Deli
 	defer r.Close()
 	limited, cancel := context.WithTimeout(ctx, testTimeout)
 	defer cancel()
-	ev := sampleFor(envID, hook)
-	d := history.ShowTest(r, ev, r.Send(limited, send.Message{Event: ev}))
-	if d.State != history.StateDelivered {
-		return d, nil
-	}
-	// An empty command has a destination that was down probed at once.
-	return d, s.command(ctx, envID, hook.Destination, func(*store.Tx, *commands) error { return nil })
+	ev := sampleFor(env.ID, hook)
+	return history.ShowTest(r, ev, r.Send(limited, send.Message{Event: ev})), nil
 }

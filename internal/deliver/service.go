@@ -18,13 +18,15 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
-// Config configures a [Service]. Every field is required.
+// Config configures a [Service]. Every field but PublicURL is required.
 type Config struct {
 	Store    *store.Store
 	Log      *slog.Logger
 	Metrics  *metrics.Metrics
 	Client   *egress.Client
 	Enricher *upstream.Enricher
+	// PublicURL is where people reach the console, for the links in messages.
+	PublicURL string
 }
 
 // Service sends events, and reports on each webhook. Its methods work on
@@ -45,12 +47,14 @@ type Service struct {
 
 // New returns a service that sends nothing from the log until it is run.
 func New(config Config) *Service {
-	routes := send.Config{Keys: config.Store.Keys(), Client: config.Client}
-	return &Service{
+	routes := send.Config{Keys: config.Store.Keys(), Client: config.Client, PublicURL: config.PublicURL}
+	s := &Service{
 		store: config.Store, log: config.Log, metrics: config.Metrics,
 		enricher: config.Enricher,
-		routes:   routes, history: history.New(config.Store, routes), onProgress: func() {},
+		routes:   routes, onProgress: func() {},
 	}
+	s.history = history.New(config.Store, routes, s.opens)
+	return s
 }
 
 // History returns the delivery log.
@@ -59,6 +63,11 @@ func (s *Service) History() *history.Log { return s.history }
 // Run delivers until ctx ends. It then gives requests in flight a few seconds
 // and commits their outcomes, so that a clean stop repeats nothing.
 func (s *Service) Run(ctx context.Context) error {
+	var relaying sync.WaitGroup
+	defer relaying.Wait()
+	if s.store.Shared() {
+		relaying.Go(func() { s.relayWakeUps(ctx) })
+	}
 	s.store.EachEnvironment(ctx, s.supervise)
 	return nil
 }
@@ -70,7 +79,10 @@ func (s *Service) supervise(ctx context.Context, envID string) {
 	stops := map[int64]context.CancelFunc{}
 	for {
 		changed := s.store.SettingsChanged()
-		if env, err := s.history.Environment(ctx, envID); err == nil {
+		var retry <-chan time.Time
+		if env, err := s.history.Environment(ctx, envID); err != nil {
+			retry = time.After(pollInterval)
+		} else {
 			for destination, stop := range stops {
 				if history.WebhookAt(env, destination) == nil {
 					stop()
@@ -89,7 +101,7 @@ func (s *Service) supervise(ctx context.Context, envID string) {
 		case <-ctx.Done():
 			return
 		case <-changed:
-		case <-time.After(pollInterval): // the settings may have been unreadable
+		case <-retry:
 		}
 	}
 }
@@ -99,25 +111,15 @@ func (s *Service) own(ctx context.Context, envID string, hook *settings.Webhook)
 		w := newWorker(s, lease, envID, hook)
 		s.workers.Store(hook.Destination, w)
 		defer s.workers.Delete(hook.Destination)
+		defer close(w.stopped)
 
 		ctx, stop := context.WithCancel(ctx)
 		var watching sync.WaitGroup
 		defer watching.Wait()
 		defer stop()
-		watching.Go(func() { s.watch(ctx, lease, envID, hook) })
+		watching.Go(func() { s.watch(ctx, lease, envID, hook, w.progressed) })
 		return w.run(ctx)
 	})
-}
-
-// wake tells a worker on this node that it has new commands. One on another node
-// finds them within a second.
-func (s *Service) wake(destination int64) {
-	if w, ok := s.workers.Load(destination); ok {
-		select {
-		case w.(*worker).woken <- struct{}{}:
-		default:
-		}
-	}
 }
 
 func (s *Service) webhook(ctx context.Context, envID, id string) (*settings.Environment, *settings.Webhook, error) {
@@ -153,3 +155,7 @@ func removed(err error) bool {
 }
 
 func destinationKey(destination int64) string { return strconv.FormatInt(destination, 10) }
+
+// clockAhead is how far the store's clock, by which rows fall due and events
+// arrive, is ahead of this node's, by which a worker sets its timers.
+func (s *Service) clockAhead() time.Duration { return s.store.Now().Sub(time.Now().Round(0)) }

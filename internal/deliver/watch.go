@@ -51,45 +51,73 @@ type watcher struct {
 	env         string
 	destination int64
 
-	backlog            int64
+	// measured is the health as of the last change that could alter it.
+	measured           Health
+	first              int64 // the log's first position then
 	idleAt, remindedAt time.Time
 }
 
-// watch runs beside the worker, on the node that owns the webhook.
-func (s *Service) watch(ctx context.Context, lease *store.Lease, env string, hook *settings.Webhook) {
+// watch runs beside the worker, on the node that owns the webhook. It reads the
+// store only after something has changed, so an idle webhook costs nothing.
+func (s *Service) watch(ctx context.Context, lease *store.Lease, env string, hook *settings.Webhook, progressed <-chan struct{}) {
 	defer s.metrics.Backlog.DeleteLabelValues(env, hook.ID)
 	defer s.metrics.BacklogAge.DeleteLabelValues(env, hook.ID)
 	w := watcher{Service: s, lease: lease, env: env, destination: hook.Destination}
-	for {
+	var edited, appended <-chan struct{}
+	for stale := true; ; {
 		start := time.Now()
-		if err := w.measure(ctx, start); err != nil && ctx.Err() == nil && !removed(err) {
+		if stale {
+			edited, appended = s.store.SettingsChanged(), s.store.Appended(env)
+		}
+		err := w.report(ctx, start, stale)
+		if err != nil && ctx.Err() == nil && !removed(err) {
 			s.log.Error("measure a webhook's backlog", "env", env, "webhook", hook.ID, "error", err)
 		}
 		s.onProgress()
 		pause := watchEvery
-		if w.backlog > longBacklog {
+		if w.measured.Backlog > longBacklog {
 			pause = min(max(pause, watchShare*time.Since(start)), remindEvery)
 		}
 		if !sleep.For(ctx, pause) {
 			return
 		}
+		var aged <-chan time.Time // a backlog grows older without any change
+		if err != nil || w.measured.Backlog > 0 {
+			aged = time.After(time.Millisecond)
+		}
+		stale = true
+		select {
+		case <-edited:
+		case <-appended:
+		case <-progressed:
+		case <-aged:
+			stale = err != nil
+		case <-ctx.Done():
+			return
+		}
 	}
 }
 
-func (w *watcher) measure(ctx context.Context, now time.Time) error {
+func (w *watcher) report(ctx context.Context, now time.Time, stale bool) error {
 	env, hook, err := w.settingsAt(ctx, w.env, w.destination)
 	if err != nil {
 		return err
 	}
-	h, err := w.health(ctx, w.env, hook)
-	if err != nil {
-		return err
+	if w.measured.Backlog == 0 && !w.idleAt.IsZero() {
+		w.idleAt = now // nothing has waited for longer than one pause
 	}
+	if head := w.store.Head(w.env); stale || head.First != w.first {
+		if w.measured, err = w.health(ctx, env, hook); err != nil {
+			return err
+		}
+		w.first = head.First
+	}
+	h := w.measured
 	var age time.Duration
-	if w.backlog = h.Backlog; h.Backlog == 0 {
+	if h.Backlog == 0 {
 		w.idleAt = now
 	} else if !h.Oldest.IsZero() {
-		age = now.Sub(h.Oldest)
+		age = w.store.Now().Sub(h.Oldest)
 	}
 	w.metrics.Backlog.WithLabelValues(w.env, hook.ID).Set(float64(h.Backlog))
 	w.metrics.BacklogAge.WithLabelValues(w.env, hook.ID).Set(age.Seconds())

@@ -59,7 +59,7 @@ func (w *worker) hasRoom(q *queue) bool {
 // wantsFresh also holds for a recover webhook. It takes nothing, but its cursor
 // must keep up in case it is given other events one day.
 func (w *worker) wantsFresh() bool {
-	return w.route != nil && w.route.Hook.Enabled && w.hasRoom(&w.fresh)
+	return w.route != nil && w.route.Hook.Enabled && !w.route.Hook.Paused && w.hasRoom(&w.fresh)
 }
 
 func (w *worker) wantsRows() bool {
@@ -79,7 +79,7 @@ func (w *worker) fill(ctx, requests context.Context, now time.Time) error {
 		return err
 	}
 	if passed(w.commandsDue, now) {
-		if err := w.readCommands(ctx, now); err != nil {
+		if err := w.readCommands(ctx); err != nil {
 			return err
 		}
 	}
@@ -140,7 +140,7 @@ func (w *worker) readLog(ctx, requests context.Context, head store.Head) error {
 
 	items := make([]item, 0, len(events))
 	for _, ev := range events {
-		if r.Hook.WasOn(ev.Seq) && !hasRow[ev.Seq] && w.held[ev.Seq] == nil && r.Takes(ev) {
+		if r.Hook.WasOn(ev.Seq) && !hasRow[ev.Seq] && w.held[ev.Seq] == nil && r.TakesNew(ev) {
 			items = append(items, item{seq: ev.Seq, event: ev, rewrites: head.Rewrites, fresh: true, maxBatch: math.MaxInt})
 			w.hold(&w.fresh, &items[len(items)-1])
 		}
@@ -168,14 +168,14 @@ func (w *worker) readRows(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	now := time.Now()
+	now, ahead := time.Now(), w.clockAhead()
 	rowsDue, barrier := time.Time{}, int64(history.EndOfLog)
 	if len(rows) == limit {
 		rowsDue, barrier = now, rows[limit-1].Seq+1
 	}
 	var due []store.Delivery
 	for _, row := range rows {
-		w.rowsThrough = max(w.rowsThrough, row.Seq)
+		w.rowsThrough, row.Due = max(w.rowsThrough, row.Seq), row.Due.Add(-ahead)
 		if it := w.held[row.Seq]; it != nil {
 			it.catchUp(row)
 			continue

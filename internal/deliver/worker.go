@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// pollInterval is how often a worker looks for what no signal announces, and
+	// pollInterval is how often a node looks for what no signal announces, and
 	// how long it leaves a failing store alone.
 	pollInterval = time.Second
 	// drainTimeout is how long a stop waits for requests in flight, and then for the
@@ -40,6 +40,11 @@ type worker struct {
 	started, inFlight int  // senders, and those of them that are busy
 	retriesNext       bool // the two queues take turns
 
+	calls   chan func() // see [worker.call]
+	stopped chan struct{}
+	// progressed tells the watcher that the backlog or the health may have changed.
+	progressed chan struct{}
+
 	woken       chan struct{}
 	commandsDue time.Time // when to read the commands again; zero for never
 	// backOffUntil is the end of the pause after an error of the store.
@@ -53,7 +58,8 @@ func newWorker(s *Service, lease *store.Lease, env string, hook *settings.Webhoo
 		window:    window{held: map[int64]*item{}},
 		committer: committer{done: make(chan error, 1)},
 		jobs:      make(chan *job, maxInFlight), results: make(chan *job, maxInFlight),
-		woken: make(chan struct{}, 1),
+		woken: make(chan struct{}, 1), progressed: make(chan struct{}, 1),
+		calls: make(chan func()), stopped: make(chan struct{}),
 	}
 }
 
@@ -127,6 +133,8 @@ func (w *worker) loop(ctx, requests, commits context.Context) error {
 			}
 		case <-w.woken:
 			w.commandsDue = now
+		case f := <-w.calls:
+			f()
 		case <-appended:
 		case <-changed:
 		case <-timer.C:

@@ -4,11 +4,14 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptrace"
 	"net/netip"
 	"net/url"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -35,8 +38,10 @@ const UserAgent = "Lanyard"
 // Config configures a [Client].
 type Config struct {
 	Guard *Guard
-	// Proxy, if set, carries every connection. See [ParseProxy].
-	Proxy *url.URL
+	// Proxy, if set, carries every connection but those that NoProxy lists. See
+	// [ParseProxy].
+	Proxy   *url.URL
+	NoProxy NoProxy
 
 	// Resolve and Dial replace the system's resolver and dialer in tests.
 	// Without a proxy, Dial is only given addresses that the guard allowed.
@@ -47,8 +52,8 @@ type Config struct {
 // Client sends guarded requests. It is safe for concurrent use.
 type Client struct {
 	config     Config
-	transports *lru.Cache[TLS, *http.Transport]
-	checked    *lru.Cache[string, time.Time]
+	transports *lru.Cache[pool, *http.Transport]
+	checked    *lru.Cache[string, resolved]
 }
 
 // New returns a client. It ignores the proxy variables of the environment.
@@ -62,8 +67,8 @@ func New(config Config) *Client {
 		config.Dial = new(net.Dialer).DialContext
 	}
 	// The constructors fail only for a size below one.
-	transports, _ := lru.NewWithEvict(cached, func(_ TLS, t *http.Transport) { t.CloseIdleConnections() })
-	checked, _ := lru.New[string, time.Time](cached)
+	transports, _ := lru.NewWithEvict(cached, func(_ pool, t *http.Transport) { t.CloseIdleConnections() })
+	checked, _ := lru.New[string, resolved](cached)
 	return &Client{config: config, transports: transports, checked: checked}
 }
 
@@ -91,6 +96,10 @@ type Request struct {
 	// Secret is what the built-in receiver checks the signatures against. It
 	// is never sent.
 	Secret string
+	// Once is for a request that must neither be repeated nor fail needlessly. It
+	// gets a connection of its own, since the peer may have dropped an idle one,
+	// and nothing then tells whether it read the request.
+	Once bool
 }
 
 // Reply is a destination's answer, of any status. A redirect is not followed.
@@ -101,31 +110,30 @@ type Reply struct {
 	// Truncated means that Body is only the start: the rest was over the cap,
 	// came too late or broke off.
 	Truncated bool
+	// Forwarded means that a proxy passed on plain HTTP, and may have answered itself.
+	Forwarded bool
 }
 
-// Do sends a request once. Every error is an [*Error], and means that no
-// status came.
+// Do sends a request. Every error is an [*Error], and means that no status came.
+//
+// If a connection that had been idle breaks before any reply, the request is sent
+// once more on a new one, unless it is marked [Request.Once].
 func (c *Client) Do(ctx context.Context, r Request) (Reply, error) {
 	if r.URL == ReceiverURL {
 		return receive(r, time.Now()), nil
 	}
-	transport, err := c.transport(r.TLS)
-	if err != nil {
-		return Reply{}, err
-	}
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(r.Timeout, defaultTimeout))
 	defer cancel()
-	req, err := r.build(ctx)
+	resp, forwarded, err := c.roundTrip(ctx, r)
 	if err != nil {
 		return Reply{}, err
 	}
-	resp, err := transport.RoundTrip(req)
-	if err != nil {
-		return Reply{}, describe(ctx, err)
-	}
 	defer func() { _ = resp.Body.Close() }()
+	if err := ownRefusal(resp); forwarded && err != nil {
+		return Reply{}, err
+	}
 
-	reply := Reply{Status: resp.StatusCode, Header: resp.Header}
+	reply := Reply{Status: resp.StatusCode, Header: resp.Header, Forwarded: forwarded}
 	if resp.ContentLength != 0 {
 		if r.ReplyTimeout > 0 {
 			defer time.AfterFunc(r.ReplyTimeout, cancel).Stop()
@@ -133,6 +141,32 @@ func (c *Client) Do(ctx context.Context, r Request) (Reply, error) {
 		reply.Body, reply.Truncated = readCapped(resp, cmp.Or(r.MaxReply, defaultMaxReply))
 	}
 	return reply, nil
+}
+
+func (c *Client) roundTrip(ctx context.Context, r Request) (_ *http.Response, forwarded bool, err error) {
+	var stale atomic.Bool
+	traced := httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+		GotConn:              func(conn httptrace.GotConnInfo) { stale.Store(conn.Reused) },
+		GotFirstResponseByte: func() { stale.Store(false) },
+	})
+	req, err := r.build(traced)
+	if err != nil {
+		return nil, false, err
+	}
+	p := pool{material: r.TLS, proxied: c.viaProxy(ctx, req.URL.Hostname()), singleUse: r.Once}
+	transport, err := c.transport(p)
+	if err != nil {
+		return nil, false, err
+	}
+	resp, err := transport.RoundTrip(req)
+	if err == nil {
+		return resp, p.proxied && req.URL.Scheme == "http", nil
+	}
+	if err = describe(ctx, err); !r.Once && stale.Load() && ClassOf(err) == Broken {
+		r.Once = true
+		return c.roundTrip(ctx, r)
+	}
+	return nil, false, err
 }
 
 func (r Request) build(ctx context.Context) (*http.Request, error) {
@@ -169,11 +203,17 @@ func readCapped(resp *http.Response, limit int) (body []byte, truncated bool) {
 	return body, err != nil
 }
 
-func (c *Client) transport(material TLS) (*http.Transport, error) {
-	if t, ok := c.transports.Get(material); ok {
+// pool names a set of connections that requests may share.
+type pool struct {
+	material           TLS
+	proxied, singleUse bool
+}
+
+func (c *Client) transport(p pool) (*http.Transport, error) {
+	if t, ok := c.transports.Get(p); ok {
 		return t, nil
 	}
-	config, err := material.config()
+	config, err := p.material.config()
 	if err != nil {
 		return nil, err
 	}
@@ -189,10 +229,13 @@ func (c *Client) transport(material TLS) (*http.Transport, error) {
 		MaxResponseHeaderBytes: maxReplyHeader,
 		WriteBufferSize:        16 << 10, // a request event and its headers in one write
 	}
-	if c.config.Proxy != nil {
+	if t.DisableKeepAlives = p.singleUse; p.singleUse {
+		config.ClientSessionCache = tls.NewLRUClientSessionCache(0) // shortens each handshake
+	}
+	if p.proxied {
 		c.useProxy(t)
 	}
-	if earlier, ok, _ := c.transports.PeekOrAdd(material, t); ok {
+	if earlier, ok, _ := c.transports.PeekOrAdd(p, t); ok {
 		return earlier, nil
 	}
 	return t, nil

@@ -16,14 +16,15 @@ type Class string
 
 // The classes of failure.
 const (
-	Invalid  Class = "invalid"  // the URL, a header or a certificate is malformed; nothing was sent
-	Blocked  Class = "blocked"  // the guard refused the address; nothing was sent
-	DNS      Class = "dns"      // the host name did not resolve
-	Refused  Class = "refused"  // no connection came about
-	Insecure Class = "tls"      // the TLS handshake failed
-	Timeout  Class = "timeout"  // no reply in time
-	Canceled Class = "canceled" // the caller gave up
-	Broken   Class = "broken"   // the connection ended early, or spoke no HTTP
+	Invalid     Class = "invalid"  // the URL, a header or a certificate is malformed; nothing was sent
+	Blocked     Class = "blocked"  // the guard refused the address; nothing was sent
+	DNS         Class = "dns"      // the host name did not resolve
+	Refused     Class = "refused"  // no connection came about
+	ProxyDenied Class = "proxy"    // the proxy forbids the request; the destination got nothing
+	Insecure    Class = "tls"      // the TLS handshake failed
+	Timeout     Class = "timeout"  // no reply in time
+	Canceled    Class = "canceled" // the caller gave up
+	Broken      Class = "broken"   // the connection ended early, or spoke no HTTP
 )
 
 // Error is a request that got no reply. Its text is Lanyard's own: the errors
@@ -49,6 +50,8 @@ func ClassOf(err error) Class {
 	return ""
 }
 
+var errNoProxy = &Error{Refused, "the proxy cannot be reached; check --proxy, or name this host in --no-proxy"}
+
 func invalid(text string) error { return &Error{Class: Invalid, text: text} }
 
 // describe replaces an error of the network stack with one that is safe to show.
@@ -58,6 +61,9 @@ func describe(ctx context.Context, err error) error {
 	}
 	if errors.Is(ctx.Err(), context.Canceled) {
 		return &Error{Canceled, "the request was cancelled"}
+	}
+	if e, ok := errors.AsType[*net.OpError](err); ok && e.Op == "proxyconnect" {
+		return errNoProxy
 	}
 	if _, ok := errors.AsType[*net.DNSError](err); ok {
 		return &Error{DNS, "the host name does not resolve; check the URL and this machine's DNS"}

@@ -12,6 +12,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
 // reserved lists the special-purpose ranges that netip's predicates miss.
@@ -70,6 +72,10 @@ func (g *Guard) CheckURL(raw string) error {
 	if raw == ReceiverURL {
 		return nil
 	}
+	if settings.HidesPassword(raw) {
+		return errors.New("the URL seems to have a password with a /, ? or # in it; percent-encode those as %2F, %3F and %23, " +
+			"or if the @ belongs to the path, write that as %40")
+	}
 	u, err := parseURL(raw)
 	if err != nil {
 		return err
@@ -96,7 +102,7 @@ func parseURL(raw string) (*url.URL, error) {
 			return nil, invalid("a tcp:// URL needs a port, as in tcp://host:514")
 		}
 	default:
-		return nil, invalid("the URL must start with https://, http://, or for syslog tls:// or tcp://")
+		return nil, invalid("the URL must start with https://, http://, for syslog tls:// or tcp://, or for a bucket s3://")
 	}
 	if u.Hostname() == "" {
 		return nil, invalid("the URL has no host; write it like https://host/path")

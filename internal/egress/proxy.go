@@ -10,8 +10,12 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 	"net/url"
+	"strings"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
 // recheckAfter is how long a host name that passed the guard is not looked up
@@ -24,8 +28,8 @@ func ParseProxy(raw string) (*url.URL, error) {
 		return nil, nil
 	}
 	u, err := url.Parse(raw)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
-		return nil, errors.New("the proxy must be an http:// or https:// URL, such as http://proxy.internal:3128")
+	if err != nil || settings.HidesPassword(raw) || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
+		return nil, errors.New("the proxy must be an http:// or https:// URL, such as http://proxy.internal:3128, with any password percent-encoded")
 	}
 	return u, nil
 }
@@ -51,21 +55,47 @@ func (c *Client) useProxy(t *http.Transport) {
 // checkForProxy demands that every address of a host is allowed, since the
 // proxy picks which one to use. A name that does not resolve here is refused.
 func (c *Client) checkForProxy(ctx context.Context, host string) error {
-	if at, ok := c.checked.Get(host); ok && time.Since(at) < recheckAfter {
-		return nil
+	_, err := c.lookUpCached(ctx, host)
+	return err
+}
+
+// resolved are the addresses of a host, all of which passed the guard.
+type resolved struct {
+	addrs []netip.Addr
+	at    time.Time
+}
+
+func (c *Client) lookUpCached(ctx context.Context, host string) ([]netip.Addr, error) {
+	if known, ok := c.checked.Get(host); ok && time.Since(known.at) < recheckAfter {
+		return known.addrs, nil
 	}
-	if _, err := c.lookUp(ctx, host); err != nil {
-		return err
+	addrs, err := c.lookUp(ctx, host)
+	if err == nil {
+		c.checked.Add(host, resolved{addrs, time.Now()})
 	}
-	c.checked.Add(host, time.Now())
-	return nil
+	return addrs, err
 }
 
 func tunnelError(status int) error {
 	if status == http.StatusOK {
 		return nil
 	}
-	return &Error{Refused, fmt.Sprintf("the proxy refused the connection with status %d; check --proxy and the proxy's rules", status)}
+	class := ProxyDenied
+	if status >= http.StatusInternalServerError || status == http.StatusTooManyRequests {
+		class = Refused // it may pass
+	}
+	return &Error{class, fmt.Sprintf("the proxy refused the connection with status %d; check --proxy and the proxy's rules, "+
+		"or name this host in --no-proxy", status)}
+}
+
+// ownRefusal returns the error in a forwarding proxy's reply, if the reply says
+// that it is the proxy's own: by its status, by RFC 9209's header, or by Squid's.
+func ownRefusal(resp *http.Response) error {
+	refused := resp.Header.Get("X-Squid-Error") != "" || strings.Contains(resp.Header.Get("Proxy-Status"), "error=")
+	if resp.StatusCode == http.StatusProxyAuthRequired || refused && resp.StatusCode >= http.StatusBadRequest && resp.StatusCode < http.StatusInternalServerError {
+		return tunnelError(resp.StatusCode)
+	}
+	return nil
 }
 
 // tunnel opens a raw connection to host and port through the proxy.
@@ -77,7 +107,7 @@ func (c *Client) tunnel(ctx context.Context, host, port string) (net.Conn, error
 	// A scheme's name also serves as the name of its default port.
 	conn, err := c.config.Dial(ctx, "tcp", net.JoinHostPort(proxy.Hostname(), cmp.Or(proxy.Port(), proxy.Scheme)))
 	if err != nil {
-		return nil, err
+		return nil, errNoProxy
 	}
 	if proxy.Scheme == "https" {
 		conn = tls.Client(conn, &tls.Config{ServerName: proxy.Hostname(), MinVersion: tls.VersionTLS12})

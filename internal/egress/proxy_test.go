@@ -91,7 +91,7 @@ func TestRequestsGoThroughTheProxy(t *testing.T) {
 
 	strict := newClient(t, egress.Config{Guard: loopback, Proxy: newProxy(t, "").url})
 	_, err = strict.Do(t.Context(), egress.Request{URL: server.URL})
-	failsWith(t, err, egress.Refused, "the proxy refused the connection with status 403")
+	failsWith(t, err, egress.ProxyDenied, "the proxy refused the connection with status 403")
 }
 
 func TestStreamsGoThroughTheProxy(t *testing.T) {

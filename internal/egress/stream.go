@@ -118,7 +118,7 @@ func (s *Stream) dial(ctx context.Context) (net.Conn, error) {
 	}
 	host, port := u.Hostname(), cmp.Or(u.Port(), syslogTLSPort)
 	var conn net.Conn
-	if s.client.config.Proxy != nil {
+	if s.client.viaProxy(ctx, host) {
 		conn, err = s.client.tunnel(ctx, host, port)
 	} else {
 		conn, err = s.client.dialChecked(ctx, "tcp", net.JoinHostPort(host, port))

@@ -94,6 +94,8 @@ type Document struct {
 	Now time.Time
 	// Scope is the environment in which the expressions run.
 	Scope Scope
+	// Labels are further variables of a [JSON] expression.
+	Labels Labels
 
 	root node
 }
@@ -111,6 +113,12 @@ func (v *variables) ResolveName(name string) (any, bool) {
 	switch name {
 	case "event":
 		return v.root.value(), true
+	case "id":
+		return types.String(v.Labels.ID), true
+	case "env":
+		return types.String(v.Labels.Env), true
+	case "link":
+		return types.String(v.Labels.Link), true
 	case "now":
 		if v.Now.IsZero() {
 			v.Now = time.Now()

@@ -30,7 +30,8 @@ type program struct {
 }
 
 // compile checks src, whose result must be of one of the given types or known
-// only at run time. The string want names those types for people.
+// only at run time. The string want names those types for people. Without
+// types, any will do.
 func compile(env *cel.Env, src, want string, results ...*cel.Type) (*program, error) {
 	if strings.TrimSpace(src) == "" {
 		return nil, &SyntaxError{Line: 1, Column: 1, Message: "the expression is empty; write one that gives " + want}
@@ -40,7 +41,7 @@ func compile(env *cel.Env, src, want string, results ...*cel.Type) (*program, er
 		first := issues.Errors()[0]
 		return nil, syntaxError(first.Location, first.Message)
 	}
-	if out := checked.OutputType(); out.Kind() != types.DynKind && !slices.ContainsFunc(results, out.IsExactType) {
+	if out := checked.OutputType(); len(results) > 0 && out.Kind() != types.DynKind && !slices.ContainsFunc(results, out.IsExactType) {
 		return nil, &SyntaxError{Line: 1, Column: 1, Message: fmt.Sprintf("the expression gives %s; it must give %s", out, want)}
 	}
 	if err := checkTimeZones(checked); err != nil {

@@ -16,9 +16,11 @@ import (
 
 // batch collects the drafts of one request.
 type batch struct {
-	keys   *keyring.Keyring
-	env    *settings.Environment
-	via    event.Via
+	keys *keyring.Keyring
+	env  *settings.Environment
+	via  event.Via
+	// hops marks the events of another Lanyard; see [send.CheckLoop].
+	hops   keyring.Term
 	mem    *claim
 	drafts []*event.Event
 	// received holds each draft's body as it came, for Config.Observe.
@@ -81,6 +83,7 @@ func (b *batch) addScanned(body []byte, fields *event.Fields) error {
 	if err != nil {
 		return err
 	}
+	prepared.Terms = event.AddTerms(prepared.Terms, b.hops)
 	b.drafts, b.received = append(b.drafts, prepared), append(b.received, body)
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"strconv"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
@@ -36,12 +37,16 @@ func (s *Service) hook(ctx context.Context, req *Request) (*recovery.Decision, e
 
 // take stores the events of an authenticated webhook, or answers its question.
 func (s *Service) take(ctx context.Context, env *settings.Environment, req *Request, body []byte, mem *claim) (*recovery.Decision, error) {
+	hops, err := send.CheckLoop(s.keys, env.ID, req.Header)
+	if err != nil {
+		return nil, err
+	}
 	repeat := s.repeatOf(req.Header.Get(deliveryIDHeader), body)
 	o := scan(body)
 	if o.isQuestion() {
 		return s.decide(ctx, env, recovery.Question{Body: body, Fields: o.fields, Via: event.ViaHooks, Repeat: repeat})
 	}
-	b := batch{keys: s.keys, env: env, via: event.ViaHooks, mem: mem}
+	b := batch{keys: s.keys, env: env, via: event.ViaHooks, hops: hops, mem: mem}
 	if err := b.add(o); err != nil {
 		return nil, err
 	}
@@ -51,7 +56,7 @@ func (s *Service) take(ctx context.Context, env *settings.Environment, req *Requ
 			draft.Repeat = s.nth(repeat, i)
 		}
 	}
-	_, err := s.append(ctx, &b)
+	_, err = s.append(ctx, &b)
 	return nil, err
 }
 

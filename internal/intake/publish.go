@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
@@ -41,11 +42,15 @@ func (s *Service) publish(ctx context.Context, req *Request) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
+	hops, err := send.CheckLoop(s.keys, env.ID, req.Header)
+	if err != nil {
+		return nil, err
+	}
 	objects, err := event.Split(body)
 	if err != nil {
 		return nil, err
 	}
-	b := batch{keys: s.keys, env: env, via: event.ViaAPI, mem: &mem}
+	b := batch{keys: s.keys, env: env, via: event.ViaAPI, hops: hops, mem: &mem}
 	if err := each("event", objects, func(part []byte) error { return b.add(scan(detach(part, body))) }); err != nil {
 		return nil, err
 	}

@@ -3,6 +3,7 @@ package intake
 import (
 	"context"
 
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
@@ -21,6 +22,9 @@ func (s *Service) ask(ctx context.Context, req *Request) (*recovery.Decision, er
 	defer mem.release()
 	env, body, err := s.readAuthorized(ctx, req, &mem)
 	if err != nil {
+		return nil, err
+	}
+	if _, err := send.CheckLoop(s.keys, env.ID, req.Header); err != nil {
 		return nil, err
 	}
 	fields, err := event.Scan(body)

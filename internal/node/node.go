@@ -15,6 +15,8 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/console"
+	"github.com/lanyard-gateway/lanyard/internal/egress"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -35,6 +37,7 @@ type Config struct {
 
 	AllowNetworks []netip.Prefix
 	Proxy         *url.URL
+	NoProxy       egress.NoProxy
 
 	// OwnerKey is the first owner key of a new store; empty has one made up.
 	OwnerKey string
@@ -74,7 +77,7 @@ func Start(ctx context.Context, cfg Config) (*Node, error) {
 	if err := admin.CheckOwnerKey(cfg.OwnerKey); err != nil {
 		return nil, err
 	}
-	st, err := store.Open(ctx, cfg.Store)
+	st, err := store.OpenReindexed(ctx, cfg.Store, draft.Upgrade)
 	if err != nil {
 		return nil, err
 	}

@@ -10,6 +10,7 @@ var lanyardKinds = join(
 	),
 	object("token_created", Identifier.texts("token")),
 	object("webhook_replayed", Plain.texts("webhook start end")),
+	object("alert_updated", Plain.texts("alert rule status previous note")),
 	object("webhook_tested", Plain.texts("webhook")),
 	object("delivery_retried", Plain.texts("delivery webhook event")),
 	object("env_webhook_secret_read", Plain.flags("empty")),
@@ -49,17 +50,17 @@ var lanyardEnvironment = join(
 )
 
 var lanyardWebhook = join(
-	Plain.texts("format schema privacy timeout"),
-	Plain.flags("enrich ordered"),
+	Plain.texts("format schema privacy timeout outside_regions"),
+	Plain.flags("enrich ordered paused"),
 	Plain.numbers("rate_limit"),
 	listOf(Plain.texts("regions retry_schedule")),
-	Personal.texts("filter"),
+	Personal.texts("filter body"),
 	Personal.anything("fields"),
 	Credential.anything("headers"),
 	object("options",
-		Plain.texts("index source sourcetype client_id"),
+		Plain.texts("index source sourcetype client_id time region flush"),
 		Plain.flags("ack"),
-		Personal.texts("token_url ca_cert client_cert"),
-		Credential.anything("client_secret client_key"),
+		Personal.texts("token_url endpoint access_key_id ca_cert client_cert"),
+		Credential.anything("client_secret client_key routing_key secret_access_key"),
 	),
 )

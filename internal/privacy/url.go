@@ -14,6 +14,10 @@ import (
 // It works on the text, so the rest keeps its spelling, and a broken URL is
 // masked too.
 func MaskURL(url string) string {
+	if settings.HidesPassword(url) {
+		scheme, _, _ := strings.Cut(url, "://")
+		url = scheme + "://" + settings.Masked + url[strings.LastIndexByte(url, '@'):]
+	}
 	url, fragment, _ := strings.Cut(url, "#")
 	url, query, hasQuery := strings.Cut(url, "?")
 	origin, path := splitOrigin(url)

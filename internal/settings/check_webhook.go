@@ -33,6 +33,9 @@ func (w *Webhook) Check() error {
 		CheckProfile("privacy", w.Privacy),
 		w.checkFields(),
 		checkEach("regions", w.Regions, checkRegion),
+		CheckOneOf("outside_regions", cmp.Or(w.OutsideRegions, SkipOutside), string(Minimal), SkipOutside),
+		CheckOneOf("options.time", cmp.Or(w.Options.Time, TimeReceived), TimeReceived, TimeEvent),
+		w.checkBody(),
 		w.checkPace(),
 	)
 }
@@ -56,6 +59,11 @@ func (w *Webhook) checkRecover() error {
 	case slices.ContainsFunc(w.Events, func(name string) bool { return name != event.TypeRecover }):
 		return problem.Invalid("events", "recover cannot be mixed with other event types, because its reply decides a recovery "+
 			"and a logging receiver would approve every one; add a second webhook for the others")
+	case w.Paused:
+		return problem.Invalid("paused", "a recover webhook cannot be paused, because a person waits for each answer; "+
+			"to decide without it, set enabled to false")
+	case w.Body != "":
+		return problem.Invalid("body", "a recover webhook cannot have a body, because its receiver needs the whole question to decide; remove it")
 	case w.Filter != "":
 		return problem.Invalid("filter", "a recover webhook cannot have a filter, because a question that it skips would be allowed; "+
 			"remove the filter and decide in the receiver")
@@ -65,6 +73,13 @@ func (w *Webhook) checkRecover() error {
 		return problem.Invalid("rate_limit", "a recover webhook cannot have a rate_limit, because a person waits for each answer; remove it")
 	case w.Schema == SchemaOCSF:
 		return problem.Invalid("schema", `a recover webhook cannot use a SIEM's schema, because its receiver expects Nametag's question; use "nametag"`)
+	}
+	return nil
+}
+
+func (w *Webhook) checkBody() error {
+	if w.Body != "" && w.Schema == SchemaOCSF {
+		return problem.Invalid("body", `the expression decides the shape of what is sent, so it cannot go with the schema ocsf; use "nametag"`)
 	}
 	return nil
 }

@@ -13,6 +13,7 @@ type Webhook struct {
 	ID      string   `json:"id" doc:"Names the webhook within its environment."`
 	URL     string   `json:"url" secret:"url" file:"true" doc:"Where events are sent."`
 	Enabled bool     `json:"enabled" doc:"Events that arrive while it is off are not sent, but can be replayed. Default: false."`
+	Paused  bool     `json:"paused,omitzero" doc:"Send nothing and keep everything waiting, until this is cleared."`
 	Events  []string `json:"events" enum:"share,reject,revoke,request,audit,picture,directory_provider_err,alert,decision,recover,*" doc:"The event types to send. * is every type but recover, which stands alone."`
 
 	AuthorizationHeader string            `json:"authorization_header,omitzero" secret:"true" sentTo:"url" doc:"Sent as the Authorization header."`
@@ -21,12 +22,14 @@ type Webhook struct {
 	Format  string  `json:"format" enumOf:"formats" doc:"The destination's protocol. Default: auto, which goes by the URL."`
 	Options Options `json:"options,omitzero" doc:"Settings that only some formats read."`
 	Schema  string  `json:"schema" enum:"nametag,ocsf" doc:"The shape of each event. Default: nametag."`
+	Body    string  `json:"body,omitzero" personal:"true" doc:"For the json format: a CEL expression over event, id, env and link, whose value is the JSON to send."`
 
-	Privacy Profile                `json:"privacy" enum:"full,pseudonymous,minimal" doc:"How much of an event is sent. Default: pseudonymous; full for recover."`
-	Fields  map[string]FieldAction `json:"fields,omitempty" doc:"Overrides the profile for single paths, with keep, token or drop."`
-	Regions []string               `json:"regions,omitempty" doc:"The regions whose personal data the destination may hold. Default: all."`
-	Enrich  bool                   `json:"enrich,omitzero" doc:"Add the request's details to share and reject events."`
-	Filter  string                 `json:"filter,omitzero" cel:"true" personal:"true" doc:"A CEL expression over event; only events for which it holds are sent."`
+	Privacy        Profile                `json:"privacy" enum:"full,pseudonymous,minimal" doc:"How much of an event is sent. Default: pseudonymous; full for recover."`
+	Fields         map[string]FieldAction `json:"fields,omitempty" doc:"Overrides the profile for single paths, with keep, token or drop."`
+	Regions        []string               `json:"regions,omitempty" doc:"The regions whose personal data the destination may hold. Default: all."`
+	OutsideRegions string                 `json:"outside_regions,omitzero" enum:"minimal,skip" doc:"What is sent of an event that regions does not list. Default: minimal."`
+	Enrich         bool                   `json:"enrich,omitzero" doc:"Add the request's details to share and reject events."`
+	Filter         string                 `json:"filter,omitzero" cel:"true" personal:"true" doc:"A CEL expression over event; only events for which it holds are sent."`
 
 	RetrySchedule []Duration `json:"retry_schedule" doc:"The waits between attempts; an empty list means one attempt. Default: ten waits, about 3 days."`
 	Timeout       Duration   `json:"timeout" positive:"true" doc:"How long to wait for a reply. Default: 15s."`
@@ -53,6 +56,15 @@ type Options struct {
 	Source     string `json:"source,omitzero" doc:"The source to label events with."`
 	Sourcetype string `json:"sourcetype,omitzero" doc:"The source type to label events with."`
 	Ack        bool   `json:"ack,omitzero" doc:"Splunk: wait for indexer acknowledgement."`
+	Time       string `json:"time,omitzero" enum:"received,event" doc:"SIEM formats: date an event by its arrival or by its own time. Default: received."`
+
+	RoutingKey string `json:"routing_key,omitzero" secret:"true" sentTo:"url" doc:"PagerDuty: the integration key."`
+
+	Endpoint        string   `json:"endpoint,omitzero" secret:"url" doc:"S3: the URL of a compatible object store. Default: Amazon's, for the region."`
+	Region          string   `json:"region,omitzero" doc:"S3: the bucket's region. Default: us-east-1."`
+	AccessKeyID     string   `json:"access_key_id,omitzero" doc:"S3: the id of the access key."`
+	SecretAccessKey string   `json:"secret_access_key,omitzero" secret:"true" sentTo:"url,options.endpoint" doc:"S3: the secret of the access key."`
+	Flush           Duration `json:"flush,omitzero" positive:"true" doc:"S3: how long an event may wait for its object to fill. Default: 5m."`
 
 	TokenURL     string `json:"token_url,omitzero" secret:"url" doc:"Sentinel: the OAuth token endpoint."`
 	ClientID     string `json:"client_id,omitzero" doc:"Sentinel: the application's id."`
@@ -77,6 +89,13 @@ const (
 	FormatAuto    = "auto"
 	SchemaNametag = "nametag"
 	SchemaOCSF    = "ocsf"
+)
+
+// Values of a webhook's OutsideRegions and Options.Time, beside empty for the default.
+const (
+	SkipOutside  = "skip"
+	TimeReceived = "received"
+	TimeEvent    = "event"
 )
 
 // DefaultRetrySchedule returns ten waits that add up to about three days.

@@ -52,9 +52,9 @@ func TestWhatAFormatWrapsIsReadBack(t *testing.T) {
 		}
 		var parts [][]byte
 		for _, body := range wrappedBodies {
-			parts = append(parts, f.Encode(nil, format.Record{
+			parts = append(parts, f.Encode(nil, format.Record{Record: event.Record{
 				ID: "e1", Env: "live", Type: event.TypeOf([]byte(body)), Via: event.ViaHooks, Time: wrappedAt, Body: []byte(body),
-			}))
+			}}))
 		}
 		wantUnwrapped(t, name, string(f.Join(nil, parts)), name != "syslog")
 	}

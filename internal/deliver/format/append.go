@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 )
 
@@ -89,4 +90,10 @@ func join(dst []byte, parts [][]byte, prefix, separator, suffix string) []byte {
 		dst = append(dst, part...)
 	}
 	return append(dst, suffix...)
+}
+
+// appendJSON appends a message that holds only text and booleans, and so cannot fail.
+func appendJSON[Message slackMessage | slackVariables | teamsMessage | pagerDutyEvent](dst []byte, m Message) []byte {
+	out, _ := json.Marshal(m, jsontext.AllowInvalidUTF8(true), json.Deterministic(true))
+	return append(dst, out...)
 }

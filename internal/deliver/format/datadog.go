@@ -5,7 +5,14 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
+
+// datadogOldest stays within the 18 hours past which Datadog accepts an entry and
+// then discards it, which would lose a replay or the backlog of a long outage.
+const datadogOldest = 17 * time.Hour
 
 // datadog speaks version 2 of Datadog's Logs API.
 type datadog struct{ destination }
@@ -16,13 +23,13 @@ func isDatadog(u *url.URL) bool {
 
 func newDatadog(d destination) (Format, error) {
 	d.takesBatches()
+	d.dated = true
 	d.defaultPath("/api/v2/logs")
 	return &datadog{d}, nil
 }
 
-// Encode sends no timestamp, so Datadog dates an entry by its arrival. It would
-// accept one older than 18 hours and then discard it, which would lose a replay
-// or the backlog of a long outage.
+// Encode sends a timestamp only if asked to and if Datadog will keep it, which
+// otherwise dates an entry by its arrival.
 func (d *datadog) Encode(dst []byte, r Record) []byte {
 	dst = appendMembers(append(dst, '{'),
 		"message", headline(r),
@@ -30,6 +37,11 @@ func (d *datadog) Encode(dst []byte, r Record) []byte {
 		"ddsource", cmp.Or(d.hook.Options.Source, "nametag"),
 		"service", "lanyard",
 		"ddtags", "env:"+r.Env)
+	if d.hook.Options.Time == settings.TimeEvent {
+		if at := d.timeOf(r); at.After(r.SentAt.Add(-datadogOldest)) && at.Before(r.SentAt.Add(time.Hour)) {
+			dst = appendTime(appendName(dst, "timestamp"), at)
+		}
+	}
 	return append(d.appendNested(append(dst, ','), r), '}')
 }
 

@@ -3,8 +3,10 @@ package format
 import (
 	"net/http"
 	"net/url"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/format/ocsf"
+	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -16,12 +18,17 @@ const (
 	maxShortReply  = 16 << 10
 )
 
+// lastYear is where a count of nanoseconds, as in OTLP, overflows.
+const lastYear = 2262
+
 // destination is what every format starts from and embeds: the webhook, and a
 // Spec that the format's constructor adjusts.
 type destination struct {
 	hook settings.Webhook
 	url  *url.URL
 	spec Spec
+	// dated tells that the envelope has a time, which options.time chooses.
+	dated bool
 }
 
 func newDestination(name string, u *url.URL, hook *settings.Webhook) destination {
@@ -36,6 +43,8 @@ func newDestination(name string, u *url.URL, hook *settings.Webhook) destination
 }
 
 func (d *destination) Spec() Spec { return d.spec }
+
+func (d *destination) isDated() bool { return d.dated }
 
 // Join suits parts that carry their own framing.
 func (d *destination) Join(dst []byte, parts [][]byte) []byte {
@@ -70,9 +79,19 @@ func (d *destination) defaultQuery(name, value string) {
 // body returns the event in the webhook's schema.
 func (d *destination) body(r Record) []byte {
 	if d.hook.Schema == settings.SchemaOCSF {
-		return ocsf.Convert(r)
+		return ocsf.Convert(r.Record)
 	}
 	return r.Body
+}
+
+// timeOf returns the time under which the destination files an event.
+func (d *destination) timeOf(r Record) time.Time {
+	if d.hook.Options.Time == settings.TimeEvent {
+		if fields, err := event.Scan(r.Body); err == nil && fields.Time.Unix() > 0 && fields.Time.Year() < lastYear {
+			return fields.Time
+		}
+	}
+	return r.Time
 }
 
 // appendEvent appends the event in the webhook's schema, on one line.

@@ -1,6 +1,7 @@
 package format
 
 import (
+	"bytes"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -32,6 +33,7 @@ func isElasticsearch(u *url.URL) bool { return pathEnds(u, "/_bulk") }
 
 func newElasticsearch(d destination) (Format, error) {
 	d.takesBatches()
+	d.dated = true
 	d.defaultPath("/_bulk")
 	d.spec.Header.Set("Content-Type", "application/x-ndjson")
 	d.spec.MaxReply = 2 << 20 // it has an item for each event
@@ -49,7 +51,7 @@ func newElasticsearch(d destination) (Format, error) {
 // also makes a second copy harmless.
 func (e *elasticsearch) Encode(dst []byte, r Record) []byte {
 	dst = appendMembers(append(dst, `{"create":{`...), "_index", e.index, "_id", r.ID)
-	dst = appendTime(append(dst, "}}\n"+`{"@timestamp":`...), r.Time)
+	dst = appendTime(append(dst, "}}\n"+`{"@timestamp":`...), e.timeOf(r))
 	r.Body = withRequestObject(r.Body)
 	return append(e.appendNested(append(dst, ','), r), '}', '\n')
 }
@@ -70,8 +72,12 @@ func (*elasticsearch) Judge(reply Reply, sent Batch) Judgement {
 	switch body := reply.object(); {
 	case reply.Status == http.StatusNotImplemented, reply.Status == http.StatusMethodNotAllowed:
 		return reply.judged(Stop, "the destination does not take bulk requests here; end the webhook's URL in /_bulk")
+	case reply.Status == http.StatusBadRequest && clusterFault(body) != "":
+		return reply.judged(Stop, clusterFault(body))
 	case !reply.ok():
 		return reply.byBatchStatus(sent)
+	case bytes.Contains(reply.Body, []byte(`"used"`)): // a diverted event is no error
+		return judgeItems(reply, body.Get("items").Array(), sent)
 	case body.Get("errors").Type == gjson.False, !body.Get("errors").Exists() && !body.Get("items").Exists():
 		return reply.byStatus()
 	default:
@@ -104,13 +110,18 @@ func judgeItem(item gjson.Result) Verdict {
 		what += ", " + kind
 	}
 	switch {
+	case item.Get("failure_store").Str == "used":
+		return Verdict{Drop, what + ": the index refused this event, and put it in its failure store; correct the mapping, then replay the event"}
 	case status >= 200 && status < 300, status == http.StatusConflict:
 		return Verdict{Action: Delivered}
 	case status == http.StatusUnauthorized, status == http.StatusForbidden, status == http.StatusNotFound:
 		return Verdict{Stop, what + ": check that the index exists, is writable, and that the credentials may create documents in it"}
-	case status == http.StatusBadRequest && blamesIndex(item):
-		return Verdict{Stop, what + ": the index takes no documents; open it, or correct its name"}
-	case status == http.StatusBadRequest, status == http.StatusRequestEntityTooLarge:
+	case status == http.StatusBadRequest && clusterFault(item) != "":
+		return Verdict{Stop, what + ": " + clusterFault(item)}
+	case status == http.StatusBadRequest && strings.Contains(item.Get("error").Raw, "Limit of total fields"):
+		return Verdict{Drop, what + ": the index has reached its limit of fields; create the index template nametag " +
+			"of docs/destinations/elasticsearch.md, start a new index under it, then replay the event"}
+	case status == http.StatusBadRequest && blamesEvent(item), status == http.StatusRequestEntityTooLarge:
 		return Verdict{Drop, what + ": the index refused this event; correct the mapping, then replay the event"}
 	case status < 100:
 		return Verdict{Retry, "the reply does not say what became of this event"}
@@ -119,8 +130,34 @@ func judgeItem(item gjson.Result) Verdict {
 	}
 }
 
-// blamesIndex picks out the 400s that would fail every event alike.
-func blamesIndex(item gjson.Result) bool {
+// clusterFaults are the 400s that would fail every event alike, by the error's
+// type or by a phrase in its reason.
+var clusterFaults = []struct{ kind, phrase, advice string }{
+	{"index_closed_exception", "", "the index takes no documents; open it"},
+	{"invalid_index_name_exception", "", "the index takes no documents; correct its name"},
+	{"", "shards open", "the cluster has no room for another shard; delete old indices, or raise cluster.max_shards_per_node"},
+	{"", "no write index is defined", "the alias has no write index; give it one"},
+	{"", "pipeline with id", "the ingest pipeline does not exist; create it, or take it out of the URL"},
+	{"validation_exception", "", "the cluster cannot create the index; see its reply"},
+}
+
+// clusterFault returns advice if an item or a reply blames the cluster, else "".
+func clusterFault(failed gjson.Result) string {
+	kind, reason := failed.Get("error.type").Str, failed.Get("error.reason").Str
+	if strings.Contains(kind, "pars") {
+		return "" // such a reason quotes the event, which may hold any phrase
+	}
+	for _, fault := range clusterFaults {
+		if fault.kind != "" && kind == fault.kind || fault.phrase != "" && strings.Contains(reason, fault.phrase) {
+			return fault.advice
+		}
+	}
+	return ""
+}
+
+// blamesEvent tells the 400s about one document from those that are not known,
+// which are retried.
+func blamesEvent(item gjson.Result) bool {
 	kind := item.Get("error.type").Str
-	return kind == "index_closed_exception" || kind == "invalid_index_name_exception"
+	return kind == "illegal_argument_exception" || strings.Contains(kind, "pars") || strings.Contains(kind, "mapp")
 }

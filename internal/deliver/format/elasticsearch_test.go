@@ -61,6 +61,31 @@ func TestElasticsearchJudgesEachItem(t *testing.T) {
 	}
 }
 
+func TestElasticsearchFailsOnlyWhatIsTheEventsFault(t *testing.T) {
+	t.Parallel()
+	refusal := func(kind, reason string) string {
+		return fmt.Sprintf(`{"errors":true,"items":[{"create":{"status":400,"error":{"type":%q,"reason":%q}}}]}`, kind, reason)
+	}
+	for _, c := range []struct {
+		body   string
+		want   format.Action
+		reason string
+	}{
+		{refusal("illegal_argument_exception", "Validation Failed: 1: [1000]/[1000] maximum normal shards open;"), format.Stop, "max_shards_per_node"},
+		{refusal("illegal_argument_exception", "pipeline with id [p] does not exist"), format.Stop, "pipeline"},
+		{refusal("illegal_argument_exception", "no write index is defined for alias [a]"), format.Stop, "write index"},
+		{refusal("something_new_exception", ""), format.Retry, "something_new_exception"},
+		{refusal("mapper_parsing_exception", "Preview of field's value: 'shards open'"), format.Drop, "correct the mapping"},
+		{refusal("illegal_argument_exception", "Limit of total fields [1000] has been exceeded"), format.Drop, "index template nametag"},
+		{`{"errors":false,"items":[{"create":{"status":201,"failure_store":"used"}}]}`, format.Drop, "failure store"},
+	} {
+		got := named(t, "elasticsearch").Judge(reply(200, c.body), format.Batch{Events: 1}).Of(0)
+		if got.Action != c.want || !strings.Contains(got.Reason, c.reason) {
+			t.Errorf("%s: got %v, want %s with %q", c.body, got, c.want, c.reason)
+		}
+	}
+}
+
 func TestElasticsearchIndex(t *testing.T) {
 	t.Parallel()
 	for url, want := range map[string]string{"https://h/_bulk": "logs-nametag-default", "https://h/own/_bulk": ""} {

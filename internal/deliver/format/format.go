@@ -30,7 +30,21 @@ type Format interface {
 }
 
 // Record is an event on its way out, with the privacy profile already applied.
-type Record = event.Record
+type Record struct {
+	event.Record
+	// Link leads to the event in the console. It is empty without a public URL.
+	Link string
+	// Related is the event that an alert or a decision rests on, under the same
+	// privacy. It is set only where [Spec.Prose] is, and may be missing even there.
+	Related event.Record
+	// Change is set for [PagerDuty], if the event changes an alert's status.
+	Change StatusChange
+	// SentAt is the time of the attempt.
+	SentAt time.Time
+	// FirstRelease asks for the envelope as the first release wrote it, so that
+	// the delivery log can rebuild what that sent.
+	FirstRelease bool
+}
 
 // Spec describes the requests that a destination takes.
 type Spec struct {
@@ -53,11 +67,15 @@ type Spec struct {
 	Gzip bool
 	// Serial asks for one request at a time.
 	Serial bool
+	// Prose says that the events are worded for a person to read.
+	Prose bool
 	// Linger is how long an event may wait for its batch to fill. With zero, a
 	// request takes whatever is waiting.
 	Linger time.Duration
 	// Transport is how a request's body travels.
 	Transport Transport
+	// Region is what an object store's requests are signed for.
+	Region string
 }
 
 // Transport names a way to reach a destination. The package send implements each.
@@ -70,6 +88,8 @@ const (
 	// Stream writes to a TCP connection. Nothing comes back, so a complete write
 	// is a delivery and Judge is not needed.
 	Stream
+	// ObjectStore puts each body, gzipped, in a new object below the URL.
+	ObjectStore
 )
 
 // Batch describes the request that a reply answers.
@@ -89,6 +109,12 @@ type Request struct {
 	URL    string
 	Header http.Header
 	Body   []byte
+}
+
+// Partitioner is a Format whose events go to different folders of an object
+// store. The events of one request share theirs.
+type Partitioner interface {
+	Partition(r Record) string
 }
 
 // Authenticator is a Format whose destination takes short-lived tokens. The

@@ -32,8 +32,16 @@ func build(t testing.TB, hook settings.Webhook) format.Format {
 	case hook.URL != "":
 	case hook.Format == "syslog":
 		hook.URL = "tcp://siem.example.com"
+	case hook.Format == "s3":
+		hook.URL = "s3://archive"
 	default:
 		hook.URL = "https://siem.example.com"
+	}
+	switch hook.Format {
+	case "s3":
+		hook.Options.AccessKeyID, hook.Options.SecretAccessKey = "id", "secret"
+	case format.PagerDuty:
+		hook.Options.RoutingKey = "key"
 	}
 	f, err := format.New(&hook)
 	if err != nil {
@@ -48,7 +56,7 @@ func named(t testing.TB, name string) format.Format {
 }
 
 func record(body string) format.Record {
-	return format.Record{ID: eventID, Env: "live", Type: event.TypeOf([]byte(body)), Via: event.ViaHooks, Time: receivedAt, Body: []byte(body)}
+	return format.Record{Record: event.Record{ID: eventID, Env: "live", Type: event.TypeOf([]byte(body)), Via: event.ViaHooks, Time: receivedAt, Body: []byte(body)}, SentAt: receivedAt}
 }
 
 // request returns the body of a request that holds the records.
@@ -89,7 +97,7 @@ func TestRequestBodies(t *testing.T) {
 		line   = `{"event_type":"share","n":2.50}`
 		fields = `"time":1772445600.123,"fields":{"lanyard_id":"` + eventID + `","lanyard_env":"live","lanyard_type":"share","lanyard_via":"hooks"}`
 		nested = `"lanyard":{"id":"` + eventID + `","env":"live","type":"share","via":"hooks","received_at":"2026-03-02T10:00:00.123456Z"},"nametag":` + line
-		column = `{"TimeGenerated":"2026-03-02T10:00:00.123456Z","EventId":"` + eventID + `","Environment":"live","EventType":"share","Via":"hooks","Event":` + line + `}`
+		column = `{"TimeGenerated":"2026-03-02T10:00:00.123456Z","EventTime":"2026-03-02T10:00:00.123456Z","EventId":"` + eventID + `","Environment":"live","EventType":"share","Via":"hooks","Event":` + line + `}`
 		entry  = `{"message":"Identity verified and shared","status":"info","ddsource":"s\"","service":"lanyard","ddtags":"env:live",` + nested + `}`
 	)
 	twice := func(part string) string { return part + part }
@@ -144,7 +152,7 @@ func TestEncodeAppendsAndLeavesTheRecordAlone(t *testing.T) {
 			if string(r.Body) != body {
 				t.Errorf("%s, %s: Encode changed the event's body", name, schema)
 			}
-			if wantOCSF := schema == settings.SchemaOCSF && name != "slack"; bytes.Contains(alone, []byte("class_uid")) != wantOCSF {
+			if wantOCSF := schema == settings.SchemaOCSF && !f.Spec().Prose; bytes.Contains(alone, []byte("class_uid")) != wantOCSF {
 				t.Errorf("%s, %s: wrong schema in %s", name, schema, alone)
 			}
 		}
@@ -157,6 +165,9 @@ func TestAFullBatchFitsOneMegabyte(t *testing.T) {
 	for _, name := range format.Names() {
 		f := named(t, name)
 		spec := f.Spec()
+		if spec.Transport == format.ObjectStore {
+			continue
+		}
 		part := make([]byte, spec.MaxBytes/spec.MaxEvents)
 		parts := make([][]byte, spec.MaxEvents)
 		for i := range parts {

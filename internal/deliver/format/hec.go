@@ -22,7 +22,7 @@ func newHEC(d destination, index string) hec {
 		opening:     appendMembers([]byte("{"), "index", index, "source", options.Source, "sourcetype", options.Sourcetype),
 	}
 	h.opening = appendName(h.opening, "time")
-	if h.raw {
+	if h.dated = !h.raw; h.raw {
 		h.spec.Header.Set("Content-Type", "text/plain; charset=utf-8")
 	}
 	return h
@@ -34,7 +34,7 @@ func (h *hec) Encode(dst []byte, r Record) []byte {
 	if h.raw {
 		return append(h.appendEvent(dst, r), '\n')
 	}
-	dst = strconv.AppendFloat(append(dst, h.opening...), float64(r.Time.UnixMilli())/1000, 'f', 3, 64)
+	dst = strconv.AppendFloat(append(dst, h.opening...), float64(h.timeOf(r).UnixMilli())/1000, 'f', 3, 64)
 	dst = appendMembers(append(dst, `,"fields":{`...),
 		"lanyard_id", r.ID, "lanyard_env", r.Env, "lanyard_type", r.Type, "lanyard_kind", kindOf(r), "lanyard_via", string(r.Via))
 	dst = h.appendEvent(append(dst, `},"event":`...), r)

@@ -7,7 +7,12 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+
+	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
+
+// statusLokiBlocked looks like a success, so that clients do not retry.
+const statusLokiBlocked = 260
 
 // otlp speaks OpenTelemetry's OTLP/HTTP for logs, in its JSON encoding.
 type otlp struct {
@@ -19,6 +24,7 @@ func isOTLP(u *url.URL) bool { return pathEnds(u, "/v1/logs") }
 
 func newOTLP(d destination) (Format, error) {
 	d.takesBatches()
+	d.dated = true
 	d.defaultPath("/v1/logs")
 	resource := appendAttributes([]byte("{"), "service.name", cmp.Or(d.hook.Options.Source, "lanyard"))
 	return &otlp{d, `{"resourceLogs":[{"resource":` + string(resource) + `},"scopeLogs":[{"scope":{"name":"lanyard"},"logRecords":[`}, nil
@@ -29,9 +35,12 @@ func newOTLP(d destination) (Format, error) {
 func (o *otlp) Encode(dst []byte, r Record) []byte {
 	level := levelOf(r)
 	dst = appendMembers(append(dst, '{'),
-		"timeUnixNano", strconv.FormatInt(max(r.Time.UnixNano(), 0), 10),
+		"timeUnixNano", strconv.FormatInt(max(o.timeOf(r).UnixNano(), 0), 10),
 		"eventName", "nametag."+r.Type,
 		"severityText", strings.ToUpper(level.name))
+	if o.hook.Options.Time == settings.TimeEvent {
+		dst = appendMembers(dst, "observedTimeUnixNano", strconv.FormatInt(r.Time.UnixNano(), 10))
+	}
 	dst = strconv.AppendInt(appendName(dst, "severityNumber"), int64(level.otlp), 10)
 	dst = appendAttributes(dst,
 		"log.record.uid", r.ID, "lanyard.env", r.Env, "lanyard.type", r.Type, "lanyard.kind", kindOf(r), "lanyard.via", string(r.Via))
@@ -61,8 +70,10 @@ func (o *otlp) Join(dst []byte, parts [][]byte) []byte {
 
 func (*otlp) Judge(reply Reply, sent Batch) Judgement {
 	switch reply.Status {
-	case http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+	case http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout, http.StatusLoopDetected:
 		return reply.byStatus()
+	case statusLokiBlocked:
+		return reply.judged(Stop, "Loki has blocked ingestion for this tenant, and stored nothing; lift the block in its configuration")
 	}
 	if reply.Status >= 500 {
 		return reply.judged(Stop, "the receiver has a fault that OTLP says a retry will not mend; check its log and its configuration")

@@ -20,6 +20,7 @@ type protocol struct {
 // paths it shares, and json takes whatever is left.
 var protocols = []protocol{
 	{"syslog", isSyslog, newSyslog},
+	{"s3", isS3, newS3},
 	{"slack", isSlack, newSlack},
 	{"crowdstrike", isCrowdStrike, newCrowdStrike},
 	{"splunk", isSplunk, newSplunk},
@@ -28,6 +29,10 @@ var protocols = []protocol{
 	{"otlp", isOTLP, newOTLP},
 	{"datadog", isDatadog, newDatadog},
 	{JSON, func(*url.URL) bool { return true }, newJSON},
+	// These two came after webhooks to their URLs were being sent json, which must
+	// not change. So they are only suggested.
+	{PagerDuty, isPagerDuty, newPagerDuty},
+	{"teams", isTeams, newTeams},
 }
 
 // Names lists the values of a webhook's format: auto, json, then the rest by name.
@@ -51,6 +56,19 @@ func Detect(rawURL string) string {
 	return protocols[slices.IndexFunc(protocols, func(p protocol) bool { return p.detects(u) })].name
 }
 
+// Suggest names a format that fits a URL and that [Detect] never picks, or "".
+func Suggest(rawURL string) string {
+	u, err := url.Parse(rawURL)
+	if err != nil {
+		return ""
+	}
+	undetected := protocols[1+slices.IndexFunc(protocols, func(p protocol) bool { return p.name == JSON }):]
+	if i := slices.IndexFunc(undetected, func(p protocol) bool { return p.detects(u) }); i >= 0 {
+		return undetected[i].name
+	}
+	return ""
+}
+
 // New returns a webhook's format. Its errors are refusals that name the setting
 // at fault, so it is also the check before a webhook is saved.
 func New(hook *settings.Webhook) (Format, error) {
@@ -70,25 +88,45 @@ func New(hook *settings.Webhook) (Format, error) {
 	if err != nil || u.Hostname() == "" {
 		return nil, problem.Invalid("url", "must be a URL like https://host/path")
 	}
+	if err := checkScheme(name, u); err != nil {
+		return nil, err
+	}
 	f, err := protocols[i].build(newDestination(name, u, hook))
 	if err != nil {
 		return nil, err
 	}
-	if err := checkFit(f, u, hook.Options); err != nil {
+	if err := checkFit(f, hook); err != nil {
 		return nil, err
 	}
 	return f, nil
 }
 
+func checkScheme(name string, u *url.URL) error {
+	switch {
+	case name == "syslog" && !isSyslog(u):
+		return problem.Invalid("url", "the syslog format needs a URL like tls://host:6514 or tcp://host:514")
+	case name == "s3" && !isS3(u):
+		return problem.Invalid("url", "the s3 format needs a URL like s3://BUCKET/PREFIX; another store's address goes in options.endpoint")
+	case name != "syslog" && isSyslog(u), name != "s3" && isS3(u):
+		return problem.Invalid("url", "the %s format needs an https:// or http:// URL; for tcp:// and tls://, use the syslog format, and for s3://, s3", name)
+	}
+	return nil
+}
+
 // checkFit refuses settings that promise something the format will not do.
-func checkFit(f Format, u *url.URL, options settings.Options) error {
+func checkFit(f Format, hook *settings.Webhook) error {
 	_, acknowledges := f.(Acknowledger)
 	_, authenticates := f.(Authenticator)
-	switch name, streams := f.Spec().Name, f.Spec().Transport == Stream; {
-	case streams && !isSyslog(u):
-		return problem.Invalid("url", "the %s format needs a URL like tls://host:6514 or tcp://host:514", name)
-	case !streams && isSyslog(u):
-		return problem.Invalid("url", "the %s format needs an https:// or http:// URL; for tcp:// and tls://, use the syslog format", name)
+	dated := f.(interface{ isDated() bool }).isDated() // every format embeds destination
+	switch name, options := f.Spec().Name, hook.Options; {
+	case hook.Body != "" && name != JSON:
+		return problem.Invalid("body", "the %s format builds its own body; remove it, or set format to json", name)
+	case options.RoutingKey != "" && name != PagerDuty:
+		return problem.Invalid("options.routing_key", "the %s format has no routing key; remove it, or set format to pagerduty", name)
+	case usesBucket(options) && name != "s3":
+		return problem.Invalid("options", "endpoint, region, access_key_id, secret_access_key and flush are for the s3 format; remove them, or use an s3:// URL")
+	case options.Time == settings.TimeEvent && !dated:
+		return problem.Invalid("options.time", "the %s format has no time to choose here; remove it, or use a SIEM format with an envelope", name)
 	case options.Ack && !acknowledges:
 		return problem.Invalid("options.ack", "the %s format has no acknowledgement; remove it, or use the splunk format", name)
 	case wantsToken(options) && !authenticates:

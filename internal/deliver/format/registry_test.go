@@ -32,6 +32,7 @@ func TestDetect(t *testing.T) {
 		"sentinel":      {"https://dce.westeurope-1.ingest.monitor.azure.com/dataCollectionRules/dcr-1/streams/Custom-Nametag_CL?api-version=2023-01-01"},
 		"datadog":       {"https://http-intake.logs.datadoghq.com/api/v2/logs", "https://http-intake.logs.us5.datadoghq.com", "https://http-intake.logs.us2.ddog-gov.com/api/v2/logs"},
 		"otlp":          {"http://collector.example.com:4318/v1/logs", "https://gateway.example.com/otlp/v1/logs"},
+		"s3":            {"s3://archive/logs"},
 		"syslog":        {"tcp://siem.example.com:514", "TLS://siem.example.com"},
 		"json": {
 			"https://example.com/hook",
@@ -100,6 +101,21 @@ func TestNewRefusesWhatCannotWork(t *testing.T) {
 		{hook{URL: url, Format: "sentinel", Options: options{TokenURL: url, ClientSecret: "s3cret"}}, "options.client_id", "is missing"},
 		{hook{URL: url, Format: "sentinel", Options: options{TokenURL: url, ClientID: "c"}}, "options.client_secret", "is missing"},
 		{hook{URL: url, Format: "elasticsearch", Options: options{Index: "My Logs"}}, "options.index", "lower case"},
+		{hook{URL: url, Format: "pagerduty"}, "options.routing_key", "is missing"},
+		{hook{URL: url, Options: options{RoutingKey: "s3cret"}}, "options.routing_key", "set format to pagerduty"},
+		{hook{URL: url, Format: "splunk", Body: "event"}, "body", "set format to json"},
+		{hook{URL: url, Options: options{Time: "event"}}, "options.time", "no time to choose"},
+		{hook{URL: "https://h/services/collector/raw", Options: options{Time: "event"}}, "options.time", "no time to choose"},
+		{hook{URL: url, Options: options{SecretAccessKey: "s3cret"}}, "options", "for the s3 format"},
+		{hook{URL: url, Format: "s3"}, "url", "options.endpoint"},
+		{hook{URL: "s3://archive", Format: "json"}, "url", "https://"},
+		{hook{URL: "s3://archive", Events: recovery}, "format", "s3 format"},
+		{hook{URL: "s3://id:s3cret@archive"}, "url", "credentials go in options"},
+		{hook{URL: "s3://archive/a/../s3cret"}, "url", "dots"},
+		{hook{URL: "s3://archive"}, "options.access_key_id", "options alone"},
+		{hook{URL: "s3://archive", Options: options{AccessKeyID: "id"}}, "options.secret_access_key", "options alone"},
+		{hook{URL: "s3://archive", Options: options{AccessKeyID: "id", SecretAccessKey: "s3cret", Region: "x.example/"}}, "options.region", "eu-west-1"},
+		{hook{URL: "s3://archive", Options: options{AccessKeyID: "id", SecretAccessKey: "s3cret", Endpoint: "https://u:s3cret@h"}}, "options.endpoint", "without credentials"},
 	} {
 		_, err := format.New(&test.hook)
 		refusal, ok := problem.From(err)

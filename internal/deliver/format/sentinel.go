@@ -26,6 +26,7 @@ func isSentinel(u *url.URL) bool {
 
 func newSentinel(d destination) (Format, error) {
 	d.takesBatches()
+	d.dated = true
 	d.defaultQuery("api-version", "2023-01-01")
 	options := d.hook.Options
 	const needsAll = "is missing; Sentinel's sign-in needs token_url, client_id and client_secret"
@@ -45,7 +46,12 @@ func newSentinel(d destination) (Format, error) {
 // Encode keeps the event in one dynamic column: a stream drops the columns that
 // it does not declare, and reserves names that events use.
 func (s *sentinel) Encode(dst []byte, r Record) []byte {
-	dst = appendTime(append(dst, `{"TimeGenerated":`...), r.Time)
+	at := s.timeOf(r)
+	dst = appendTime(append(dst, `{"TimeGenerated":`...), at)
+	if !r.FirstRelease {
+		// Azure replaces a TimeGenerated that is over two days old, as in a replay.
+		dst = appendTime(appendName(dst, "EventTime"), at)
+	}
 	dst = appendMembers(dst, "EventId", r.ID, "Environment", r.Env, "EventType", r.Type, "AuditKind", kindOf(r), "Via", string(r.Via))
 	return append(s.appendEvent(append(dst, `,"Event":`...), r), '}')
 }

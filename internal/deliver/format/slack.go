@@ -3,7 +3,6 @@ package format
 import (
 	"bytes"
 	"cmp"
-	"fmt"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -11,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/tidwall/gjson"
 )
 
@@ -28,7 +25,7 @@ type slack struct {
 func isSlack(u *url.URL) bool { return hostIn(u, "hooks.slack.com", "hooks.slack-gov.com") }
 
 func newSlack(d destination) (Format, error) {
-	d.spec.Serial = true // a channel reads in order, and takes about one message a second
+	d.spec.Serial, d.spec.Prose = true, true // a channel reads in order
 	return &slack{d, strings.HasPrefix(d.url.Path, "/triggers/") || strings.HasPrefix(d.url.Path, "/workflows/")}, nil
 }
 
@@ -55,39 +52,47 @@ type slackText struct {
 
 // slackVariables always has every key, since a workflow fails on a missing one.
 type slackVariables struct {
-	Text        string `json:"text"`
-	Title       string `json:"title"`
-	EventType   string `json:"event_type"`
-	EventID     string `json:"event_id"`
-	Environment string `json:"environment"`
-	Severity    string `json:"severity"`
-	ReceivedAt  string `json:"received_at"`
+	Text        string  `json:"text"`
+	Title       string  `json:"title"`
+	EventType   string  `json:"event_type"`
+	EventID     string  `json:"event_id"`
+	Environment string  `json:"environment"`
+	Severity    string  `json:"severity"`
+	ReceivedAt  string  `json:"received_at"`
+	Link        *string `json:"link,omitzero"`
 }
 
 // escapeSlack keeps an event's text from forming a link or a mention.
 var escapeSlack = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;").Replace
 
 func (s *slack) Encode(dst []byte, r Record) []byte {
-	story := tell(r)
-	title, receivedAt := escapeSlack(story.title), r.Time.UTC().Format(time.RFC3339)
+	m := newMessage(r)
+	title, receivedAt := escapeSlack(m.title), r.Time.UTC().Format(time.RFC3339)
 	lines := []string{title}
-	for _, fact := range story.facts {
+	for _, fact := range m.facts {
 		lines = append(lines, escapeSlack(fact.label+": "+fact.value))
 	}
 	text := strings.Join(lines, "\n")
 	if s.workflow {
 		severity := escapeSlack(oneLine(gjson.GetBytes(r.Body, "severity").Str))
-		return appendJSON(dst, slackVariables{text, title, escapeSlack(r.Type), r.ID, r.Env, severity, receivedAt})
+		variables := slackVariables{joinPresent("\n", text, m.link), title, escapeSlack(r.Type), r.ID, r.Env, severity, receivedAt, &m.link}
+		if r.FirstRelease {
+			variables.Link = nil
+		}
+		return appendJSON(dst, variables)
 	}
 
-	// Only the title is markup. In plain text, no value can format itself.
+	// Only the title and the link are markup. In plain text, no value can format itself.
 	heading := "*" + strings.ReplaceAll(title, "*", "∗") + "*"
 	blocks := []slackBlock{{Type: "section", Text: slackText{Type: "mrkdwn", Text: heading, Verbatim: true}}}
 	for chunk := range slices.Chunk(lines[1:], fieldsPerSection) {
 		blocks = append(blocks, slackBlock{Type: "section", Fields: plainTexts(chunk...)})
 	}
-	footer := fmt.Sprintf("%s · %s · event %s", r.Env, receivedAt, r.ID)
-	blocks = append(blocks, slackBlock{Type: "context", Elements: plainTexts(footer)})
+	if m.link != "" {
+		text += "\n" + escapeSlack(m.link)
+		blocks = append(blocks, slackBlock{Type: "section", Text: slackText{Type: "mrkdwn", Text: "<" + escapeSlack(m.link) + "|" + linkText + ">", Verbatim: true}})
+	}
+	blocks = append(blocks, slackBlock{Type: "context", Elements: plainTexts(footer(r))})
 	return appendJSON(dst, slackMessage{Text: text, Blocks: blocks})
 }
 
@@ -97,11 +102,6 @@ func plainTexts(texts ...string) []slackText {
 		objects[i] = slackText{Type: "plain_text", Text: text}
 	}
 	return objects
-}
-
-func appendJSON[Message slackMessage | slackVariables](dst []byte, message Message) []byte {
-	out, _ := json.Marshal(message, jsontext.AllowInvalidUTF8(true)) // only text and booleans: it cannot fail
-	return append(dst, out...)
 }
 
 const (

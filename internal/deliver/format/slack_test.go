@@ -128,7 +128,7 @@ func TestSlackWorkflowsGetFlatText(t *testing.T) {
 	for _, path := range []string{"/triggers/T/1/x", "/workflows/T/A/1/x"} {
 		message := request(build(t, settings.Webhook{URL: "https://hooks.slack.com" + path}), record(`{"event_type":"reject","subject":"s1"}`))
 		want := `{"text":"Sharing revoked\nSubject: s1","title":"Sharing revoked","event_type":"reject","event_id":"` + eventID +
-			`","environment":"live","severity":"","received_at":"2026-03-02T10:00:00Z"}`
+			`","environment":"live","severity":"","received_at":"2026-03-02T10:00:00Z","link":""}`
 		if message != want {
 			t.Errorf("%s:\n got %s\nwant %s", path, message, want)
 		}

@@ -18,6 +18,7 @@ func newSyslog(d destination) (Format, error) {
 	d.spec.Transport, d.spec.Header = Stream, nil
 	// Nothing is acknowledged, so a small batch bounds what a failed write repeats.
 	d.spec.MaxEvents, d.spec.MaxBytes, d.spec.Serial = maxBatchEvents, 256<<10, true
+	d.dated = true
 	return &syslog{d}, nil
 }
 
@@ -27,7 +28,7 @@ func newSyslog(d destination) (Format, error) {
 func (s *syslog) Encode(dst []byte, r Record) []byte {
 	message := fmt.Appendf(nil, "<%d>1 %s %s lanyard %s %s - ",
 		facilityLocal0*8+levelOf(r).syslog,
-		r.Time.UTC().Format(timeLayout),
+		s.timeOf(r).UTC().Format(timeLayout),
 		headerField(cmp.Or(s.hook.Options.Source, r.Env), 255),
 		headerField(r.ID, 128),
 		headerField(r.Type, 32))

@@ -110,6 +110,8 @@ func (r Reply) byBatchStatus(sent Batch) Judgement {
 		return r.refused(sent, "the destination cannot take this event; see its reply, then replay the event")
 	case http.StatusRequestEntityTooLarge:
 		return r.refused(sent, "the event is too large for the destination; raise its limit or drop fields, then replay the event")
+	case http.StatusMethodNotAllowed, http.StatusUnsupportedMediaType:
+		return r.judged(Stop, "the destination does not take this format here; check the webhook's URL and format, and that the receiver takes JSON")
 	default:
 		return r.byStatus()
 	}
@@ -128,6 +130,8 @@ func (r Reply) byStatus() Judgement {
 		return r.judged(Stop, "the destination does not know this path; check the webhook's URL")
 	case r.Status == http.StatusGone:
 		return r.judged(Gone, "the destination is gone; events queue until the webhook is edited")
+	case r.Status == http.StatusLoopDetected:
+		return r.judged(Stop, "the webhook leads back to where its events came from, in a loop; point its URL elsewhere")
 	case r.Status == http.StatusTooManyRequests:
 		return r.judged(Retry, "the destination asks for fewer requests")
 	case r.Status >= 500:

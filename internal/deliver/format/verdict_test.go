@@ -49,7 +49,7 @@ func httpFormats(t testing.TB) []format.Format {
 		signedInSentinel(t, "https://h"),
 	}
 	for _, name := range format.Names() {
-		if name != "syslog" {
+		if name != "syslog" && name != "s3" {
 			formats = append(formats, named(t, name))
 		}
 	}

@@ -33,10 +33,18 @@ type summary struct {
 	Events  int    `json:"n,omitzero"`
 	BatchID string `json:"id,omitzero"`
 
+	// Revision names the settings that the events left under, and is empty if they
+	// did not leave. Profile is what they were sent as, but for those in Minimal;
+	// only the first release's attempts lack it.
+	Revision []byte           `json:"v,omitzero"`
+	Profile  settings.Profile `json:"p,omitzero"`
+	Minimal  []int64          `json:"min,omitempty"`
+
 	Signature         string `json:"ns,omitzero"`
 	PreviousSignature string `json:"ps,omitzero"`
 	StandardSignature string `json:"ws,omitzero"`
 	Encoding          string `json:"ce,omitzero"`
+	Hops              string `json:"h,omitzero"`
 
 	// Remark holds for every event, unless they fared differently; then Each has
 	// the remarks by position in the log.
@@ -57,15 +65,26 @@ func remarkOn(verdict format.Verdict) remark {
 }
 
 // summarize is given the position in the log of the request's i-th event.
-func summarize(x *send.Result, seq func(i int) int64) summary {
+func summarize(r *send.Route, x *send.Result, seq func(i int) int64) summary {
 	sent := func(name string) string { return strings.Join(x.Header[name], " ") }
 	s := summary{
 		Start: x.Start.UnixMicro(), Took: x.End.Sub(x.Start).Microseconds(), Status: x.Reply.Status,
 		Signature: sent(egress.HeaderSignature), PreviousSignature: sent(egress.HeaderPreviousSignature),
-		StandardSignature: sent(egress.HeaderStandardSignature), Encoding: sent("Content-Encoding"),
+		StandardSignature: sent(egress.HeaderStandardSignature), Encoding: sent("Content-Encoding"), Hops: sent(send.HeaderHops),
 	}
 	if len(x.Parts) > 1 {
 		s.Events, s.BatchID = len(x.Parts), sent(egress.HeaderID)
+	}
+	if x.Left {
+		s.Revision = r.Revision.ID[:]
+	}
+	s.Profile = settings.Minimal
+	for i, part := range x.Parts {
+		if part.Profile == r.Hook.Privacy {
+			s.Profile = part.Profile
+		} else if len(x.Parts) > 1 {
+			s.Minimal = append(s.Minimal, seq(i))
+		}
 	}
 	if x.Judgement.Each == nil {
 		s.Remark = remarkOn(x.Judgement.Verdict)
@@ -83,7 +102,7 @@ func summarize(x *send.Result, seq func(i int) int64) summary {
 // NewAttempt prepares a request and its reply for the store. seq gives the
 // position in the log of the request's i-th event.
 func NewAttempt(r *send.Route, x *send.Result, seq func(i int) int64) *store.Attempt {
-	s := summarize(x, seq)
+	s := summarize(r, x, seq)
 	text, _ := json.Marshal(&s, jsontext.AllowInvalidUTF8(true)) // numbers and text always encode
 	attempt := &store.Attempt{Summary: text}
 	if x.Storable && x.Reply.Status != 0 {
@@ -128,7 +147,7 @@ func (s *summary) show(seq int64, content []byte) Attempt {
 	shown := Attempt{
 		StartTime: time.UnixMicro(s.Start).UTC(), EndTime: time.UnixMicro(s.Start + s.Took).UTC(),
 		Status: s.Status, Header: []Header{}, Body: validUTF8(body),
-		Error: said.Error, Warning: said.Warning, BatchSize: s.Events,
+		Error: said.Error, Warning: said.Warning, BatchSize: s.Events, Privacy: s.profileOf(seq),
 	}
 	for line := range strings.Lines(validUTF8(head)) {
 		name, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), ":")
@@ -136,6 +155,19 @@ func (s *summary) show(seq int64, content []byte) Attempt {
 	}
 	slices.SortStableFunc(shown.Header, func(a, b Header) int { return cmp.Compare(a.Name, b.Name) })
 	return shown
+}
+
+// profileOf returns what the event at seq left as, or "" if it did not leave or
+// that was not recorded.
+func (s *summary) profileOf(seq int64) settings.Profile {
+	switch {
+	case s.Revision == nil:
+		return ""
+	case slices.Contains(s.Minimal, seq):
+		return settings.Minimal
+	default:
+		return s.Profile
+	}
 }
 
 // requestHeader adds what was particular to this request to the usual headers.
@@ -147,6 +179,7 @@ func (s *summary) requestHeader(usual []Header, eventID string) []Header {
 	id := cmp.Or(s.BatchID, eventID)
 	for _, h := range [][2]string{
 		{"Content-Encoding", s.Encoding},
+		{send.HeaderHops, s.Hops},
 		{egress.HeaderID, id},
 		{egress.HeaderSignature, s.Signature},
 		{egress.HeaderPreviousSignature, s.PreviousSignature},

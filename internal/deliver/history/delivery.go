@@ -32,9 +32,12 @@ type Delivery struct {
 	WebhookID  string    `json:"webhook_id"`
 	State      string    `json:"state" enum:"pending,delivered,failed"`
 	ReceivedAt time.Time `json:"received_at"`
-	// NextAttempt is the earliest time of the next try, once one has failed.
+	// NextAttempt is the earliest time of the next try, once one has failed. It is
+	// missing while the webhook is off, paused or gone.
 	NextAttempt time.Time `json:"next_attempt,omitzero"`
-	Format      string    `json:"format"`
+	// Removed tells that the webhook is gone, so what was waiting for it has failed.
+	Removed bool   `json:"removed,omitzero"`
+	Format  string `json:"format"`
 	// Privacy is the profile that the destination got, or will get.
 	Privacy settings.Profile `json:"privacy"`
 	// Exact tells that Body is checked to be what the last attempt sent. It is
@@ -61,6 +64,9 @@ type Attempt struct {
 	Warning string `json:"warning,omitzero"`
 	// BatchSize is the number of events in the request, if more than one.
 	BatchSize int `json:"batch_size,omitzero"`
+	// Privacy is the profile that the event left under. It is missing if the event
+	// did not leave, and from attempts of the first release.
+	Privacy settings.Profile `json:"privacy,omitzero"`
 }
 
 // Header is one line of a request's or a reply's header.

@@ -60,7 +60,7 @@ func (l *Log) find(ctx context.Context, envID, id string) (*settings.Environment
 	} else if err != nil {
 		return nil, entry{}, err
 	}
-	found, _, err := l.newest(ctx, envID, targets[i], Span{ev.Seq - 1, ev.Seq}, 0, 1)
+	found, _, err := l.newest(ctx, env, targets[i], Span{ev.Seq - 1, ev.Seq}, 0, 1)
 	if err != nil || len(found) == 0 {
 		return nil, entry{}, cmp.Or(err, errNoDelivery)
 	}

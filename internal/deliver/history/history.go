@@ -29,10 +29,17 @@ var ErrNoEnvironment = problem.NotFound("there is no such environment; list them
 type Log struct {
 	store  *store.Store
 	routes send.Config
+	opens  Opens
 }
 
+// Opens returns the time before which a webhook is sent nothing, and false if
+// that lasts until it is edited.
+type Opens func(ctx context.Context, env string, hook *settings.Webhook) (time.Time, bool, error)
+
 // New returns the log of a store. routes is what the sender makes its routes with.
-func New(s *store.Store, routes send.Config) *Log { return &Log{store: s, routes: routes} }
+func New(s *store.Store, routes send.Config, opens Opens) *Log {
+	return &Log{store: s, routes: routes, opens: opens}
+}
 
 // Environment returns an environment's settings, or [ErrNoEnvironment].
 func (l *Log) Environment(ctx context.Context, id string) (*settings.Environment, error) {

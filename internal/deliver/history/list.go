@@ -76,7 +76,7 @@ func (l *Log) List(ctx context.Context, envID string, q Query, view View) (Page,
 	var all []entry
 	var horizon position // below it, some webhook's waiting events were not searched
 	for _, to := range targets {
-		found, unsearched, err := l.newest(ctx, envID, to, within, state, count+2)
+		found, unsearched, err := l.newest(ctx, env, to, within, state, count+2)
 		if err != nil {
 			return Page{}, err
 		}
@@ -138,7 +138,7 @@ func (l *Log) targets(ctx context.Context, envID string) (*settings.Environment,
 
 // newest returns at least the newest limit of a webhook's deliveries in a Span,
 // unless it stopped searching: then unsearched is the last position it left out.
-func (l *Log) newest(ctx context.Context, env string, to *target, within Span, state store.DeliveryState, limit int) (
+func (l *Log) newest(ctx context.Context, env *settings.Environment, to *target, within Span, state store.DeliveryState, limit int) (
 	found []entry, unsearched int64, err error,
 ) {
 	if within.Empty() {
@@ -147,8 +147,12 @@ func (l *Log) newest(ctx context.Context, env string, to *target, within Span, s
 	// The untried are read first. One that gets its row meanwhile is then found
 	// twice, rather than never.
 	var untried []int64
-	if to.hook != nil && (state == 0 || state == store.Pending) {
-		if untried, unsearched, err = l.Untried(ctx, env, to.hook, within, limit); err != nil {
+	untriedState := store.Pending
+	if to.hook == nil {
+		untriedState = store.Failed
+	}
+	if state == 0 || state == untriedState {
+		if untried, unsearched, err = l.untriedOf(ctx, env, to, within, limit); err != nil {
 			return nil, 0, err
 		}
 	}
@@ -161,7 +165,7 @@ func (l *Log) newest(ctx context.Context, env string, to *target, within Span, s
 	}
 	for _, seq := range untried {
 		if !hasRow[seq] {
-			found = append(found, entry{to: to, row: store.Delivery{Destination: to.ID, Seq: seq, State: store.Pending}})
+			found = append(found, entry{to: to, row: store.Delivery{Destination: to.ID, Seq: seq, State: untriedState}})
 		}
 	}
 	return found, unsearched, err

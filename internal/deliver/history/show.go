@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -112,6 +113,7 @@ func (p *presenter) show(ctx context.Context, e entry, attempts map[int64]*store
 	d := Delivery{
 		ID: deliveryID(ev.ID, e.to.ID), EventID: ev.ID, EventType: ev.Type, WebhookID: e.to.WebhookID,
 		State: stateNames[row.State], ReceivedAt: ev.ReceivedAt, Attempts: []Attempt{}, RequestHeader: []Header{},
+		Removed: e.to.hook == nil,
 	}
 	last := &summary{}
 	for _, id := range row.Attempts {
@@ -122,7 +124,13 @@ func (p *presenter) show(ctx context.Context, e entry, attempts map[int64]*store
 		}
 	}
 	if row.State == store.Pending && len(d.Attempts) > 0 {
-		d.NextAttempt = row.Due.UTC()
+		opens, will, err := p.opens(ctx, p.env.ID, e.to.hook)
+		if err != nil {
+			return d, err
+		}
+		if will {
+			d.NextAttempt = slices.MaxFunc([]time.Time{row.Due, opens}, time.Time.Compare).UTC()
+		}
 	}
 
 	v, err := p.revisionOf(ctx, e)
@@ -131,32 +139,47 @@ func (p *presenter) show(ctx context.Context, e entry, attempts map[int64]*store
 	}
 	d.URL, d.Format, d.RequestHeader = v.ShownURL(), v.Spec.Name, last.requestHeader(v.Header, ev.ID)
 
-	body := ev.Body
-	if v.Webhook.Enrich && row.Kept != nil && ev.Reduced == event.Whole {
-		body = row.Kept
+	err = p.rebuild(ctx, &d, v, e, last)
+	return d, err
+}
+
+// rebuild renders a delivery's body anew, within what the reader may see.
+func (p *presenter) rebuild(ctx context.Context, d *Delivery, v *send.Revision, e entry, last *summary) (err error) {
+	m, sentAt := send.Message{Event: e.event}, time.Now()
+	if v.Webhook.Enrich && e.event.Reduced == event.Whole {
+		m.Body = e.row.Kept
 	}
-	body, d.Privacy = v.Redact(ev, body)
-	body, _ = p.ceiling.Apply(body)
-	harmless, _ := p.pseudonymous.Apply(body)
-	request, sum := v.Render(ev, body)
-	d.Body, d.Personal = validUTF8(request), d.Personal || !bytes.Equal(harmless, body)
-	if _, sent, tried := send.ReadNote(row.Note); tried {
-		d.Exact = sent == sum
+	if v.WantsRelated() {
+		if m.Related, err = p.Related(ctx, e.event); err != nil {
+			return err
+		}
 	}
-	if ev.Reduced != event.Whole && !d.Exact {
-		d.Privacy = cmp.Or(row.Sent, d.Privacy)
+	if last.Start != 0 {
+		sentAt = time.UnixMicro(last.Start)
 	}
-	return d, nil
+	record, profile := v.Redact(m, sentAt)
+	for _, body := range []*[]byte{&record.Body, &record.Related.Body} {
+		if *body != nil {
+			*body, _ = p.ceiling.Apply(*body)
+			harmless, _ := p.pseudonymous.Apply(*body)
+			d.Personal = d.Personal || !bytes.Equal(harmless, *body)
+		}
+	}
+	// Where the body expression fails there is no body, and the attempt says why.
+	request, sum, failure := v.Render(record)
+	_, sent, tried := send.ReadNote(e.row.Note)
+	d.Body, d.Privacy, d.Exact = validUTF8(request), profile, tried && failure == nil && sent == sum
+	if !d.Exact && e.event.Reduced != event.Whole {
+		d.Privacy = cmp.Or(e.row.Sent, d.Privacy)
+	}
+	return nil
 }
 
 // revisionOf returns the settings of a delivery's last attempt, or before that
 // the current ones. It is nil if the webhook was removed first.
-func (p *presenter) revisionOf(ctx context.Context, e entry) (v *send.Revision, err error) {
+func (p *presenter) revisionOf(ctx context.Context, e entry) (*send.Revision, error) {
 	if id, _, tried := send.ReadNote(e.row.Note); tried {
-		if p.past[id] == nil {
-			p.past[id], err = p.loadRevision(ctx, p.env.ID, id)
-		}
-		return p.past[id], err
+		return p.pastRevision(ctx, id)
 	}
 	if p.current[e.to.ID] == nil && e.to.hook != nil {
 		r, err := send.NewRoute(p.routes, p.env, e.to.hook)
@@ -166,4 +189,11 @@ func (p *presenter) revisionOf(ctx context.Context, e entry) (v *send.Revision, 
 		p.current[e.to.ID] = r.Revision
 	}
 	return p.current[e.to.ID], nil
+}
+
+func (p *presenter) pastRevision(ctx context.Context, id send.Digest) (_ *send.Revision, err error) {
+	if p.past[id] == nil {
+		p.past[id], err = p.loadRevision(ctx, p.env.ID, id)
+	}
+	return p.past[id], err
 }

@@ -2,9 +2,8 @@ package history
 
 import (
 	"math"
-	"slices"
 
-	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -29,15 +28,7 @@ func (s Span) Within(head store.Head) Span {
 // Query finds the events of a span that is not empty whose types a webhook may
 // take.
 func (s Span) Query(hook *settings.Webhook, oldest bool) store.Query {
-	q := store.Query{After: s.After, Through: s.Through, Oldest: oldest}
-	if !slices.Contains(hook.Events, settings.AllEvents) {
-		for _, name := range hook.Events {
-			q.Types = append(q.Types, event.CanonicalType(name))
-		}
-		slices.Sort(q.Types)
-		q.Types = slices.Compact(q.Types)
-	}
-	return q
+	return store.Query{Types: send.Types(hook), After: s.After, Through: s.Through, Oldest: oldest}
 }
 
 // WhileOn returns, oldest first, the parts of s that arrived while the webhook

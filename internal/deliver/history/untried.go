@@ -15,13 +15,13 @@ const MaxSearched = 2 * maxCount
 
 // Untried returns, newest first, the events of a span that wait for their first
 // attempt. They have no rows: they are those beyond the cursor.
-func (l *Log) Untried(ctx context.Context, env string, hook *settings.Webhook, within Span, limit int) (
+func (l *Log) Untried(ctx context.Context, env *settings.Environment, hook *settings.Webhook, within Span, limit int) (
 	seqs []int64, unsearched int64, err error,
 ) {
 	if hook.IsRecover() {
 		return nil, 0, nil
 	}
-	selector, err := send.NewSelector(hook)
+	selector, err := send.NewSelector(env, hook)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -32,7 +32,7 @@ func (l *Log) Untried(ctx context.Context, env string, hook *settings.Webhook, w
 	searched := 0
 search:
 	for _, on := range slices.Backward(WhileOn(hook, Span{max(within.After, position), within.Through})) {
-		for ev, err := range l.store.Events(ctx, env, on.Query(hook, false)) {
+		for ev, err := range l.store.Events(ctx, env.ID, on.Query(hook, false)) {
 			if err != nil {
 				return nil, 0, err
 			}
@@ -40,7 +40,7 @@ search:
 				unsearched = ev.Seq
 				break search
 			}
-			if searched++; selector.Takes(ev) {
+			if searched++; selector.TakesNew(ev) {
 				seqs = append(seqs, ev.Seq)
 			}
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
+	"github.com/lanyard-gateway/lanyard/internal/event"
 )
 
 // KeptReply is how much of a reply's body the delivery log keeps.
@@ -35,13 +36,14 @@ type httpTransport struct {
 	// base holds the limits and certificates of every request.
 	base   egress.Request
 	signer *egress.Signer
+	loops  *loopGuard
 	token  tokenCache
 }
 
 func newHTTPTransport(client *egress.Client, r *Route) *httpTransport {
 	v, signing := r.Revision, r.Env.Signing
 	t := &httpTransport{
-		client: client, format: v.format, spec: v.Spec, header: r.header,
+		client: client, format: r.format, spec: r.format.Spec(), header: r.header, loops: r.loops,
 		signer: egress.NewSigner(signing.Secret, signing.Previous, signing.PreviousUntil()),
 		base: egress.Request{
 			TLS: certificates(r.Hook), Secret: signing.Secret, Timeout: r.Hook.Timeout.Std(), ReplyTimeout: replyTimeout,
@@ -50,7 +52,7 @@ func newHTTPTransport(client *egress.Client, r *Route) *httpTransport {
 		},
 	}
 	if r.Hook.IsRecover() {
-		t.base.ReplyTimeout, t.base.MaxReply = 0, maxAnswer
+		t.base.ReplyTimeout, t.base.MaxReply, t.base.Once = 0, maxAnswer, true
 	}
 	return t
 }
@@ -59,8 +61,7 @@ func (t *httpTransport) send(ctx context.Context, req request, x *Result) {
 	if !t.post(ctx, req, x) {
 		return
 	}
-	x.Judgement = t.format.Judge(formatReply(x.Reply), format.Batch{Events: len(x.Parts)})
-	if x.Judgement.Receipt != "" {
+	if x.judge(t.format); x.Judgement.Receipt != "" {
 		t.confirm(ctx, x)
 	}
 }
@@ -74,14 +75,19 @@ func (t *httpTransport) post(ctx context.Context, req request, x *Result) bool {
 	if gzipped {
 		body = compress(body)
 	}
+	id := req.messages[0].Event.ID
+	if len(req.messages) > 1 {
+		id = event.NewID()
+	}
 	for renewed := false; ; renewed = true {
 		header := t.newHeader(gzipped)
 		token, ok := t.authorize(ctx, x, header)
 		if !ok {
 			return false
 		}
+		t.loops.mark(header, req.messages)
 		x.Start, x.Header = time.Now(), header
-		t.signer.Sign(header, req.id, x.Start, body)
+		t.signer.Sign(header, id, x.Start, body)
 		reply, err := t.do(ctx, format.Request{URL: t.spec.URL, Header: header, Body: body})
 		x.Reply = reply
 		x.sent(err)

@@ -1,12 +1,20 @@
 package send
 
 import (
+	"context"
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+
 	"github.com/go-json-experiment/json"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/expr"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -18,6 +26,9 @@ type Revision struct {
 	// of a format.
 	Webhook       settings.Webhook `json:"webhook"`
 	DefaultRegion string           `json:"default_region,omitzero"`
+	PublicURL     string           `json:"public_url,omitzero"`
+	// Edition is zero for the first release, whose envelopes differ a little.
+	Edition int `json:"edition,omitzero"`
 	// Header lists the headers that every request has, without credentials.
 	Header []Header `json:"header"`
 
@@ -26,7 +37,9 @@ type Revision struct {
 
 	keys   *keyring.Keyring
 	policy *privacy.Policy
-	format format.Format
+	// format has the masked settings, so nothing that it renders holds a credential.
+	format   format.Format
+	template *expr.JSON // nil without the setting body
 }
 
 // Header is one line of a request's or a reply's header.
@@ -41,35 +54,82 @@ type Digest [8]byte
 
 var masker = settings.Masker{URL: privacy.MaskURL}
 
-// Restore makes a revision that was read from the store ready to render.
-func (v *Revision) Restore(keys *keyring.Keyring, env string, id Digest) error {
-	v.ID = id
-	return v.compile(keys, &settings.Environment{ID: env, DefaultRegion: v.DefaultRegion}, &v.Webhook)
-}
+const currentEdition = 1
 
-func (v *Revision) compile(keys *keyring.Keyring, env *settings.Environment, hook *settings.Webhook) error {
-	f, err := format.New(hook)
-	if err == nil {
-		v.keys, v.policy, v.format, v.Spec = keys, privacy.ForWebhook(keys, env, hook), f, f.Spec()
+func newRevision(config Config, r *Route) (*Revision, error) {
+	v := &Revision{
+		Webhook: masker.Webhook(*r.Hook), DefaultRegion: r.Env.DefaultRegion, PublicURL: strings.TrimSuffix(config.PublicURL, "/"),
+		Edition: currentEdition, Header: r.shownHeader(),
 	}
+	v.Webhook.URL, v.Webhook.Format, v.Webhook.Options.Endpoint = r.Hook.URL, r.format.Spec().Name, r.Hook.Options.Endpoint
+	text, err := json.Marshal(v, json.Deterministic(true))
+	if err == nil {
+		err = v.Restore(config.Keys, r.Env.ID, Digest{})
+	}
+	if err != nil {
+		return nil, err
+	}
+	v.ID = v.digest(text)
+	return v, nil
+}
+
+// Restore makes a revision that was read from the store ready to render.
+func (v *Revision) Restore(keys *keyring.Keyring, env string, id Digest) (err error) {
+	if v.format, err = format.New(&v.Webhook); err != nil {
+		return err
+	}
+	v.ID, v.Spec, v.keys = id, v.format.Spec(), keys
+	v.policy = privacy.ForWebhook(keys, &settings.Environment{ID: env, DefaultRegion: v.DefaultRegion}, &v.Webhook)
+	v.template, err = compileBody(&v.Webhook)
 	return err
 }
 
-// describe fills in the stored fields, and names the revision by their digest.
-func (v *Revision) describe(r *Route) error {
-	v.Webhook, v.DefaultRegion, v.Header = masker.Webhook(*r.Hook), r.Env.DefaultRegion, r.shownHeader()
-	v.Webhook.URL, v.Webhook.Format = r.Hook.URL, v.Spec.Name
-	text, err := json.Marshal(v, json.Deterministic(true))
-	v.ID = v.digest(text)
-	return err
+func compileBody(hook *settings.Webhook) (*expr.JSON, error) {
+	if hook.Body == "" {
+		return nil, nil
+	}
+	template, err := expr.CompileJSON(hook.Body)
+	if err != nil {
+		return nil, problem.Invalid("body", "%v", err)
+	}
+	return template, nil
 }
 
 // ShownURL returns the webhook's URL without its secret parts.
 func (v *Revision) ShownURL() string { return masker.Webhook(v.Webhook).URL }
 
-// Redact applies the webhook's privacy to the event's body, or to another that
-// stands in for it, and returns the profile that applied.
-func (v *Revision) Redact(ev *event.Event, body []byte) ([]byte, settings.Profile) {
+// Host returns the host, with its port if the URL has one, that requests go to.
+func (v *Revision) Host() string {
+	u, err := url.Parse(v.Spec.URL)
+	if err != nil || settings.HidesPassword(v.Spec.URL) {
+		return settings.Masked // what passes for the host may be a user's name and password
+	}
+	return u.Host
+}
+
+// Redact applies the webhook's privacy to a message, and returns it as a format
+// takes it, with the most revealing profile that applied.
+func (v *Revision) Redact(m Message, sentAt time.Time) (format.Record, settings.Profile) {
+	ev := m.Event
+	r := format.Record{SentAt: sentAt, FirstRelease: v.Edition == 0}
+	var profile settings.Profile
+	r.Record, profile = v.redact(ev, m.Body)
+	if v.Spec.Prose || v.template != nil {
+		r.Link = v.link(ev)
+	}
+	if v.Spec.Name == format.PagerDuty {
+		r.Change = format.StatusChangeIn(ev)
+	}
+	if m.Related != nil && (v.Webhook.OutsideRegions != settings.SkipOutside || v.policy.Admits(m.Related.Body)) {
+		var other settings.Profile
+		if r.Related, other = v.redact(m.Related, nil); profile == settings.Minimal {
+			profile = other // each has either the webhook's profile or minimal
+		}
+	}
+	return r, profile
+}
+
+func (v *Revision) redact(ev *event.Event, body []byte) (event.Record, settings.Profile) {
 	if body == nil {
 		body = ev.Body
 	}
@@ -77,19 +137,51 @@ func (v *Revision) Redact(ev *event.Event, body []byte) ([]byte, settings.Profil
 	if ev.Reduced != event.Whole {
 		applied = settings.Minimal
 	}
-	return body, applied
+	return event.Record{ID: ev.ID, Env: ev.Env, Type: ev.Type, Via: ev.Via, Time: ev.ReceivedAt, Body: body}, applied
 }
 
-// Render returns the body of a request that holds only this event, given its
-// redacted body, and the digest that [ReadNote] gives if just that was sent.
-func (v *Revision) Render(ev *event.Event, redacted []byte) (request []byte, sum Digest) {
-	part := v.encode(nil, ev, redacted)
-	return v.format.Join(nil, [][]byte{part}), v.digest(part)
+// WantsRelated reports whether [Message.Related] would show in a request.
+func (v *Revision) WantsRelated() bool { return v.Spec.Prose && v.Edition > 0 }
+
+// link returns the event's page in the console, or for a sample, which has none,
+// the list of its kind.
+func (v *Revision) link(ev *event.Event) string {
+	if v.PublicURL == "" {
+		return ""
+	}
+	list := "/events"
+	if ev.Via == event.ViaLanyard && (ev.Type == event.TypeAlert || ev.Type == event.TypeDecision) {
+		list = "/" + ev.Type + "s"
+	}
+	if list = v.PublicURL + "/envs/" + url.PathEscape(ev.Env) + list; ev.Seq == 0 {
+		return list
+	}
+	return list + "/" + ev.ID
 }
 
-// encode appends the event's part of a request.
-func (v *Revision) encode(dst []byte, ev *event.Event, redacted []byte) []byte {
-	return v.format.Encode(dst, format.Record{ID: ev.ID, Env: ev.Env, Type: ev.Type, Via: ev.Via, Time: ev.ReceivedAt, Body: redacted})
+// Render returns the body of a request that holds only this record, and the
+// digest that [ReadNote] gives if just that was sent. It fails if the webhook's
+// body expression does.
+func (v *Revision) Render(r format.Record) (request []byte, sum Digest, err error) {
+	part, err := v.encode(nil, r)
+	if err != nil {
+		return nil, Digest{}, err
+	}
+	return v.format.Join(nil, [][]byte{part}), v.digest(part), nil
+}
+
+// encode appends a record's part of a request.
+func (v *Revision) encode(dst []byte, r format.Record) (_ []byte, err error) {
+	if v.template != nil {
+		// The event's arrival stands for now, so that every attempt sends the same.
+		// The cost limit bounds the run; a cancelled one would fail the event for good.
+		doc := expr.Parse(r.Body)
+		doc.Now, doc.Scope.Env, doc.Labels = r.Time, r.Env, expr.Labels{ID: r.ID, Env: r.Env, Link: r.Link}
+		if r.Body, err = v.template.Eval(context.Background(), doc); err != nil {
+			return dst, fmt.Errorf("the body expression failed on this event: %w", err)
+		}
+	}
+	return v.format.Encode(dst, r), nil
 }
 
 func (v *Revision) digest(data []byte) Digest {

@@ -16,20 +16,21 @@ import (
 // Check refuses a webhook that could not be sent to. It resolves and dials
 // nothing. The field of a refusal is relative to the webhook.
 func Check(hook *settings.Webhook, guard *egress.Guard) error {
-	if err := guard.CheckURL(hook.URL); err != nil {
-		return problem.Invalid("url", "%v", err)
-	}
-	if tokenURL := hook.Options.TokenURL; tokenURL != "" {
-		if err := guard.CheckURL(tokenURL); err != nil {
-			return problem.Invalid("options.token_url", "%v", err)
+	addresses := [][2]string{{"url", hook.URL}, {"options.token_url", hook.Options.TokenURL}, {"options.endpoint", hook.Options.Endpoint}}
+	for _, address := range addresses {
+		if field, url := address[0], address[1]; url != "" && (field != "url" || format.Detect(url) != "s3") { // a bucket is no host
+			if err := guard.CheckURL(url); err != nil {
+				return problem.Invalid(field, "%v", err)
+			}
 		}
 	}
 	if err := certificates(hook).Check(); err != nil {
 		return problem.Invalid("options", "%v", err)
 	}
 	_, badFormat := format.New(hook)
-	_, badFilter := NewSelector(hook)
-	return cmp.Or(badFormat, badFilter, privacy.CheckFields(hook.Fields))
+	_, badFilter := compileFilter(hook)
+	_, badBody := compileBody(hook)
+	return cmp.Or(badFormat, badFilter, badBody, privacy.CheckFields(hook.Fields))
 }
 
 func certificates(hook *settings.Webhook) egress.TLS {
@@ -40,6 +41,8 @@ func certificates(hook *settings.Webhook) egress.TLS {
 type Config struct {
 	Keys   *keyring.Keyring
 	Client *egress.Client
+	// PublicURL is where people reach the console. Without it, messages have no link.
+	PublicURL string
 }
 
 // Route is a webhook's settings at one moment, compiled for sending. It is safe
@@ -49,27 +52,37 @@ type Route struct {
 	Env      *settings.Environment
 	Revision *Revision
 
+	format    format.Format // with the credentials
 	storage   *privacy.Policy
-	header    http.Header // nil unless the transport is HTTP
+	header    http.Header // nil for a stream
 	secrets   secrets
+	loops     *loopGuard
 	transport transport
 }
 
 // NewRoute compiles a webhook, and opens nothing. Close a route that has sent.
 func NewRoute(config Config, env *settings.Environment, hook *settings.Webhook) (*Route, error) {
-	selector, err := NewSelector(hook)
+	selector, err := NewSelector(env, hook)
 	if err != nil {
 		return nil, err
 	}
-	r := &Route{Selector: selector, Env: env, Revision: &Revision{}, storage: privacy.ForStorage(config.Keys, env), secrets: secretsOf(hook)}
-	if err := r.Revision.compile(config.Keys, env, hook); err != nil {
+	f, err := format.New(hook)
+	if err != nil {
 		return nil, err
 	}
-	if spec := r.Revision.Spec; spec.Transport == format.HTTP {
-		r.header = requestHeader(spec, hook)
+	r := &Route{Selector: selector, Env: env, format: f, storage: privacy.ForStorage(config.Keys, env), secrets: secretsOf(hook)}
+	r.loops = newLoopGuard(config.Keys, env.ID)
+	if f.Spec().Transport != format.Stream {
+		r.header = requestHeader(f.Spec(), hook)
+	}
+	if f.Spec().Transport == format.HTTP {
+		r.header.Set(HeaderOrigin, r.loops.origin)
+	}
+	if r.Revision, err = newRevision(config, r); err != nil {
+		return nil, err
 	}
 	r.transport = newTransport(config.Client, r)
-	return r, r.Revision.describe(r)
+	return r, nil
 }
 
 // Close ends the route's own connections.

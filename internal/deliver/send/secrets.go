@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/base64"
 	"maps"
-	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -21,9 +20,9 @@ const shortestSecret = 6
 type secrets [][]byte
 
 func secretsOf(hook *settings.Webhook) secrets {
-	values := []string{hook.AuthorizationHeader, hook.Options.ClientSecret}
-	for name, value := range hook.Headers {
-		if name := http.CanonicalHeaderKey(name); name != "Content-Type" && name != "Accept" {
+	var values []string
+	for path, value := range settings.Credentials(hook) {
+		if !strings.EqualFold(path, "headers.Content-Type") && !strings.EqualFold(path, "headers.Accept") {
 			values = append(values, value)
 		}
 	}
@@ -68,7 +67,7 @@ func (s secrets) mask(text []byte) []byte {
 // Mask hides in a part of a reply the credentials that its request carried.
 func (r *Route) Mask(x *Result, text []byte) []byte {
 	hidden := r.secrets
-	if _, ok := r.Revision.format.(format.Authenticator); ok {
+	if _, ok := r.format.(format.Authenticator); ok || r.Revision.Spec.Transport == format.ObjectStore {
 		hidden = hidden.with(x.Header.Get("Authorization"))
 	}
 	return hidden.mask(text)
@@ -78,7 +77,7 @@ func (r *Route) Mask(x *Result, text []byte) []byte {
 func (r *Route) shownHeader() []Header {
 	header := maps.Clone(r.header)
 	hide := func(name string) { header.Set(name, settings.Masked) }
-	if _, ok := r.Revision.format.(format.Authenticator); ok || header.Get("Authorization") != "" {
+	if _, ok := r.format.(format.Authenticator); ok || r.format.Spec().Transport == format.ObjectStore || header.Get("Authorization") != "" {
 		hide("Authorization")
 	}
 	if header != nil {

@@ -8,6 +8,7 @@ package send
 import (
 	"bytes"
 	"context"
+	"errors"
 	"net/http"
 	"sync"
 	"time"
@@ -24,6 +25,8 @@ type Message struct {
 	// Body, if set, is sent in place of the stored body. It may hold more than the
 	// environment stores, as an enriched event or a recovery question does.
 	Body []byte
+	// Related is the event that an alert or a decision rests on, or nil.
+	Related *event.Event
 }
 
 // Part says what a request held of one message.
@@ -47,6 +50,8 @@ type Result struct {
 	Err       error
 	Judgement format.Judgement
 
+	// Withheld tells that no request was made, because of the one event in Parts.
+	Withheld bool
 	// Left tells that the events may have reached the destination.
 	Left bool
 	// Canceled tells that Lanyard gave up, which says nothing of the destination.
@@ -59,31 +64,42 @@ type Result struct {
 // Send takes the messages through every stage of a request, and returns once the
 // destination has answered. It sends the first message, and as many more as fit.
 func (r *Route) Send(ctx context.Context, messages ...Message) *Result {
-	v, x := r.Revision, &Result{Parts: make([]Part, 0, len(messages)), Storable: true}
+	v, x := r.Revision, &Result{Parts: make([]Part, 0, len(messages)), Start: time.Now(), Storable: true}
 	b := getBuffer()
 	defer buffers.Put(b)
 
-	for _, m := range messages {
-		body, profile := v.Redact(m.Event, m.Body)
-		encoded, fits := b.add(v, m.Event, body)
-		if !fits {
+	for i, m := range messages {
+		record, profile := v.Redact(m, x.Start)
+		encoded, err := b.encode(v, record)
+		if r.Skips(m) {
+			err = errOutsideRegions
+		}
+		if err != nil && i == 0 {
+			return x.withhold(v, err)
+		}
+		if err != nil || !b.take(v, record, encoded) {
 			break
 		}
 		part := Part{Profile: profile, Note: v.note(encoded)}
 		if m.Body != nil {
-			part.Kept, _ = r.storage.Apply(body)
-			x.Storable = x.Storable && bytes.Equal(part.Kept, body)
+			part.Kept, _ = r.storage.Apply(record.Body)
+			x.Storable = x.Storable && bytes.Equal(part.Kept, record.Body)
 		}
 		x.Parts = append(x.Parts, part)
 	}
-	req := request{id: messages[0].Event.ID, body: b.join(v)}
-	if len(x.Parts) > 1 {
-		req.id = event.NewID()
-	}
+	// The body has memory of its own: net/http may still read it after an early reply.
+	req := request{messages: messages[:len(x.Parts)], partition: b.partition, body: r.format.Join(nil, b.parts)}
 
-	x.Start = time.Now()
 	r.transport.send(ctx, req, x) // compresses, signs, sends and judges
 	x.End = time.Now()
+	return x
+}
+
+var errOutsideRegions = errors.New("not sent: the event is from a region that the webhook does not list, and outside_regions is skip")
+
+func (x *Result) withhold(v *Revision, why error) *Result {
+	x.Parts, x.Withheld, x.End = []Part{{Note: v.note(nil)}}, true, x.Start
+	x.Judgement.Verdict = format.Verdict{Action: format.Drop, Reason: why.Error()}
 	return x
 }
 
@@ -100,29 +116,37 @@ func (x *Result) Overall() format.Verdict {
 
 // buffer holds the encoded events of one request.
 type buffer struct {
-	data  []byte
-	parts [][]byte
+	data      []byte
+	parts     [][]byte
+	partition string
 }
 
 var buffers = sync.Pool{New: func() any { return new(buffer) }}
 
 func getBuffer() *buffer {
 	b := buffers.Get().(*buffer)
-	b.data, b.parts = b.data[:0], b.parts[:0]
+	*b = buffer{data: b.data[:0], parts: b.parts[:0]}
 	return b
 }
 
-// add encodes an event, unless that makes a batch too large.
-func (b *buffer) add(v *Revision, ev *event.Event, body []byte) (part []byte, fits bool) {
+// encode returns a record's part, which is not yet in the request. If data grows,
+// earlier parts keep the array that they are in.
+func (b *buffer) encode(v *Revision, r format.Record) (part []byte, err error) {
 	start := len(b.data)
-	if b.data = v.encode(b.data, ev, body); len(b.parts) > 0 && len(b.data) > v.Spec.MaxBytes {
-		return nil, false
-	}
-	// If data grows, earlier parts keep the array that they are in.
-	b.parts = append(b.parts, b.data[start:])
-	return b.data[start:], true
+	b.data, err = v.encode(b.data, r)
+	return b.data[start:], err
 }
 
-// join returns the request's body, in memory of its own: net/http may still read
-// it after an early reply.
-func (b *buffer) join(v *Revision) []byte { return v.format.Join(nil, b.parts) }
+// take puts a part in the request, unless that makes a batch too large or mixes
+// partitions.
+func (b *buffer) take(v *Revision, r format.Record, part []byte) bool {
+	var partition string
+	if p, ok := v.format.(format.Partitioner); ok {
+		partition = p.Partition(r)
+	}
+	if len(b.parts) > 0 && (len(b.data) > v.Spec.MaxBytes || partition != b.partition) {
+		return false
+	}
+	b.parts, b.partition = append(b.parts, part), partition
+	return true
+}

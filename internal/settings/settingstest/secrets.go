@@ -17,7 +17,13 @@ import (
 type Secrets map[string]string
 
 // onlyFor names the format that alone accepts a secret.
-var onlyFor = map[string]string{"token_url": "sentinel", "client_secret": "sentinel"}
+var onlyFor = map[string]string{
+	"token_url": "sentinel", "client_secret": "sentinel",
+	"routing_key": "pagerduty", "endpoint": "s3", "secret_access_key": "s3",
+}
+
+// bucket is the URL of an archive, which takes no secret there or in a header.
+const bucket = "s3://archive"
 
 // Webhooks returns webhooks that between them accept every secret. The first,
 // siem, is sent the events of a type.
@@ -25,6 +31,8 @@ func Webhooks(eventType string) []settings.Webhook {
 	return []settings.Webhook{
 		{ID: "siem", Format: "json", Enabled: true, Events: []string{eventType}, Privacy: settings.Full},
 		{ID: "sentinel", Format: "sentinel", Options: settings.Options{ClientID: "lanyard"}},
+		{ID: "pager", Format: "pagerduty"},
+		{ID: "archive", Format: "s3", URL: bucket, Options: settings.Options{AccessKeyID: "lanyard"}},
 	}
 }
 
@@ -47,6 +55,13 @@ func FillSecrets(t testing.TB, target any, receiver string) Secrets {
 			continue
 		case s.Secret == "", format != "" && onlyFor[s.Name] != "" && onlyFor[s.Name] != format:
 			continue
+		case s.Name == "url" && s.Value.String() == bucket:
+			format = "s3"
+			continue
+		case s.Name == "authorization_header" && format == "s3":
+			continue
+		case s.Name == "endpoint":
+			s.Value.SetString(receiver + "/7" + secret)
 		case s.Secret == settings.SecretInURL:
 			s.Value.SetString(receiver + "/in?x=" + secret)
 		case s.Type.Kind() == reflect.Map:
