@@ -46,7 +46,9 @@ type EventPage struct {
 type EventQuery struct {
 	Types     []string         `query:"type" doc:"Only events of these types."`
 	Subject   string           `query:"subject" doc:"Only this person's events, with the stages of their requests that carry no subject yet."`
-	Account   string           `query:"account" doc:"The same, by an account's id, external id or email address. It needs the role admin, and is audited."`
+	Account   string           `query:"account" doc:"The same, by an account's id, external id or email address. It needs the role responder, and is audited."`
+	Email     string           `query:"email" doc:"As account, by an account's address or a verified one that the person shared."`
+	Phone     string           `query:"phone" doc:"As account, by a phone number that the person shared."`
 	Request   string           `query:"request" doc:"Only events that name this request."`
 	IP        string           `query:"ip" doc:"Only events from this IP address."`
 	Requester string           `query:"requester" doc:"Only this agent's request events."`
@@ -85,13 +87,7 @@ func (s *Service) Events(ctx context.Context, c Caller, env string, q EventQuery
 	if err != nil {
 		return EventPage{}, err
 	}
-	if q.Account != "" {
-		// This links an email address to its token, and so counts as asking for it.
-		if _, err := s.Token(ctx, c, env, q.Account); err != nil {
-			return EventPage{}, relocate(err, map[string]string{"": "account", "value": "account"})
-		}
-	}
-	candidates, terms, err := s.search(ctx, env, q)
+	candidates, terms, err := s.search(ctx, c, env, q)
 	if err != nil {
 		return EventPage{}, err
 	}
@@ -121,7 +117,7 @@ func (s *Service) Events(ctx context.Context, c Caller, env string, q EventQuery
 
 // search looks up the most selective of a query's conditions. Each candidate
 // must still be tested for the terms.
-func (s *Service) search(ctx context.Context, env string, q EventQuery) (iter.Seq2[*event.Event, error], []keyring.Term, error) {
+func (s *Service) search(ctx context.Context, c Caller, env string, q EventQuery) (iter.Seq2[*event.Event, error], []keyring.Term, error) {
 	from, err := parsePosition(q.Cursor, false)
 	if err != nil || from.newer {
 		return nil, nil, ErrCursor
@@ -136,12 +132,12 @@ func (s *Service) search(ctx context.Context, env string, q EventQuery) (iter.Se
 	}
 	terms := event.AddTerms(nil,
 		event.RequestTerm(s.keys, q.Request), event.AddressTerm(s.keys, q.IP), event.RequesterTerm(s.keys, q.Requester))
-	target := person.Target{Subject: q.Subject, Account: q.Account, Request: q.PersonOf}
-	if target == (person.Target{}) {
+	target := person.Target{Subject: q.Subject, Account: q.Account, Email: q.Email, Phone: q.Phone, Request: q.PersonOf}
+	if target.IsZero() {
 		query.AnyOf = terms[:min(len(terms), 1)]
 		return s.store.Events(ctx, env, query), terms, nil
 	}
-	who, err := person.Resolve(ctx, s.store, env, target)
+	who, err := s.findPerson(ctx, c, env, target)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -46,6 +46,8 @@ func New(cfg Config) http.Handler {
 	s.deliveryRoutes()
 	s.ruleRoutes()
 	s.alertRoutes()
+	s.decisionRoutes()
+	s.blockRoutes()
 	s.warningRoutes()
 	s.nodeRoutes()
 	s.mux.HandleFunc("/", s.noRoute)

@@ -25,10 +25,15 @@ type listing struct {
 }
 
 func (l *listing) flags(cmd *cobra.Command) {
+	privacyFlag(cmd, &l.privacy)
+	l.pagingFlags(cmd)
+}
+
+// pagingFlags is flags for a list that has no privacy profiles.
+func (l *listing) pagingFlags(cmd *cobra.Command) {
 	cmd.Flags().IntVar(&l.count, "count", 50, "print at most `N`")
 	cmd.Flags().BoolVar(&l.all, "all", false, "print all, however many")
 	cmd.MarkFlagsMutuallyExclusive("count", "all")
-	privacyFlag(cmd, &l.privacy)
 	l.environmentFlags(cmd)
 }
 
@@ -38,7 +43,10 @@ func (l *listing) query(cmd *cobra.Command) (url.Values, error) {
 	if l.count < 1 {
 		return nil, usageErrorf("--count must be 1 or more; use --all for no limit")
 	}
-	query := url.Values{"privacy": {l.privacy}}
+	query := url.Values{}
+	if l.privacy != "" {
+		query.Set("privacy", l.privacy)
+	}
 	for _, name := range l.filters {
 		flag := cmd.Flags().Lookup(name)
 		if !flag.Changed {
