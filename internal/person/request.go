@@ -44,7 +44,8 @@ type stage struct {
 	device, country keyring.Term
 	// notice is a share event, which has neither a time nor details.
 	notice bool
-	// forgotten means that retention or an erasure has taken its facts.
+	// forgotten means that retention or an erasure has taken its facts. A share
+	// has none, but a Due for as long as it would have kept them.
 	forgotten bool
 }
 
@@ -77,7 +78,7 @@ func (r *request) add(ev *event.Event, f *rule.Facts) {
 	r.verifies = true
 	s := &stage{
 		seq: ev.Seq, at: f.TimeOf(ev), arrived: ev.CountsAt(), device: f.Device, country: f.Country,
-		notice: ev.Type == event.TypeShare, forgotten: ev.Reduced != event.Whole && len(ev.Facts) == 0,
+		notice: ev.Type == event.TypeShare, forgotten: ev.Reduced != event.Whole && len(ev.Facts) == 0 && ev.Due.IsZero(),
 	}
 	if !s.notice {
 		r.ids.add(f.Account)
