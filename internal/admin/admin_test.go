@@ -66,9 +66,10 @@ func stored(t *testing.T, st *store.Store) *settings.Environment {
 func TestEveryActionChecksItsCaller(t *testing.T) {
 	t.Parallel()
 	needs := map[settings.Role]string{
-		settings.Limited: "Environments RecordSignIn",
-		settings.User:    "Environment Events Event Deliveries Delivery Insights Refusals Audit FollowAudit",
-		settings.Owner:   "Keys Key CreateKey EditKey DeleteKey",
+		settings.Limited:   "Environments RecordSignIn",
+		settings.User:      "Environment Events Event Deliveries Delivery Insights Refusals Audit FollowAudit Alerts Alert",
+		settings.Responder: "SetAlertStatus Decisions Decision Approve WithdrawApprovals Reason Block Blocks",
+		settings.Owner:     "Keys Key CreateKey EditKey DeleteKey",
 	}
 	st := storetest.Open(t)
 	s, _ := bootstrap(t, st)

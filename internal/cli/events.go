@@ -13,7 +13,7 @@ import (
 )
 
 func newEvents() *cobra.Command {
-	l := listing{name: "events", filters: []string{"type", "subject", "request", "account", "ip", "requester", "start", "end"}}
+	l := listing{name: "events", filters: []string{"type", "subject", "request", "account", "email", "phone", "ip", "requester", "start", "end"}}
 	var bodies bool
 	cmd := &cobra.Command{
 		Use:   "events",
@@ -43,6 +43,8 @@ admin's key, and is audited.
 	flags.String("subject", "", "only those of the person with this `SUBJECT`, earlier stages included")
 	flags.String("request", "", "only those of the request with this `ID`")
 	flags.String("account", "", "only those of this `ACCOUNT`: its id, email address or external id")
+	flags.String("email", "", "only those of the person with this account `ADDRESS`, or who shared it verified")
+	flags.String("phone", "", "only those of the person who shared this `NUMBER`")
 	flags.String("ip", "", "only those from this IP `ADDRESS`")
 	flags.String("requester", "", "only the requests of the agent with this `ID`")
 	flags.Var(new(moment), "start", "only those received from then on")

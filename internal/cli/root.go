@@ -53,6 +53,8 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`,
 	addGroup(root, "Work with a running gateway:",
 		newApply(), newSend(), newListen(), newEvents(), newAlerts(), newDeliveries(), newReplay(), newPolicy(), newErase(), newToken())
 
+	addGroup(root, "Run recoveries:", newDecisions(), newApprove(), newBlock(), newBlocks(), newUnblock())
+
 	addGroup(root, "Work on files, without a gateway:", newRedact(), newDetect(), newSchema())
 
 	addGroup(root, "Maintain the store:", newBackup(), newRestore(), newVerify(), newMigrate(), newRotateKey(), newNewKey())
