@@ -83,6 +83,8 @@ type eventPage struct {
 	// Toggle is the page's address with the other privacy profile.
 	Toggle  string
 	Related related
+	// Triage is set for an alert.
+	Triage *triageBox
 }
 
 func (c *Console) showEvent(v *visit) error {
@@ -96,6 +98,11 @@ func (c *Console) showEvent(v *visit) error {
 	}
 	if page.Related, err = c.related(v, page.entry); err != nil {
 		return err
+	}
+	if page.Alert != nil {
+		if page.Triage, err = c.triageBox(v, ev.ID); err != nil {
+			return err
+		}
 	}
 	return c.render(v, "event", http.StatusOK, page)
 }

@@ -47,6 +47,8 @@ var formCases = []formCase{
 	{"…/deliveries/{id}/retry", "delivery", "Retry", "", audit.DeliveryRetried},
 	{"…/webhooks/{id}/enabled", "webhooks", "Disable broken", "", audit.EnvUpdated},
 	{"…/webhooks/{id}/remove", "webhook-failing", "Remove > Remove the webhook", "", audit.EnvUpdated},
+	{"…/alerts/{id}", "alert", "Acknowledge", "note=Called back", audit.AlertUpdated},
+	{"…/alerts/{id}", "alert", "Dismiss as false > Dismiss it", "", audit.AlertUpdated},
 	{"…/add-rule", "rules > Add a rule", "Save", "name=another&when=false&key=event.subject&threshold=1&window=1h", audit.EnvUpdated},
 	{"…/rules/{name}", "rule", "Save", "threshold=9", audit.EnvUpdated},
 	{"…/rules/{name}/remove", "custom-rule", "Remove the rule", "", audit.EnvUpdated},

@@ -43,6 +43,7 @@ func (c *Console) routes() map[string]handler {
 		"GET /envs/{env}/insights/counted":     c.showCounted,
 		"GET /envs/{env}/alerts":               c.showAlerts,
 		"GET /envs/{env}/alerts/{id}":          c.showEvent,
+		"POST /envs/{env}/alerts/{id}":         c.updateAlert,
 		"GET /envs/{env}/rules":                c.showRules,
 		"GET /envs/{env}/add-rule":             c.showRule,
 		"POST /envs/{env}/add-rule":            c.saveRule,

@@ -109,9 +109,9 @@ func lowerWords(name string) string {
 // tone returns the stylesheet's class for a state or a severity.
 func tone(state string) string {
 	switch state {
-	case "delivered", "healthy", "allowed", "enabled", "kept":
+	case "delivered", "healthy", "allowed", "enabled", "kept", "resolved":
 		return "good"
-	case "pending", "retrying", "medium", "tokenised", "expired":
+	case "pending", "retrying", "medium", "tokenised", "expired", "open":
 		return "warn"
 	case "failed", "failing", "misconfigured", "gone", "high", "critical", "denied":
 		return "bad"
