@@ -138,7 +138,9 @@ func (l *eventLog) findRepeat(ctx context.Context, from sqldb.Runner, term keyri
 	if ruledOut {
 		return nil, nil
 	}
-	for ev, err := range l.reader(from, newestFirst).withTerm(ctx, term, within) {
+	r := l.reader(from, newestFirst)
+	r.stubs = true
+	for ev, err := range r.withTerm(ctx, term, within) {
 		if err != nil || ev.Repeat == term && now.Sub(ev.ReceivedAt) <= RepeatWindow {
 			return ev, err
 		}

@@ -89,6 +89,8 @@ type Query struct {
 	Oldest bool
 	// Strict makes a damaged event an error, where it is otherwise passed over.
 	Strict bool
+	// Stubs includes them. Only their Repeat finds them.
+	Stubs bool
 	// Skip names positions to leave out before they are fetched, such as those
 	// that an earlier query returned.
 	Skip func(seq int64) bool
@@ -103,7 +105,7 @@ func (s *Store) Events(ctx context.Context, env string, q Query) iter.Seq2[*even
 			yield(nil, err)
 			return
 		}
-		r := reader{log, s.db, order(q.Oldest), q.Strict}
+		r := reader{log, s.db, order(q.Oldest), q.Strict, q.Stubs}
 		find := r.everyPosition
 		if q.AnyOf != nil {
 			find = r.byTerms(q.AnyOf)
@@ -141,17 +143,23 @@ func (s *Store) CountEvents(ctx context.Context, env string, q Query) (total int
 		return 0, err
 	}
 	if len(q.Types) == 0 {
-		return within.through - within.after, nil
+		stubs, err := s.countOfType(ctx, log, within, stubType)
+		return within.through - within.after - stubs, err
 	}
 	for _, kind := range slices.Compact(slices.Sorted(slices.Values(q.Types))) {
-		var count int64
-		if _, err := sqldb.Query(ctx, s.db, "SELECT count(*) FROM events WHERE log = ? AND type = ? AND seq > ? AND seq <= ?",
-			log.id, kind, within.after, within.through).One(&count); err != nil {
+		count, err := s.countOfType(ctx, log, within, kind)
+		if err != nil {
 			return 0, err
 		}
 		total += count
 	}
 	return total, nil
+}
+
+func (s *Store) countOfType(ctx context.Context, log *eventLog, within span, kind string) (count int64, err error) {
+	_, err = sqldb.Query(ctx, s.db, "SELECT count(*) FROM events WHERE log = ? AND type = ? AND seq > ? AND seq <= ?",
+		log.id, kind, within.after, within.through).One(&count)
+	return count, err
 }
 
 // locate turns a query's bounds into positions.

@@ -66,6 +66,8 @@ type reader struct {
 	// strict makes a damaged event an error. Otherwise it is logged and passed
 	// over, so that it does not stop every delivery behind it.
 	strict bool
+	// stubs includes them, which otherwise count as no longer stored.
+	stubs bool
 }
 
 func (l *eventLog) reader(from sqldb.Runner, o order) reader {
@@ -187,6 +189,10 @@ func (r reader) fetch(ctx context.Context, seqs []int64) (events []*event.Event,
 		ev, err := row.open(r.store.keys, r.env)
 		if err != nil {
 			return r.damaged(row.seq, err)
+		}
+		// Only now, since the seal is what vouches that the row is a stub.
+		if ev.Reduced == event.Stub && !r.stubs {
+			return nil
 		}
 		events = append(events, ev)
 		if size += len(ev.Body); size >= maxPageBytes {
