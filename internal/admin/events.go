@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"iter"
@@ -27,13 +28,14 @@ const (
 
 // Event is a stored event, as a reader may see it.
 type Event struct {
-	ID         string           `json:"id"`
-	Type       string           `json:"type"`
-	Via        event.Via        `json:"via" enum:"hooks,api,poll,lanyard"`
-	ReceivedAt time.Time        `json:"received_at"`
-	Body       jsontext.Value   `json:"body"`
-	Privacy    settings.Profile `json:"privacy" enum:"full,pseudonymous,minimal" doc:"The profile that the stored body is shown under."`
-	Reduced    string           `json:"reduced,omitzero" enum:"expired,erased" doc:"Why only what the minimal profile keeps is left."`
+	ID          string           `json:"id"`
+	Type        string           `json:"type"`
+	Via         event.Via        `json:"via" enum:"hooks,api,poll,import,lanyard"`
+	ReceivedAt  time.Time        `json:"received_at"`
+	EffectiveAt time.Time        `json:"effective_at,omitzero" doc:"Set on imported history and its alerts: the time at which it counts."`
+	Body        jsontext.Value   `json:"body"`
+	Privacy     settings.Profile `json:"privacy" enum:"full,pseudonymous,minimal" doc:"The profile that the stored body is shown under."`
+	Reduced     string           `json:"reduced,omitzero" enum:"expired,erased" doc:"Why only what the minimal profile keeps is left."`
 }
 
 // EventPage is a page of an environment's log, newest first.
@@ -50,10 +52,11 @@ type EventQuery struct {
 	Email     string           `query:"email" doc:"As account, by an account's address or a verified one that the person shared."`
 	Phone     string           `query:"phone" doc:"As account, by a phone number that the person shared."`
 	Request   string           `query:"request" doc:"Only events that name this request."`
-	IP        string           `query:"ip" doc:"Only events from this IP address."`
+	IP        string           `query:"ip" doc:"Only events from this IP address, or from this network in CIDR form."`
 	Requester string           `query:"requester" doc:"Only this agent's request events."`
-	Via       event.Via        `query:"via" enum:"hooks,api,poll,lanyard" doc:"Only events that came this way."`
+	Via       event.Via        `query:"via" enum:"hooks,api,poll,import,lanyard" doc:"Only events that came this way."`
 	Privacy   settings.Profile `query:"privacy" enum:"full,pseudonymous,minimal" doc:"Default: pseudonymous. full needs the role admin, and is audited."`
+	By        string           `query:"by" enum:"received,time" doc:"What start and end apply to: the arrival (default), or the event's own time."`
 	Period
 	Paging
 
@@ -107,7 +110,7 @@ func (s *Service) Events(ctx context.Context, c Caller, env string, q EventQuery
 		}
 		examined, last.seq = examined+1, ev.Seq
 		lacksOne := slices.ContainsFunc(terms, func(t keyring.Term) bool { return !ev.HasTerm(t) })
-		if !lacksOne && (q.Via == "" || q.Via == ev.Via) {
+		if !lacksOne && (q.Via == "" || q.Via == ev.Via) && q.matchesBody(ev) {
 			found, size = append(found, ev), size+len(ev.Body)
 		}
 	}
@@ -125,13 +128,14 @@ func (s *Service) search(ctx context.Context, c Caller, env string, q EventQuery
 	if err := q.check(); err != nil {
 		return nil, nil, err
 	}
-	query := store.Query{Start: q.Start, End: q.End}
+	var query store.Query
+	query.Start, query.End = q.arrivals(s.store.Now())
 	query.After, query.Through = from.bounds()
 	for _, name := range q.Types {
 		query.Types = append(query.Types, event.CanonicalType(name))
 	}
 	terms := event.AddTerms(nil,
-		event.RequestTerm(s.keys, q.Request), event.AddressTerm(s.keys, q.IP), event.RequesterTerm(s.keys, q.Requester))
+		event.RequestTerm(s.keys, q.Request), event.AddressTerm(s.keys, q.address()), event.RequesterTerm(s.keys, q.Requester))
 	target := person.Target{Subject: q.Subject, Account: q.Account, Email: q.Email, Phone: q.Phone, Request: q.PersonOf}
 	if target.IsZero() {
 		query.AnyOf = terms[:min(len(terms), 1)]
@@ -149,11 +153,11 @@ func (q EventQuery) check() error {
 		return problem.Invalid("account", "give either subject or account, since each names the person")
 	}
 	if q.Via != "" {
-		if err := settings.CheckOneOf("via", q.Via, event.ViaHooks, event.ViaAPI, event.ViaPoll, event.ViaLanyard); err != nil {
+		if err := settings.CheckOneOf("via", q.Via, event.ViaHooks, event.ViaAPI, event.ViaPoll, event.ViaImport, event.ViaLanyard); err != nil {
 			return err
 		}
 	}
-	return q.Period.check()
+	return cmp.Or(settings.CheckOneOf("by", cmp.Or(q.By, ByArrival), ByArrival, ByTime), q.Period.check())
 }
 
 // Event returns one event, by default as pseudonymous.
@@ -192,7 +196,7 @@ func (s *Service) redact(ctx context.Context, c Caller, env string, profile sett
 	var personal []string
 	for i, ev := range events {
 		body, _ := policy.Apply(ev.Body)
-		shown[i] = Event{ev.ID, ev.Type, ev.Via, ev.ReceivedAt.UTC(), body, profile, reductions[ev.Reduced]}
+		shown[i] = Event{ev.ID, ev.Type, ev.Via, ev.ReceivedAt.UTC(), ev.EffectiveAt.UTC(), body, profile, reductions[ev.Reduced]}
 		if profile == settings.Full {
 			personal = append(personal, ev.ID)
 		}
