@@ -20,6 +20,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/intake/upstream"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/privacy/drift"
 	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
@@ -38,6 +39,7 @@ type Config struct {
 	Guard *egress.Guard
 
 	Intake   *intake.Service
+	Upstream *upstream.Service
 	Deliver  *deliver.Service
 	Recovery *recovery.Service
 	Erasure  *erasure.Service

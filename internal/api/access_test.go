@@ -67,6 +67,11 @@ var routes = []struct {
 	{"POST /api/envs/{env}/blocks", settings.Responder, `{"subject":"nobody","reason":"r"}`, 201},
 	{"DELETE /api/envs/{env}/blocks/{id}", settings.Admin, "", 404},
 	{"GET /api/envs/{env}/insights", settings.User, "", 200},
+	{"GET /api/envs/{env}/status", settings.Admin, "", 200},
+	{"POST /api/envs/{env}/connect", settings.Admin, "", 400},
+	{"GET /api/envs/{env}/connect/check", settings.Admin, "", 400},
+	{"POST /api/envs/{env}/imports", settings.Admin, share("s", "r"), 200},
+	{"POST /api/envs/{env}/imports/nametag", settings.Admin, `{}`, 400},
 	{"DELETE /api/envs/{env}", settings.Admin, "", 204},
 }
 

@@ -49,6 +49,7 @@ func New(cfg Config) http.Handler {
 	s.decisionRoutes()
 	s.blockRoutes()
 	s.warningRoutes()
+	s.connectRoutes()
 	s.nodeRoutes()
 	s.mux.HandleFunc("/", s.noRoute)
 	return s.mux

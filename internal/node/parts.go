@@ -41,8 +41,8 @@ func assemble(cfg Config, st *store.Store, hooksURL string) (*parts, error) {
 	eraser := erasure.New(erasure.Config{Store: st, Log: log, Deliver: sender})
 	nametag := upstream.New(upstream.Config{Store: st, Log: log, Metrics: m, Client: client, BaseURL: hooksURL})
 	actions := admin.New(admin.Config{
-		Store: st, Log: log, Guard: guard, Intake: taker, Deliver: sender, Recovery: decider, Erasure: eraser, Drift: paths,
-		Warnings: []warning.Source{st.Warnings},
+		Store: st, Log: log, Guard: guard, Intake: taker, Upstream: nametag, Deliver: sender, Recovery: decider, Erasure: eraser, Drift: paths,
+		Warnings: []warning.Source{st.Warnings, taker.Warnings, nametag.Warnings, detector.Warnings},
 	})
 
 	routes := api.New(api.Config{Admin: actions, Intake: taker, Metrics: m, Log: log, Version: cfg.Version})

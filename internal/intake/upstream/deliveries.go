@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -32,6 +33,14 @@ type Check struct {
 type StatusCount struct {
 	Status int `json:"status" doc:"0 stands for no reply."`
 	Count  int `json:"count"`
+}
+
+// Label returns the status for a person.
+func (s StatusCount) Label() string {
+	if s.Status == 0 {
+		return "no reply"
+	}
+	return strconv.Itoa(s.Status)
 }
 
 // delivery is a webhook that Nametag has sent.

@@ -55,7 +55,7 @@ type requestPage struct {
 
 var errUnsteadyList = &Error{Reason: BadReply, text: "its list of requests cannot be paged through, since the rows keep shifting or repeating"}
 
-// next returns the states on the next page, and how many rows no event could hold.
+// next returns the states on the next page that the last did not have, and how many rows no event could hold.
 func (l *listing) next(ctx context.Context, from getter) (items []backfill.Item, unfit int, err error) {
 	if l.Sort == "" {
 		l.Sort = firstSort
@@ -73,10 +73,12 @@ func (l *listing) next(ctx context.Context, from getter) (items []backfill.Item,
 			items = append(items, item)
 		}
 	}
+	unfit, seen := len(page.Requests)-len(items), l.Seen
 	if l.advance(page, items); l.Setbacks > maxSetbacks {
 		return nil, 0, errUnsteadyList
 	}
-	return items, len(page.Requests) - len(items), nil
+	// Should a repeated row have changed meanwhile, the next pass finds it.
+	return slices.DeleteFunc(items, func(item backfill.Item) bool { return slices.Contains(seen, item.Fields.RequestID) }), unfit, nil
 }
 
 // listedItem makes the event that a webhook would have been.
@@ -116,7 +118,7 @@ func (l *listing) advance(page requestPage, items []backfill.Item) {
 	switch {
 	case rows == 0 && page.Next > l.Offset && page.Next < l.Total:
 		step, l.Setbacks = page.Next-l.Offset, l.Setbacks+1
-	case rows == 0, l.Total > 0 && l.Offset+rows >= l.Total && page.Next <= l.Total:
+	case rows == 0, l.Total > 0 && l.Offset+rows >= l.Total:
 		l.Done = true
 	case falls && !l.Unordered:
 		oldest := items[len(items)-1].Fields.Time

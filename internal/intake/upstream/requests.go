@@ -40,7 +40,7 @@ const requestCheckpointKey = "requests"
 // pollRequests stores the states that the log lacks. A pass that is cut short
 // leaves the checkpoint where it was, and the next finds its pages known.
 func (p *poll) pollRequests(ctx context.Context) error {
-	began := time.Now().UTC().Truncate(time.Second) // as coarse as Nametag's times may be
+	began := p.Store.Now().UTC().Truncate(time.Second) // as coarse as Nametag's times may be
 	id, err := nametagEnv(ctx, p, p.source)
 	if err != nil {
 		return err
@@ -82,7 +82,7 @@ func (p *poll) storeRequestPage(ctx context.Context, l *listing, cp requestCheck
 	if err != nil {
 		return err
 	}
-	l.Since = later(l.Since, time.Now().Add(-env.Retention.Events.Std()))
+	l.Since = later(l.Since, p.Store.Now().Add(-env.Retention.Events.Std()))
 	items, unfit, err := l.next(ctx, p)
 	if err != nil {
 		return err

@@ -7,6 +7,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/warning"
 )
 
 // saveEvery is how often a poll that finds nothing saves how far it has got.
@@ -38,6 +39,18 @@ func (s *Service) Polls(ctx context.Context, env *settings.Environment) (polls [
 		polls = append(polls, status)
 	}
 	return polls, nil
+}
+
+// Warnings tells of each poll whose latest round failed.
+func (s *Service) Warnings(ctx context.Context, env *settings.Environment) (warnings []warning.Warning, err error) {
+	polls, err := s.Polls(ctx, env)
+	for _, p := range polls {
+		if p.Error != "" {
+			warnings = append(warnings, warning.New(warning.PollFailing, "source.poll_"+p.Feed,
+				"the poll has failed since %s, so what no webhook brought is unknown. %s", p.Since.Format(time.RFC3339), p.Error))
+		}
+	}
+	return warnings, err
 }
 
 // report saves the outcome of a round, and logs when a feed starts and stops failing.
