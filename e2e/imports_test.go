@@ -21,6 +21,7 @@ var order = strings.Fields(`
 	cli/demo
 	cli/configfile
 	cli/eventfile
+	cli/listfile
 	cli/textfile
 	node
 

@@ -54,6 +54,9 @@ func (s *Service) Apply(ctx context.Context, c Caller, body []byte, dryRun bool)
 		var revisions []revision
 		for i := range file.Environments {
 			r, err := s.reviseFromFile(c, snapshot, file, i)
+			if err == nil {
+				err = s.checkUndeclaredLists(ctx, r)
+			}
 			if err != nil {
 				return nil, problem.Under(settings.Item("environments", i), err)
 			}

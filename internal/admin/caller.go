@@ -3,6 +3,7 @@ package admin
 import (
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
@@ -19,6 +20,8 @@ type Caller struct {
 	ExpiresAt time.Time
 	// Epoch is that of the caller's key.
 	Epoch int
+	// Lists, if any, are the external lists to which the caller's key is limited.
+	Lists []string
 }
 
 // Operator is the caller that stands for whoever runs the server.
@@ -49,6 +52,9 @@ func (c Caller) Need(role settings.Role, env string) error {
 
 // NeedRole refuses a caller whose role is below the given one.
 func (c Caller) NeedRole(role settings.Role) error {
+	if len(c.Lists) > 0 {
+		return problem.Forbidden("this key may only PUT and PATCH the lists %s; use another for anything else", strings.Join(c.Lists, ", "))
+	}
 	if !c.Role.AtLeast(role) {
 		return problem.Forbidden("this needs the role %s, and yours is %s; ask an owner for a key with that role", role, c.Role)
 	}
@@ -106,7 +112,11 @@ func (s *Service) identify(ctx context.Context, lookUp func(*settings.Snapshot) 
 		return Caller{}, problem.Unauthorized("the API key has expired; ask an owner for a new one")
 	}
 	s.used.touch(key.ID, now)
-	return Caller{Actor: audit.Actor{Role: key.Role, KeyID: key.ID}, Envs: key.Envs, ExpiresAt: key.ExpiresAt, Epoch: key.Epoch}, nil
+	c := Caller{Actor: audit.Actor{Role: key.Role, KeyID: key.ID}, Envs: key.Envs, ExpiresAt: key.ExpiresAt, Epoch: key.Epoch, Lists: key.Lists}
+	if len(c.Lists) > 0 {
+		c.Role = settings.Limited // also for whatever goes by the role alone
+	}
+	return c, nil
 }
 
 // RecordSignIn records that a caller entered the console, and by which method.

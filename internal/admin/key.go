@@ -20,6 +20,7 @@ type KeySettings struct {
 	Envs      []string      `json:"envs" doc:"The ids of the environments that the key reaches; * stands for all, future ones too."`
 	Role      settings.Role `json:"role" enum:"limited,limited_plus,user,responder,admin,owner" doc:"Default: limited."`
 	ExpiresAt time.Time     `json:"expires_at,omitzero" doc:"Default: never."`
+	Lists     []string      `json:"lists,omitempty" doc:"Limits the key to writing these external lists, whatever its role."`
 }
 
 // Key is an API key as it is listed.
@@ -166,7 +167,8 @@ func (s *Service) changeKey(ctx context.Context, c Caller, id string, change fun
 
 // isRootKey reports whether a key can undo any change, now and later.
 func isRootKey(key *settings.Key) bool {
-	return key.Enabled && key.Role == settings.Owner && key.ExpiresAt.IsZero() && slices.Contains(key.Envs, settings.AllEnvironments)
+	return key.Enabled && key.Role == settings.Owner && len(key.Lists) == 0 &&
+		key.ExpiresAt.IsZero() && slices.Contains(key.Envs, settings.AllEnvironments)
 }
 
 // manages reports whether a key is the caller's business. One whose environments
@@ -179,7 +181,7 @@ func (c Caller) manages(key *settings.Key) bool {
 func newKeyText() string { return "lanyard_" + strings.ToLower(rand.Text()+rand.Text()[:14]) }
 
 func settingsOf(key *settings.Key) KeySettings {
-	return KeySettings{Name: key.Name, Enabled: key.Enabled, Envs: slices.Clone(key.Envs), Role: key.Role, ExpiresAt: key.ExpiresAt}
+	return KeySettings{Name: key.Name, Enabled: key.Enabled, Envs: slices.Clone(key.Envs), Role: key.Role, ExpiresAt: key.ExpiresAt, Lists: slices.Clone(key.Lists)}
 }
 
 func (k KeySettings) applyTo(key settings.Key) *settings.Key {
@@ -187,12 +189,13 @@ func (k KeySettings) applyTo(key settings.Key) *settings.Key {
 		key.Epoch++
 	}
 	key.Name, key.Enabled, key.Envs, key.Role, key.ExpiresAt = k.Name, k.Enabled, slices.Clone(k.Envs), k.Role, k.ExpiresAt.UTC()
+	key.Lists = slices.Clone(k.Lists)
 	return &key
 }
 
 func (k KeySettings) equal(other KeySettings) bool {
 	return k.Name == other.Name && k.Enabled == other.Enabled && k.Role == other.Role &&
-		slices.Equal(k.Envs, other.Envs) && k.ExpiresAt.Equal(other.ExpiresAt)
+		slices.Equal(k.Envs, other.Envs) && slices.Equal(k.Lists, other.Lists) && k.ExpiresAt.Equal(other.ExpiresAt)
 }
 
 // check refuses settings that cannot work, or that would let the caller do
@@ -203,6 +206,11 @@ func (k KeySettings) check(c Caller, tx *store.Tx, before KeySettings) error {
 	}
 	if err := settings.CheckOneOf("role", k.Role, settings.Roles()...); err != nil {
 		return err
+	}
+	for i, name := range k.Lists {
+		if err := settings.CheckListName(settings.Item("lists", i), name); err != nil {
+			return err
+		}
 	}
 	outlives := !c.ExpiresAt.IsZero() && (k.ExpiresAt.IsZero() || k.ExpiresAt.After(c.ExpiresAt))
 	switch {

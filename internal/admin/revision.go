@@ -7,6 +7,7 @@ import (
 	"reflect"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
+	"github.com/lanyard-gateway/lanyard/internal/admin/lint"
 	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
@@ -122,7 +123,7 @@ func (s *Service) check(stored, edited *settings.Environment) error {
 			return problem.Under(settings.Item("webhooks", i), err)
 		}
 	}
-	if err := rule.Check(edited.Rules); err != nil {
+	if err := cmp.Or(rule.Check(edited.Rules), lint.CheckListNames(edited)); err != nil {
 		return err
 	}
 	return problem.Under("policy", recovery.Check(edited))
@@ -158,6 +159,9 @@ func (s *Service) write(tx *store.Tx, c Caller, r revision) error {
 		return s.record(tx, c, env.ID, audit.EnvCreated, r.creation())
 	}
 
+	if err := r.dropLists(tx); err != nil {
+		return err
+	}
 	// The records come first, so that the rules in force before the change judge
 	// it: switching an alert off raises that alert one last time.
 	updates := r.updates()

@@ -3,6 +3,8 @@ package admin
 import (
 	"context"
 	"errors"
+	"strconv"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -32,7 +34,7 @@ func (s *Service) Warnings(ctx context.Context, c Caller, env string) ([]warning
 func (s *Service) warnings(ctx context.Context, env *settings.Environment) ([]warning.Warning, error) {
 	linted, failures := s.linted.Get(env, func(env *settings.Environment) ([]warning.Warning, error) { return lint.Environment(env), nil })
 	found := append([]warning.Warning{}, linted...)
-	for _, source := range s.cfg.Warnings {
+	for _, source := range append([]warning.Source{s.listWarnings, s.failureWarnings}, s.cfg.Warnings...) {
 		more, err := source(ctx, env)
 		if found = append(found, more...); !errors.Is(err, store.ErrNoEnvironment) { // a draft has no history
 			failures = errors.Join(failures, err)
@@ -73,4 +75,34 @@ func (s *Service) WarningMetrics(ctx context.Context, c Caller) prometheus.Gathe
 		}
 	}
 	return registry
+}
+
+// listWarnings is the warning.Source for external lists.
+func (s *Service) listWarnings(ctx context.Context, env *settings.Environment) (found []warning.Warning, err error) {
+	summaries, err := s.summarizeLists(ctx, env)
+	for _, list := range summaries {
+		switch setting := "external_lists." + list.Name; list.State {
+		case ListUnwritten:
+			found = append(found, warning.New(warning.ListStale, setting, "has never been written, so a policy that reads it denies everyone, "+
+				"and a filter or a rule matches nothing; send it its entries with lanyard lists set"))
+		case ListStale:
+			found = append(found, warning.New(warning.ListStale, setting, "was last written at %s, over %s ago, and still matches as it did then; "+
+				"check the job that keeps it", list.UpdatedAt.Format(time.RFC3339), list.StaleAfter))
+		case ListCurrent:
+		}
+	}
+	return found, err
+}
+
+// failureWarnings is the warning.Source for expressions that fail on events.
+func (s *Service) failureWarnings(ctx context.Context, env *settings.Environment) (found []warning.Warning, err error) {
+	all, err := s.store.Failures(ctx, env)
+	for _, f := range all {
+		events := "1 event"
+		if f.Count > 1 {
+			events = strconv.Itoa(f.Count) + " events"
+		}
+		found = append(found, warning.New(warning.ExpressionFailing, f.Setting, "failed on %s in the last day, most recently with: %s. Correct the expression", events, f.Cause))
+	}
+	return found, err
 }

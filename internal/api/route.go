@@ -42,9 +42,9 @@ type none struct{}
 // call is an authenticated request, with its query and its path's parameters.
 type call[Query any] struct {
 	admin.Caller
-	env, id string
-	query   Query
-	body    []byte
+	env, id, name string
+	query         Query
+	body          []byte
 }
 
 // route serves an operation that takes a key, and answers with JSON or nothing.
@@ -76,7 +76,7 @@ func accept[Query any](s *server, op operation, w http.ResponseWriter, r *http.R
 	if c.Caller, err = s.authenticate(r); err != nil {
 		return c, err
 	}
-	if c.env, c.id = r.PathValue("env"), r.PathValue("id"); c.env != "" {
+	if c.env, c.id, c.name = r.PathValue("env"), r.PathValue("id"), r.PathValue("name"); c.env != "" {
 		err = c.Need(op.Role, c.env)
 	} else {
 		err = c.NeedRole(op.Role)
@@ -85,7 +85,7 @@ func accept[Query any](s *server, op operation, w http.ResponseWriter, r *http.R
 		err = decodeQuery(r.URL.RawQuery, &c.query)
 	}
 	if err == nil && op.Request != nil {
-		c.body, err = readBody(w, r)
+		c.body, err = readBody(w, r, maxBody)
 	}
 	if op.Optional && len(bytes.TrimSpace(c.body)) == 0 {
 		c.body = []byte("{}")
@@ -93,13 +93,13 @@ func accept[Query any](s *server, op operation, w http.ResponseWriter, r *http.R
 	return c, err
 }
 
-func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, error) {
 	if encoding := r.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
 		return nil, problem.New(http.StatusUnsupportedMediaType, "only events may be compressed; send this body without a Content-Encoding")
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, problem.TooLarge("the body is larger than %d MiB; send less at once", maxBody>>20)
+		return nil, problem.TooLarge("the body is larger than %d MiB; send less at once", limit>>20)
 	}
 	if err != nil {
 		return nil, problem.Invalid("", "the body did not arrive whole; send it again")

@@ -34,6 +34,7 @@ type Offline struct {
 
 	dir    string
 	env    *settings.Environment
+	maker  draft.Maker
 	engine engine
 	emit   func(alert []byte) error
 
@@ -73,6 +74,7 @@ func OpenOffline(ctx context.Context, env *settings.Environment, emit func(alert
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
 	o := &Offline{dir: dir, env: env, emit: emit, unreadableTime: rule.UnreadableTimeTerm(st.Keys())}
+	o.maker = draft.For(st, env)
 	o.engine = engine{store: st, env: env.ID, rules: rules, cache: newCache(defaultBudget, farPast)}
 	// The store gets none of the environment's secrets.
 	if err := st.Update(ctx, func(tx *store.Tx) error { return tx.PutEnvironment(&settings.Environment{ID: env.ID}) }); err != nil {
@@ -84,7 +86,7 @@ func OpenOffline(ctx context.Context, env *settings.Environment, emit func(alert
 // Add takes the next event and keeps its body until the next Flush, which it calls
 // itself when enough are waiting.
 func (o *Offline) Add(ctx context.Context, in Input) error {
-	prepared, err := draft.New(o.engine.store.Keys(), o.env, in.Body, cmp.Or(in.Via, event.ViaAPI))
+	prepared, err := o.maker.New(ctx, in.Body, cmp.Or(in.Via, event.ViaAPI))
 	if err != nil {
 		return err
 	}

@@ -175,7 +175,11 @@ func (f facts) Recoveries(context.Context, time.Duration) (int, error) {
 	return 2, f.err
 }
 
-func (f facts) Listed(_, value string) (bool, error) { return value == "request", f.err }
+func (f facts) Listed(_ context.Context, _, value string) (bool, error) {
+	return value == "request", f.err
+}
+
+func (f facts) PersonListed(context.Context, string) (bool, error) { return true, f.err }
 
 var known = expr.Names{Rules: []string{"fraud"}, Lists: []string{"vip"}}
 
@@ -192,7 +196,7 @@ func evalPolicy(ctx context.Context, t *testing.T, src string, f facts) (bool, e
 
 func TestPolicyFunctions(t *testing.T) {
 	const src = `alerts("fraud", duration("1d")) == 1 && alerts("fraud", duration("1m")) == 0 &&
-		recoveries(duration("1h")) == 2 && listed("vip", event.event_type) && now.getHours() == 12`
+		recoveries(duration("1h")) == 2 && listed("vip", event.event_type) && person_listed("vip") && now.getHours() == 12`
 	if got, err := evalPolicy(t.Context(), t, src, facts{}); err != nil || !got {
 		t.Errorf("got %v, %v", got, err)
 	}

@@ -21,8 +21,9 @@ type Facts interface {
 	Alerts(ctx context.Context, rule string, window time.Duration) (int, error)
 	// Recoveries counts the person's allowed recoveries within the window.
 	Recoveries(ctx context.Context, window time.Duration) (int, error)
-	// Listed reports whether the named list holds the value.
-	Listed(list, value string) (bool, error)
+	// PersonListed reports whether the named list holds any name of the person.
+	PersonListed(ctx context.Context, list string) (bool, error)
+	Lists
 }
 
 // Names are the detection rules and lists that a policy may refer to.
@@ -34,11 +35,12 @@ var policyEnv = sync.OnceValue(func() *cel.Env {
 	return must(eventEnv().Extend(
 		lateBound("alerts", cel.IntType, cel.StringType, cel.DurationType),
 		lateBound("recoveries", cel.IntType, cel.DurationType),
+		lateBound("person_listed", cel.BoolType, cel.StringType),
 	))
 })
 
 // Policy is a condition of the recovery policy. Beyond what a Bool can, it may
-// call alerts, recoveries and listed.
+// call alerts, recoveries and person_listed.
 type Policy struct {
 	program *program
 	// exhaustive is the same without short circuits, for Trace.
@@ -94,9 +96,10 @@ func policyFunctions(ctx context.Context, facts Facts) map[string]cel.LateBoundF
 		"recoveries": func(_ string, args ...ref.Val) ref.Val {
 			return count(args[0], func(window time.Duration) (int, error) { return facts.Recoveries(ctx, window) })
 		},
-		"listed": func(_ string, args ...ref.Val) ref.Val {
-			return boolOrFailure(facts.Listed(string(args[0].(types.String)), string(args[1].(types.String))))
+		"person_listed": func(_ string, args ...ref.Val) ref.Val {
+			return boolOrFailure(facts.PersonListed(ctx, string(args[0].(types.String))))
 		},
+		"listed": bindListed(ctx, facts),
 	}
 }
 

@@ -40,7 +40,7 @@ func (d *decision) commit(ctx context.Context, outcome Outcome) (stored Outcome,
 
 // write stores the question, its decision and the webhooks' answers together.
 func (d *decision) write(ctx context.Context, outcome Outcome) error {
-	ev, err := d.draft(outcome)
+	ev, err := d.draft(ctx, outcome)
 	if err != nil {
 		return err
 	}
@@ -78,7 +78,7 @@ func (d *decision) checkDeadlineAndLock(tx *store.Tx) error {
 
 // draft makes the decision event. It carries the question's repeat term, so
 // that one look-up finds the answer for a copy.
-func (d *decision) draft(outcome Outcome) (*event.Event, error) {
+func (d *decision) draft(ctx context.Context, outcome Outcome) (*event.Event, error) {
 	q := d.question
 	body, err := outcome.encode(q.draft.ID, q.masked)
 	if err == nil && !withinLimits(body) {
@@ -89,7 +89,9 @@ func (d *decision) draft(outcome Outcome) (*event.Event, error) {
 	}
 	// It counts for the question's person, whatever was cut from its body.
 	fields := event.Fields{Type: event.TypeDecision, Time: q.Fields.Time, Subject: q.Fields.Subject, Recovery: q.Fields.Recovery}
-	ev, err := draft.FromFields(d.keys, d.env, body, &fields, event.ViaLanyard)
+	maker := draft.For(d.cfg.Store, d.env)
+	maker.Scope.Quick = true // a person waits
+	ev, err := maker.FromFields(ctx, body, &fields, event.ViaLanyard)
 	if err != nil {
 		return nil, err
 	}

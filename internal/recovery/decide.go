@@ -7,6 +7,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -46,7 +47,7 @@ func (s *Service) Decide(ctx context.Context, env *settings.Environment, q Quest
 		return nil, err
 	}
 	defer release()
-	question, err := prepare(s.keys, env, q)
+	question, err := prepareInTime(wanted, draft.For(s.cfg.Store, env), q)
 	if err != nil {
 		return nil, err
 	}
@@ -114,8 +115,8 @@ func (d *decision) evaluate(ctx context.Context) (outcome Outcome, repeated bool
 		return Outcome{}, false, err
 	}
 	in := &policyInput{
-		Service: d.Service, env: d.env, policy: p, who: who,
-		event: d.question.document(), language: d.question.Fields.Recovery.Language,
+		Service: d.Service, env: d.env, policy: p, who: who, lists: d.cfg.Store.Lists(d.env),
+		event: d.question.document(d.env), language: d.question.Fields.Recovery.Language,
 	}
 	in.event.Now = now
 	if outcome, err = d.applyApprovals(ctx, in, p.evalEnforced(ctx, in)); err != nil {
@@ -134,6 +135,11 @@ func (d *decision) evaluate(ctx context.Context) (outcome Outcome, repeated bool
 		outcome = d.askWebhooks(ctx, outcome)
 	}
 	outcome.Shadow = <-shadow
+	for _, result := range outcome.Shadow {
+		if result.Failure != "" {
+			d.cfg.Store.Scope(d.env).Failed("policy.rules."+result.Rule+".deny_if", errors.New(result.Failure))
+		}
+	}
 	return outcome, false, nil
 }
 

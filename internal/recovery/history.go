@@ -87,7 +87,7 @@ func (h *History) try(ctx context.Context, in policyInput, question, decision *e
 	}
 	fields := event.ScanStored(question.Body)
 	in.event, in.language, in.before = expr.Parse(question.Body), fields.Recovery.Language, question.Seq
-	in.event.Now = question.ReceivedAt
+	in.event.Scope.Env, in.event.Now = in.env.ID, question.ReceivedAt
 	outcome, err := in.try(ctx, question, &fields)
 	if err != nil {
 		return err

@@ -11,6 +11,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/expr"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
 // policyInput is one question as the policy sees it. It implements expr.Facts.
@@ -22,6 +23,7 @@ type policyInput struct {
 	event    *expr.Document
 	language string
 	who      *person.History
+	lists    store.Lists
 	// before hides the log from this position on, when a question is tried as
 	// of a past moment. Zero hides nothing.
 	before int64
@@ -50,16 +52,20 @@ func (in *policyInput) Recoveries(_ context.Context, window time.Duration) (int,
 	return in.who.Recoveries(in.event.Now.Add(-window)), nil
 }
 
-func (in *policyInput) Listed(name, value string) (bool, error) {
-	list, ok := in.policy.lists[name]
-	if !ok {
-		return false, errors.New("listed() was given a name that no list has")
+func (in *policyInput) Listed(ctx context.Context, name, value string) (bool, error) {
+	listed, err := in.lists.Listed(ctx, name, value)
+	if listed {
+		in.matched(name)
 	}
-	if value = fold(value); value == "" || !list[value] {
-		return false, nil
+	return listed, err
+}
+
+func (in *policyInput) PersonListed(ctx context.Context, name string) (bool, error) {
+	listed, err := in.lists.HoldsAny(ctx, name, in.who.ListTerms())
+	if listed {
+		in.matched(name)
 	}
-	in.matched(name)
-	return true, nil
+	return listed, err
 }
 
 // historyError logs a store's error, whose text does not belong in a decision.

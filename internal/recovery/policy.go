@@ -17,7 +17,6 @@ import (
 // policy is an environment's settings.Policy, compiled.
 type policy struct {
 	enforced, shadow []*policyRule
-	lists            map[string]map[string]bool // by name, then by folded value
 }
 
 type policyRule struct {
@@ -35,14 +34,8 @@ func Check(env *settings.Environment) error {
 }
 
 func compile(env *settings.Environment) (*policy, error) {
-	p := &policy{lists: map[string]map[string]bool{}}
-	known := expr.Names{Rules: rule.Names(env), Lists: slices.Sorted(maps.Keys(env.Policy.Lists))}
-	for name, values := range env.Policy.Lists {
-		p.lists[name] = map[string]bool{}
-		for _, value := range values {
-			p.lists[name][fold(value)] = true
-		}
-	}
+	p := &policy{}
+	known := expr.Names{Rules: rule.Names(env), Lists: env.ListNames()}
 	taken := map[string]bool{}
 	for i, spec := range env.Policy.Rules {
 		field := fmt.Sprintf("rules[%d]", i)
@@ -93,10 +86,9 @@ func compileRule(spec settings.PolicyRule, known expr.Names) (*policyRule, error
 	return r, nil
 }
 
-// fold makes list entries match however an address or a name is typed.
-func fold(value string) string { return strings.ToLower(strings.TrimSpace(value)) }
-
-func foldLanguage(tag string) string { return strings.ReplaceAll(fold(tag), "_", "-") }
+func foldLanguage(tag string) string {
+	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(tag)), "_", "-")
+}
 
 // message picks the denial's text: the language itself, then ever shorter forms
 // of it, then English.

@@ -1,7 +1,10 @@
 package recovery
 
 import (
+	"context"
+	"errors"
 	"fmt"
+	"net/http"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/expr"
@@ -9,6 +12,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -41,21 +45,36 @@ type prepared struct {
 	binding keyring.Term
 }
 
-func prepare(keys *keyring.Keyring, env *settings.Environment, q Question) (*prepared, error) {
+func prepare(ctx context.Context, maker draft.Maker, q Question) (*prepared, error) {
 	masked := privacy.MaskCredentialsIn(q.Fields.JSON)
-	ev, err := draft.FromMasked(keys, env, masked, &q.Fields, q.Via)
+	ev, err := maker.FromMasked(ctx, masked, &q.Fields, q.Via)
 	if err != nil {
 		return nil, err
 	}
 	// The webhooks are told the id before the question is stored.
 	ev.ID = event.NewID()
-	binding := bindingOf(keys, &q.Fields)
+	binding := bindingOf(maker.Keys, &q.Fields)
 	ev.Terms = event.AddTerms(ev.Terms, binding)
 	return &prepared{q, masked, ev, binding}, nil
 }
 
+// prepareInTime keeps costly custom rules from holding a question past its deadline.
+func prepareInTime(ctx context.Context, maker draft.Maker, q Question) (*prepared, error) {
+	ctx, cancel := context.WithTimeout(ctx, maker.Env.RecoverDeadline.Std())
+	defer cancel()
+	question, err := prepare(ctx, maker, q)
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = problem.New(http.StatusServiceUnavailable, "the custom detection rules did not finish within recover_deadline; make them cheaper, and ask again")
+	}
+	return question, err
+}
+
 // document returns the question as the policy reads it.
-func (q *prepared) document() *expr.Document { return expr.NewDocument(q.Fields.JSON.Reuse(q.masked)) }
+func (q *prepared) document(env *settings.Environment) *expr.Document {
+	doc := expr.NewDocument(q.Fields.JSON.Reuse(q.masked))
+	doc.Scope.Env = env.ID
+	return doc
+}
 
 // checkNames refuses a name that the scan could not read. It would match nobody,
 // and so look like a person without a history.

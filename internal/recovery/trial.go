@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -30,18 +31,18 @@ type Report struct {
 // Test says what the built-in policy would decide. It stores nothing, asks no
 // webhook, and leaves blocks and approvals out.
 func (s *Service) Test(ctx context.Context, env *settings.Environment, t Trial) (*Report, error) {
-	draft := *env
+	tried := *env
 	if t.Policy != nil {
-		draft.Policy = *t.Policy
+		tried.Policy = *t.Policy
 	}
-	p, err := compile(&draft)
+	p, err := compile(&tried)
 	if err != nil {
 		return nil, problem.Under("policy", err)
 	}
 	if err := s.cfg.Store.Sync(ctx); err != nil {
 		return nil, err
 	}
-	base := policyInput{Service: s, env: env, policy: p}
+	base := policyInput{Service: s, env: env, policy: p, lists: s.cfg.Store.Lists(&tried)}
 	if kind := t.Event.Kind(); kind == 0 || kind == 'n' {
 		history, err := tryHistory(ctx, base, t.Start)
 		if err != nil {
@@ -64,7 +65,9 @@ func tryEvent(ctx context.Context, in policyInput, body []byte, now time.Time) (
 	if fields.Type != event.TypeRecover {
 		return Outcome{}, problem.Invalid("event_type", `must be "recover"; the policy decides nothing else`)
 	}
-	q, err := prepare(in.keys, in.env, Question{Body: body, Fields: fields, Via: event.ViaAPI})
+	maker := draft.For(in.cfg.Store, in.env)
+	maker.Scope.Failed = nil // nothing is recorded
+	q, err := prepare(ctx, maker, Question{Body: body, Fields: fields, Via: event.ViaAPI})
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -78,7 +81,7 @@ func tryEvent(ctx context.Context, in policyInput, body []byte, now time.Time) (
 		}
 		in.before = last + 1
 	}
-	in.event, in.language = q.document(), fields.Recovery.Language
+	in.event, in.language = q.document(in.env), fields.Recovery.Language
 	in.event.Now = cmp.Or(now, in.cfg.Store.Now())
 	return in.try(ctx, q.draft, &fields)
 }

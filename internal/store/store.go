@@ -75,6 +75,9 @@ type Store struct {
 	upkeepDue chan struct{}
 	locks     localLocks
 
+	lists    listCache
+	failures unsavedFailures
+
 	// cluster is nil on SQLite, where this process is the only node.
 	cluster *cluster
 
@@ -129,6 +132,8 @@ func (s *Store) start(ctx context.Context) {
 	}
 	s.background.Go(func() { s.runUpkeep(ctx) })
 	s.background.Go(func() { s.runClock(ctx) })
+	s.background.Go(func() { s.runListSweep(ctx) })
+	s.background.Go(func() { s.runFailureCounts(ctx) })
 	go s.writer.run()
 }
 

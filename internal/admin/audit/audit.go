@@ -46,6 +46,7 @@ const (
 	PersonExported   Kind = "person_exported"
 	HoldCreated      Kind = "hold_created"
 	HoldDeleted      Kind = "hold_deleted"
+	ListUpdated      Kind = "list_updated"
 	TokenCreated     Kind = "token_created"
 	DeliveryRetried  Kind = "delivery_retried"
 	WebhookReplayed  Kind = "webhook_replayed"
@@ -140,7 +141,7 @@ func Record(tx *store.Tx, keys *keyring.Keyring, e Entry) error {
 		if env.ID != e.Env && (!env.OrgAudit || !concernsAll) {
 			continue
 		}
-		prepared, err := draft.New(keys, env, body, event.ViaLanyard)
+		prepared, err := draft.Maker{Keys: keys, Env: env, Scope: tx.Scope(env)}.New(tx.Context(), body, event.ViaLanyard)
 		if err != nil {
 			return err
 		}

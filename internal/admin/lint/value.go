@@ -41,6 +41,9 @@ var (
 // do. It returns "" for one that is likely to be right.
 func Entry(entry string) string {
 	entry = strings.TrimSpace(entry)
+	if strings.Count(entry, "@") == 1 && !strings.ContainsAny(entry, ",;* \t") {
+		return "" // most are email addresses, and a list may have a million
+	}
 	parts := separators.Split(entry, -1)
 	several := len(parts) > 1 && !slices.ContainsFunc(parts, func(part string) bool { return part != "" && !isAddress(part) && !strings.Contains(part, "@") })
 	switch {

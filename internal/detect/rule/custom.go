@@ -8,43 +8,48 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 )
 
-func (o *observer) custom(body []byte) {
+// custom skips a rule whose expression fails on the event: most events lack the
+// fields that a rule about another type reads. The scope counts other failures.
+func (o *observer) custom(ctx context.Context, in Input) error {
 	if len(o.set.custom) == 0 {
-		return
+		return nil
 	}
-	doc := expr.Parse(body)
+	doc := expr.NewDocument(in.Fields.JSON.Reuse(in.Stored))
+	doc.Scope = in.Scope
 	for _, r := range o.set.custom {
-		if m, ok := o.customMark(r, doc); ok {
-			o.Marks = append(o.Marks, m)
-			o.terms = append(o.terms, m.Key)
+		if setting, err := o.markCustom(ctx, r, doc); err != nil {
+			if err := in.Scope.Report("rules."+r.Name+"."+setting, err); err != nil {
+				return err
+			}
 		}
 	}
+	return nil
 }
 
-// customMark skips an event on which an expression fails: most events lack the
-// fields that a rule about another type reads. The cost limit bounds each run.
-func (o *observer) customMark(r *Rule, doc *expr.Document) (Mark, bool) {
-	ctx := context.Background()
-	if holds, err := r.when.EvalOn(ctx, doc); err != nil || !holds {
-		return Mark{}, false
+// markCustom marks the event if it counts for a rule. With an error, it names the
+// expression that failed.
+func (o *observer) markCustom(ctx context.Context, r *Rule, doc *expr.Document) (setting string, err error) {
+	if holds, err := r.when.EvalOn(ctx, doc); !holds {
+		return "when", err
 	}
 	key, err := r.key.EvalOn(ctx, doc)
-	if err != nil || key == "" || r.Ignores(key) {
-		return Mark{}, false
+	if key == "" || r.Ignores(key) {
+		return "key", err
 	}
 	if _, isAddress := parseAddress(key); !isAddress && o.fromIgnoredNetwork(r) {
-		return Mark{}, false
+		return "", nil
 	}
 	m := Mark{Rule: r.ID, Key: r.customTerm(o.keys, key)}
 	if r.distinct != nil {
 		value, err := r.distinct.EvalOn(ctx, doc)
-		if err != nil || value == "" {
-			return Mark{}, false
+		if value == "" {
+			return "distinct", err
 		}
 		item := o.keys.Term("distinct", value)
 		m.Item = binary.LittleEndian.Uint64(item[:])
 	}
-	return m, true
+	o.Marks, o.terms = append(o.Marks, m), append(o.terms, m.Key)
+	return "", nil
 }
 
 func (r *Rule) customTerm(keys *keyring.Keyring, key string) keyring.Term {

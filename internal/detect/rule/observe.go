@@ -2,11 +2,13 @@ package rule
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/expr"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 )
 
@@ -17,27 +19,32 @@ type Input struct {
 	Via    event.Via
 	// Stored is what storage privacy leaves of the body, which custom rules read.
 	Stored []byte
+	// Scope serves the custom rules.
+	Scope expr.Scope
 }
 
 // Observe returns an event's encoded Facts, nil if the rules need none, and the
-// terms that it must be found by beyond those of its fields.
-func (s *Set) Observe(keys *keyring.Keyring, in Input) (facts []byte, terms []keyring.Term) {
+// terms that it must be found by beyond those of its fields. An error means
+// that a custom rule could not be run, so the event must not be stored yet.
+func (s *Set) Observe(ctx context.Context, keys *keyring.Keyring, in Input) (facts []byte, terms []keyring.Term, err error) {
 	f := in.Fields
 	// No rule reads alerts, so none can feed on its own. And a decision from
 	// outside must not reach the policy, not even through a custom rule.
 	if f.Type == event.TypeAlert || f.Type == event.TypeDecision && in.Via != event.ViaLanyard {
-		return nil, nil
+		return nil, nil, nil
 	}
 	o := observer{set: s, keys: keys, fields: f}
 	o.builtIn()
-	o.custom(in.Stored)
+	if err := o.custom(ctx, in); err != nil {
+		return nil, nil, err
+	}
 	if len(o.Marks) == 0 && !o.identified {
-		return nil, o.terms
+		return nil, o.terms, nil
 	}
 	if !o.identified {
 		o.Request, o.Subject = event.RequestTerm(keys, f.RequestID), event.SubjectTerm(keys, f.Subject)
 	}
-	return o.Encode(), o.terms
+	return o.Encode(), o.terms, nil
 }
 
 // observer collects the facts of one event.

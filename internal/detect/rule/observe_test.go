@@ -34,7 +34,7 @@ func observe(t testing.TB, set *rule.Set, via event.Via, body string) (*event.Ev
 		t.Fatal(err)
 	}
 	ev := &event.Event{Type: fields.Type, Body: []byte(body)}
-	ev.Facts, ev.Terms = set.Observe(keys, rule.Input{Fields: &fields, Via: via, Stored: ev.Body})
+	ev.Facts, ev.Terms, _ = set.Observe(t.Context(), keys, rule.Input{Fields: &fields, Via: via, Stored: ev.Body})
 	ev.Terms = event.AddTerms(ev.Terms, fields.Terms(keys)...)
 	var facts rule.Facts
 	facts.Decode(ev.Facts)
@@ -173,7 +173,7 @@ func TestACustomRuleReadsWhatIsStoredAndABuiltInWhatWasReceived(t *testing.T) {
 	set := compile(t, settings.Rule{Name: "custom", When: "true", Key: "event.request.mobile.remote_address"})
 	received, stored := []byte(request(`"mobile":{"remote_address":"192.0.2.1"}`)), []byte(request(""))
 	fields, _ := event.Scan(received)
-	encoded, _ := set.Observe(keys, rule.Input{Fields: &fields, Via: event.ViaHooks, Stored: stored})
+	encoded, _, _ := set.Observe(t.Context(), keys, rule.Input{Fields: &fields, Via: event.ViaHooks, Stored: stored})
 	var facts rule.Facts
 	facts.Decode(encoded)
 	want := []rule.Mark{{Rule: rule.FraudAddressReuse, Key: event.AddressTerm(keys, "192.0.2.1")}}
@@ -228,6 +228,6 @@ func BenchmarkObserve(b *testing.B) {
 	fields, _ := event.Scan(body)
 	b.ReportAllocs()
 	for b.Loop() {
-		set.Observe(keys, rule.Input{Fields: &fields, Via: event.ViaHooks, Stored: body})
+		_, _, _ = set.Observe(b.Context(), keys, rule.Input{Fields: &fields, Via: event.ViaHooks, Stored: body})
 	}
 }

@@ -186,7 +186,7 @@ func (b *Batch) Commit(ctx context.Context, items []Item, hook Hook) (Counts, er
 	drafts := make([]*event.Event, len(items))
 	for i := range items {
 		item := &items[i]
-		prepared, err := draft.FromFields(b.Store.Keys(), b.Env, item.Body, &item.Fields, b.Via)
+		prepared, err := draft.For(b.Store, b.Env).FromFields(ctx, item.Body, &item.Fields, b.Via)
 		if err != nil {
 			return Counts{}, err
 		}

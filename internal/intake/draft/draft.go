@@ -3,43 +3,78 @@
 package draft
 
 import (
+	"context"
 	"fmt"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/expr"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-// New checks one event and makes the draft that the store appends. Every
-// event goes through here, Lanyard's own too, so that none is stored with a
-// credential or with more than the environment's storage privacy allows.
+// Maker makes the drafts of one environment's events. Every event goes through
+// one, Lanyard's own too, so that none is stored with a credential or with more
+// than the environment's storage privacy allows.
+type Maker struct {
+	Keys *keyring.Keyring
+	Env  *settings.Environment
+	// Scope serves the custom rules.
+	Scope expr.Scope
+}
+
+// Store is what a Maker needs of a *store.Store.
+type Store interface {
+	Keys() *keyring.Keyring
+	Scope(*settings.Environment) expr.Scope
+}
+
+// For returns the Maker for events that go into a store.
+func For(st Store, env *settings.Environment) Maker { return Maker{st.Keys(), env, st.Scope(env)} }
+
+// New is Maker.New for an event whose custom rules do not count, such as an alert
+// or a sample. They get no lists and little time.
+func New(keys *keyring.Keyring, env *settings.Environment, body []byte, via event.Via) (*event.Event, error) {
+	return Maker{keys, env, expr.Scope{Quick: true}}.New(context.Background(), body, via)
+}
+
+// New checks one event and makes the draft that the store appends. It fails if ctx
+// ends before the custom rules have run.
 //
 // The draft may share the body's memory. An audit body must hold one record;
 // see event.Records.
-func New(keys *keyring.Keyring, env *settings.Environment, body []byte, via event.Via) (*event.Event, error) {
+func (m Maker) New(ctx context.Context, body []byte, via event.Via) (*event.Event, error) {
 	fields, err := event.Scan(body)
 	if err != nil {
 		return nil, err
 	}
-	return FromFields(keys, env, body, &fields, via)
+	return m.FromFields(ctx, body, &fields, via)
+}
+
+// FromFields is Maker.FromFields without a store.
+func FromFields(keys *keyring.Keyring, env *settings.Environment, body []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
+	return Maker{Keys: keys, Env: env}.FromFields(context.Background(), body, fields, via)
 }
 
 // FromFields is New for a body whose fields event.Scan has returned.
-func FromFields(keys *keyring.Keyring, env *settings.Environment, body []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
-	return FromMasked(keys, env, privacy.MaskCredentials(body), fields, via)
+func (m Maker) FromFields(ctx context.Context, body []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
+	return m.FromMasked(ctx, privacy.MaskCredentials(body), fields, via)
 }
 
 // FromMasked is FromFields for a body that privacy.MaskCredentials has returned.
-func FromMasked(keys *keyring.Keyring, env *settings.Environment, masked []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
-	rules, err := rule.Of(env)
+func (m Maker) FromMasked(ctx context.Context, masked []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
+	keys := m.Keys
+	rules, err := rule.Of(m.Env)
 	if err != nil {
-		return nil, fmt.Errorf("compile the rules of environment %s: %w", env.ID, err)
+		return nil, fmt.Errorf("compile the rules of environment %s: %w", m.Env.ID, err)
 	}
-	stored, _ := privacy.ForStorage(keys, env).Apply(masked)
-	facts, ruleTerms := rules.Observe(keys, rule.Input{Fields: fields, Via: via, Stored: stored})
+	stored, _ := privacy.ForStorage(keys, m.Env).Apply(masked)
+	facts, ruleTerms, err := rules.Observe(ctx, keys, rule.Input{Fields: fields, Via: via, Stored: stored, Scope: m.Scope})
+	if err != nil {
+		return nil, err
+	}
 	prepared := &event.Event{
 		Type:  fields.Type,
 		Via:   via,

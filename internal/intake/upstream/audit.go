@@ -138,7 +138,7 @@ func (p *poll) storeAuditPage(ctx context.Context, env *settings.Environment, cp
 		if !belongsTo(&fields, p.source.NametagEnv) {
 			continue
 		}
-		prepared, err := draft.FromFields(p.Store.Keys(), env, body, &fields, event.ViaPoll)
+		prepared, err := draft.For(p.Store, env).FromFields(ctx, body, &fields, event.ViaPoll)
 		if err != nil {
 			return err
 		}
