@@ -31,14 +31,16 @@ type cache struct {
 	// alert since complete.
 	evicted  filter
 	complete micros
+	// now is the clock that dates the log's events.
+	now func() time.Time
 }
 
 func newCache(budget int, complete micros) *cache {
-	return &cache{windows: map[windowKey]*window{}, budget: budget, complete: complete}
+	return &cache{windows: map[windowKey]*window{}, budget: budget, complete: complete, now: time.Now}
 }
 
 // fromNow is the completeness of a cache that starts empty in the middle of a log.
-func fromNow() micros { return microsOf(time.Now()) + clockSlack }
+func fromNow(now time.Time) micros { return microsOf(now) + clockSlack }
 
 // window returns the key's window, and makes one with the given room if need be.
 func (c *cache) window(s windowKey, room int) *window {
@@ -92,7 +94,7 @@ func (c *cache) shrink() {
 		}
 	}
 	if c.evicted.count > filterCapacity {
-		c.evicted, c.complete = filter{}, fromNow()
+		c.evicted, c.complete = filter{}, fromNow(c.now())
 	}
 }
 

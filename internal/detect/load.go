@@ -83,7 +83,7 @@ func (e *engine) loadAlerts(ctx context.Context, hits []*hit) error {
 		}
 	}
 	var facts rule.Facts
-	for _, l := range planLookups(gaps) {
+	for _, l := range planLookups(gaps, microsOf(e.store.Now())) {
 		q := l.query(e.alertsThrough, e.strict)
 		for _, h := range l.hits {
 			e.window(h).alertsKnown = l.since
@@ -122,7 +122,7 @@ func (e *engine) standingAlerts(ctx context.Context, q store.Query) (alerts []*e
 // loadOccurrences fills the windows anew from the log up to a position.
 func (e *engine) loadOccurrences(ctx context.Context, gaps []gap, through int64) error {
 	var past []hit
-	for _, l := range planLookups(gaps) {
+	for _, l := range planLookups(gaps, microsOf(e.store.Now())) {
 		q := l.query(through, e.strict)
 		for _, h := range l.hits {
 			w := e.window(h)
@@ -165,7 +165,7 @@ func (l *lookup) query(through int64, strict bool) store.Query {
 
 // planLookups groups gaps that reach about equally far back, so that one very
 // late event does not make every key's history be read.
-func planLookups(gaps []gap) []*lookup {
+func planLookups(gaps []gap, now micros) []*lookup {
 	if len(gaps) == 0 {
 		return nil
 	}
@@ -175,7 +175,6 @@ func planLookups(gaps []gap) []*lookup {
 			widest[g.hit.windowKey] = g
 		}
 	}
-	now := microsOf(time.Now())
 	var full []*lookup
 	open := map[int]*lookup{}
 	for s, g := range widest {

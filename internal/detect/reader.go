@@ -93,7 +93,7 @@ func (r *reader) resume(ctx context.Context) (err error) {
 
 // step reads one batch and commits what is due. It reports whether there was one.
 func (r *reader) step(ctx context.Context) (busy bool, err error) {
-	now := time.Now()
+	now := r.store.Now()
 	busy, findings, err := r.readBatch(ctx)
 	if err != nil {
 		return false, err
@@ -102,7 +102,7 @@ func (r *reader) step(ctx context.Context) (busy bool, err error) {
 	if due, armed := r.progress.silence.due(); armed && !busy && !now.Before(due) {
 		notices = append(notices, r.progress.silence.raise(r.engine.rules.Rule(rule.SourceSilent), r.env.ID, now))
 	}
-	if len(findings)+len(notices) > 0 || r.progress != r.saved && !now.Before(r.saveDue()) {
+	if len(findings)+len(notices) > 0 || r.progress != r.saved && !time.Now().Before(r.saveDue()) {
 		if err := r.commit(ctx, findings, notices); err != nil {
 			return false, err
 		}
@@ -122,7 +122,7 @@ func (r *reader) readBatch(ctx context.Context) (busy bool, findings []finding, 
 		return false, nil, err
 	}
 	if slices.ContainsFunc(events, changesDismissal) {
-		r.engine.cache = newCache(r.budget, fromNow())
+		r.resetCache(fromNow(r.store.Now()))
 	}
 	if findings, err = r.engine.read(ctx, events); err != nil || len(events) == 0 {
 		return false, nil, err
@@ -150,15 +150,20 @@ func (r *reader) refresh(ctx context.Context, rewrites int64) error {
 	}
 	switch {
 	case r.progress.cursor == 0:
-		r.engine.cache = newCache(r.budget, farPast)
+		r.resetCache(farPast)
 	case r.env == nil || !reflect.DeepEqual(env.Rules, r.env.Rules):
-		r.engine.cache = newCache(r.budget, fromNow())
+		r.resetCache(fromNow(r.store.Now()))
 	case rewrites != r.rewrites:
 		r.engine.cache.invalidate()
 	}
 	r.env, r.rewrites = env, rewrites
-	r.progress.silence.tune(r.engine.rules.Rule(rule.SourceSilent), env.ID, time.Now())
+	r.progress.silence.tune(r.engine.rules.Rule(rule.SourceSilent), env.ID, r.store.Now())
 	return nil
+}
+
+func (r *reader) resetCache(complete micros) {
+	r.engine.cache = newCache(r.budget, complete)
+	r.engine.cache.now = r.store.Now
 }
 
 // countAlert counts alerts as they are read back, which takes in those that
@@ -186,7 +191,7 @@ func (r *reader) idleFor() time.Duration {
 		wait = time.Until(r.saveDue())
 	}
 	if due, armed := r.progress.silence.due(); armed {
-		wait = min(wait, time.Until(due))
+		wait = min(wait, due.Sub(r.store.Now()))
 	}
 	return wait
 }
