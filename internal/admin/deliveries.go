@@ -5,7 +5,6 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
-	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -102,6 +101,14 @@ func (s *Service) Replay(ctx context.Context, c Caller, env, webhook string, per
 	})
 }
 
+// Replayable counts the stored events of a period whose types a webhook takes.
+func (s *Service) Replayable(ctx context.Context, c Caller, env, webhook string, period Period) (int64, error) {
+	if _, _, err := s.openWebhook(ctx, c, env, webhook); err != nil {
+		return 0, err
+	}
+	return s.cfg.Deliver.Replayable(ctx, env, webhook, period.Start, period.End)
+}
+
 // TestWebhook sends a marked sample, also to a webhook that is off, and waits
 // for the reply.
 func (s *Service) TestWebhook(ctx context.Context, c Caller, env, webhook string) (history.Delivery, error) {
@@ -122,15 +129,6 @@ func (s *Service) Preview(ctx context.Context, c Caller, env, webhook string, bo
 		return history.Preview{}, err
 	}
 	return s.cfg.Deliver.Preview(ctx, stored, hook, body)
-}
-
-// Explain says, field by field, what a webhook's privacy does to an event.
-func (s *Service) Explain(ctx context.Context, c Caller, env, webhook string, body []byte) ([]privacy.Change, error) {
-	stored, hook, err := s.openWebhook(ctx, c, env, webhook)
-	if err != nil {
-		return nil, err
-	}
-	return privacy.ForWebhook(s.keys, stored, hook).Explain(body), nil
 }
 
 func (s *Service) openWebhook(ctx context.Context, c Caller, env, id string) (*settings.Environment, *settings.Webhook, error) {

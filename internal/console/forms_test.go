@@ -40,6 +40,8 @@ var formCases = []formCase{
 	{"…/secret", "webhooks", "Show", "", audit.SecretRead},
 	{"…/secret/refresh", "webhooks", "Refresh the secret", "", audit.SecretUpdated},
 	{"…/add-webhook", "add-webhook", "Add the webhook", "url=lanyard://receiver&events=share", audit.EnvUpdated},
+	{"…/add-webhook/test", "add-webhook", "Send a test", "url=lanyard://receiver&events=share", audit.WebhookTested},
+	{"…/add-webhook/preview", "add-webhook", "Preview", "url=lanyard://receiver&events=share", ""},
 	{"…/webhooks/{id}", "webhook", "Save", "timeout=9s", audit.EnvUpdated},
 	{"…/webhooks/{id}/test", "webhook", "Send a test", "", audit.WebhookTested},
 	{"…/webhooks/{id}/replay", "webhook", "Replay", "", audit.WebhookReplayed},

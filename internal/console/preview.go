@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/event/synth"
@@ -25,49 +26,49 @@ type previewRow struct {
 }
 
 type previewPage struct {
-	Hook    webhookRow
-	Form    *form
-	Samples []tab
-	Preview deliver.Preview
-	Rows    []previewRow
+	Hook webhookRow
+	// Draft is what was typed into the webhook's form, and Form the pasted event.
+	Draft, Form *form
+	Target      string
+	Samples     []option
+	Sample      string
+	Preview     admin.DraftPreview
+	Rows        []previewRow
 	// Counts holds the number of rows by their effect.
 	Counts map[string]int
 }
 
-// showPreview sets an event beside what a webhook would get of it. The event is
-// a made-up one, or one that was pasted.
+// showPreview sets an event beside what a webhook, as typed, would get of it.
+// The event is a made-up one, or one that was pasted.
 func (c *Console) showPreview(v *visit) error {
 	if err := v.caller.NeedRole(settings.Admin); err != nil {
 		return err
 	}
-	hook, err := c.webhookFromPath(v)
+	f := v.form()
+	page := previewPage{Draft: f, Form: newForm(url.Values{"event": f.values["event"]}), Target: v.r.URL.EscapedPath(), Counts: map[string]int{}}
+	page.Sample = cmp.Or(f.text("sample"), v.query("sample"))
+	f.values.Del("event")
+	f.values.Del("sample")
+	draft := c.webhookDraft(v, f)
+	hook, err := c.admin.CheckDraft(v.ctx, v.caller, v.env.ID, draft)
 	if err != nil {
-		return err
+		return c.refuseDraft(v, f, err)
 	}
-	page := previewPage{Hook: hook, Form: v.form(), Counts: map[string]int{}}
+	types := sampleTypes(hook)
+	page.Hook, page.Samples = webhookRow{Webhook: hook, Protocol: formatLabel(resolveFormat(hook.Format, hook.URL))}, wordedOptions(types...)
 	body := []byte(page.Form.text("event"))
-	kinds := []string{event.TypeRequest, event.TypeShare, event.TypeAudit}
-	if hook.IsRecover() {
-		kinds = []string{event.TypeRecover}
+	if page.Sample != "" || len(body) == 0 {
+		page.Sample = cmp.Or(page.Sample, types[max(0, slices.IndexFunc(types, hook.Subscribes))])
+		body = sample(page.Sample)
 	}
-	chosen := ""
-	if !page.Form.values.Has("event") {
-		chosen = cmp.Or(v.query("sample"), kinds[0])
-		body = sample(chosen)
-	}
-	page.Samples = v.tabs("sample", chosen, wordedOptions(kinds...))
 
-	var changes []privacy.Change
-	if page.Preview, err = c.admin.Preview(v.ctx, v.caller, v.env.ID, hook.ID, body); err == nil {
-		changes, err = c.admin.Explain(v.ctx, v.caller, v.env.ID, hook.ID, body)
-	}
+	page.Preview, err = c.admin.PreviewDraft(v.ctx, v.caller, v.env.ID, draft, body)
 	if page.Form.refuse(err) {
-		page.Form.fill(url.Values{"event": {string(body)}})
 		page.Form.fault.Field = "event"
 	} else if err != nil {
 		return err
 	}
-	for _, change := range changes {
+	for _, change := range page.Preview.Changes {
 		page.Rows = append(page.Rows, previewRow{change, actionLabels[change.Action]})
 		page.Counts[actionLabels[change.Action]]++
 	}
@@ -75,6 +76,13 @@ func (c *Console) showPreview(v *visit) error {
 		return slices.Index(actionOrder, a.Action) - slices.Index(actionOrder, b.Action)
 	})
 	return c.render(v, "preview", page.Form.status(), page)
+}
+
+func sampleTypes(hook settings.Webhook) []string {
+	if hook.IsRecover() {
+		return []string{event.TypeRecover}
+	}
+	return []string{event.TypeRequest, event.TypeShare, event.TypeAudit, event.TypeAlert, event.TypeDecision}
 }
 
 // sample returns a made-up event of a type: of the requests, a completed one.
@@ -86,6 +94,9 @@ func sample(eventType string) []byte {
 				longest = ev.Body
 			}
 		}
+	}
+	if longest == nil { // Nametag sends no alerts or decisions
+		return deliver.Sample(eventType)
 	}
 	return longest
 }

@@ -19,6 +19,8 @@ func (c *Console) routes() map[string]handler {
 		"POST /envs/{env}/secret/refresh":        c.refreshSecret,
 		"GET /envs/{env}/add-webhook":            c.showNewWebhook,
 		"POST /envs/{env}/add-webhook":           c.addWebhook,
+		"POST /envs/{env}/add-webhook/test":      c.testWebhook,
+		"POST /envs/{env}/add-webhook/preview":   c.showPreview,
 		"GET /envs/{env}/webhooks/{id}":          c.showWebhook,
 		"POST /envs/{env}/webhooks/{id}":         c.saveWebhook,
 		"POST /envs/{env}/webhooks/{id}/enabled": c.switchWebhook,

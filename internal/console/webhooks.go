@@ -38,11 +38,15 @@ func (c *Console) webhookRows(v *visit) ([]webhookRow, error) {
 
 // webhookFromPath returns the webhook that the address names.
 func (c *Console) webhookFromPath(v *visit) (webhookRow, error) {
+	return c.webhookRow(v, v.r.PathValue("id"))
+}
+
+func (c *Console) webhookRow(v *visit, id string) (webhookRow, error) {
 	rows, err := c.webhookRows(v)
 	if err != nil {
 		return webhookRow{}, err
 	}
-	i := slices.IndexFunc(rows, func(row webhookRow) bool { return row.ID == v.r.PathValue("id") })
+	i := slices.IndexFunc(rows, func(row webhookRow) bool { return row.ID == id })
 	if i < 0 {
 		return webhookRow{}, errNoWebhook
 	}
@@ -182,28 +186,6 @@ func (c *Console) switchWebhook(v *visit) error {
 		return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is enabled. It gets the events that arrive from now on.", id))
 	}
 	return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is off.", id))
-}
-
-func (c *Console) testWebhook(v *visit) error {
-	delivery, err := c.admin.TestWebhook(v.ctx, v.caller, v.env.ID, v.r.PathValue("id"))
-	if err != nil {
-		return err
-	}
-	return c.render(v, "delivery", http.StatusOK, deliveryPage{Delivery: delivery, Test: true, Full: true})
-}
-
-func (c *Console) replayWebhook(v *visit) error {
-	f, id := v.form(), v.r.PathValue("id")
-	in := f.reader()
-	start, end := in.period()
-	err := in.err
-	if err == nil {
-		err = c.admin.Replay(v.ctx, v.caller, v.env.ID, id, admin.Period{Start: start, End: end})
-	}
-	if f.refuse(err) {
-		return c.renderWebhook(v, f)
-	}
-	return v.conclude(err, v.env.Search("deliveries", "webhook", id), "The replay has begun.")
 }
 
 func (c *Console) removeWebhook(v *visit) error {

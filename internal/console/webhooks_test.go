@@ -106,8 +106,10 @@ func TestPreviewAndTest(t *testing.T) {
 	panel.press("Send a test").says("Status 200", `"signature": "valid"`)
 	panel.get(live+"/webhooks/decider/preview").says("Under the full profile", "external_id")
 
-	preview := panel.follow("Preview").says("request.properties.birth_date").lacks("would skip")
-	preview.follow("Share").says("would skip")
+	preview := panel.press("Preview").says("request.properties.birth_date").lacks("would skip")
+	preview.press("Share").says("would skip")
+	preview.press("Alert").says("severity")
+	preview.press("Decision").says("decided_by")
 	preview.press("Preview it", "event", "{").refused("event", "{", "JSON")
 	preview.press("Preview it", "event", `{"event_type":"request","request":{"phone":"+12025550143","label":"x","status":"shared"}}`).
 		says("2 kept", "1 tokenised", "1 dropped", `request.phone "+12025550143" "tok_`, `request.label "x" Dropped`, `request.status "shared" "shared" Kept`)
@@ -139,6 +141,6 @@ func TestTheDeliveryLog(t *testing.T) {
 	s.addWebhook(receiver("late", "reject"))
 	panel := log.get(live + "/webhooks/late")
 	panel.press("Replay", "end", "2020-01-01T00:00").refused("end", "2020-01-01T00:00", "later than the start")
-	panel.press("Replay").says("The replay has begun")
+	panel.press("Replay").says("1 event is queued for late.")
 	await(t, "the replay", func() bool { return len(s.deliveries(admin.DeliveryQuery{Webhook: "late", State: "delivered"})) == 1 })
 }
