@@ -47,6 +47,8 @@ type request struct {
 	body   []byte
 	// idempotencyKey makes it safe to send again after a lost reply.
 	idempotencyKey string
+	// idempotent means that it is safe without one.
+	idempotent bool
 }
 
 // refusal is a server's error reply.
@@ -103,7 +105,7 @@ func (c *client) do(ctx context.Context, r request) (jsontext.Value, error) {
 // retryWindow returns for how long to repeat a request that fails with err.
 func (c *client) retryWindow(r request, err error) time.Duration {
 	refused, isRefusal := errors.AsType[*refusal](err)
-	repeatable := r.method == http.MethodGet || r.idempotencyKey != ""
+	repeatable := r.method == http.MethodGet || r.idempotent || r.idempotencyKey != ""
 	switch {
 	case isRefusal && (refused.Status == http.StatusServiceUnavailable || refused.Status == http.StatusTooManyRequests):
 		return busyRetryWindow
