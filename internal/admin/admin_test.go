@@ -68,7 +68,7 @@ func TestEveryActionChecksItsCaller(t *testing.T) {
 	needs := map[settings.Role]string{
 		settings.Limited:   "Environments RecordSignIn",
 		settings.User:      "Environment Events Event Deliveries Delivery Insights Refusals Audit FollowAudit Alerts Alert",
-		settings.Responder: "SetAlertStatus Decisions Decision Approve WithdrawApprovals Reason Block Blocks",
+		settings.Responder: "UpdateAlert Decisions Decision Approve WithdrawApprovals Reason Block Blocks",
 		settings.Owner:     "Keys Key CreateKey EditKey DeleteKey",
 	}
 	st := storetest.Open(t)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/note"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
@@ -99,7 +100,31 @@ func (s *Service) searchDecisions(ctx context.Context, c Caller, env string, q D
 	if err != nil {
 		return nil, err
 	}
-	return who.Events(ctx, query), nil
+	if target.Subject != "" {
+		return who.Events(ctx, query), nil
+	}
+	query.AnyOf, err = s.accountTerms(ctx, env, who)
+	return s.store.Events(ctx, env, query), err
+}
+
+// maxAccountRequests bounds the requests from which a search takes names.
+const maxAccountRequests = 20
+
+// accountTerms widens a person to everyone who has asked about their account,
+// under any of its names. A timeline leaves those people out, but a responder
+// must see the impostor's denials beside the owner's.
+func (s *Service) accountTerms(ctx context.Context, env string, who *person.Person) ([]keyring.Term, error) {
+	terms := append([]keyring.Term{}, who.Terms()...) // never nil, which would select all
+	for i, request := range who.Requests() {
+		if terms = event.AddTerms(terms, event.SubjectTerm(s.keys, request.Subject)); i < maxAccountRequests {
+			names, err := person.Target{Request: request.ID}.Names(ctx, s.store, env)
+			if _, refused := problem.From(err); err != nil && !refused {
+				return nil, err
+			}
+			terms = event.AddTerms(terms, names...)
+		}
+	}
+	return terms, nil
 }
 
 // Decision returns one decision, with its causes and its approvals.

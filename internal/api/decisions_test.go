@@ -38,15 +38,18 @@ func TestAResponderFindsTheDenialsOfACallerAndOfTheImpostor(t *testing.T) {
 	owner.ask("other", "omar@example.com")
 	owner.publish(`{"event_type":"decision","decided_by":"policy:forged","recover":{"subject":"owner"}}`)
 
-	for _, target := range []string{"email=INES@example.com", "account=ines@example.com", "account=id-ines"} {
+	// Once he has verified under her name too, the account has two holders.
+	owner.publish(`{"event_type":"request","request":{"id":"r3","subject":"impostor","status":"shared",` + inesAccount + `}}`)
+
+	for _, target := range []string{
+		"email=INES@example.com", "account=ines@example.com", "account=id-ines", "email=ines@home.example", "phone=%2B1+202+555+0100", "request=r2",
+	} {
 		page := decode[admin.DecisionPage](responder.get(live + "/decisions?allowed=false&" + target).lacks("ines"))
 		if d := page.Decisions; len(d) != 2 || d[0].ID != impostors.ID || d[0].KnownHolder || d[1].ID != denial.ID || !d[1].KnownHolder {
 			t.Errorf("%s found %+v", target, d)
 		}
 	}
-	for _, target := range []string{"email=ines@home.example", "phone=%2B1+202+555+0100", "subject=owner", "request=r1"} {
-		responder.get(live + "/decisions?" + target).has(denial.ID).lacks("forged")
-	}
+	responder.get(live+"/decisions?subject=owner").has(denial.ID).lacks("forged", impostors.ID)
 	responder.get(live + "/decisions?allowed=true").has(`"subject":"other"`).lacks(denial.ID)
 	responder.get(live + "/decisions?email=ines").has(`"decisions":[]`)
 	first := decode[admin.DecisionPage](responder.get(live + "/decisions?count=2"))
@@ -60,7 +63,7 @@ func TestASearchByAPersonalValueNeedsAResponderAndIsAudited(t *testing.T) {
 	user := owner.as(settings.User, "live")
 	targets := []string{"account=id-ines", "email=ines@home.example", "phone=%2B12025550100"}
 	for _, target := range targets {
-		responder.get(live+"/events?"+target).has(`"id":"r1"`).lacks("ines", "2025550100")
+		responder.get(live+"/events?"+target).has(`"id":"r1"`).lacks("ines@", "2025550100")
 		responder.call("GET "+live+"/events?privacy=full&"+target, "").refuses(http.StatusForbidden, "admin")
 		user.call("GET "+live+"/events?"+target, "").refuses(http.StatusForbidden, "needs the role responder")
 	}

@@ -26,7 +26,7 @@ func parseGrants(mappings []string) (grants, error) {
 		at := strings.LastIndex(mapping, "=")
 		role, env, scoped := strings.Cut(mapping[at+1:], ":")
 		if at < 1 || !settings.Role(role).AtLeast(settings.User) || scoped && env == "" {
-			return nil, fmt.Errorf("--oidc-role %q: write GROUP=ROLE or GROUP=ROLE:ENV, where ROLE is user, admin or owner", mapping)
+			return nil, fmt.Errorf("--oidc-role %q: write GROUP=ROLE or GROUP=ROLE:ENV, where ROLE is user, responder, admin or owner", mapping)
 		}
 		if !scoped {
 			env = settings.AllEnvironments

@@ -12,6 +12,7 @@ import (
 var roleOptions = []option{
 	{string(settings.Limited), "Limited", "Publishes events and asks for recovery decisions."},
 	{string(settings.User), "User", "Also reads, but no personal data."},
+	{string(settings.Responder), "Responder", "Also finds callers, approves and blocks recoveries, and handles alerts."},
 	{string(settings.Admin), "Admin", "Also configures, erases and reads personal data."},
 	{string(settings.Owner), "Owner", "Also manages keys."},
 }

@@ -17,22 +17,23 @@ type draft struct {
 	Lists []draftList
 }
 
-type draftRule struct{ name, denyIf, mode, english, translations string }
+type draftRule struct{ name, denyIf, mode, approvals, english, translations string }
 
 type draftList struct{ name, items string }
 
 // starter is the rule that the empty editor offers.
 var starter = draftRule{
-	name:    "recent_fraud",
-	denyIf:  `alerts("fraud_rejection", duration("24h")) > 0`,
-	english: "We cannot recover this account online. Please call the help desk.",
+	name:      "recent_fraud",
+	denyIf:    `alerts("fraud_rejection", duration("24h")) > 0`,
+	approvals: "1",
+	english:   "We cannot recover this account online. Please call the help desk.",
 }
 
 // inputs names the form's inputs for rule i.
 func (r *draftRule) inputs(i int) map[string]*string {
 	at := settings.Item("rules", i)
 	return map[string]*string{
-		at + ".name": &r.name, at + ".deny_if": &r.denyIf, at + ".mode": &r.mode,
+		at + ".name": &r.name, at + ".deny_if": &r.denyIf, at + ".mode": &r.mode, at + ".approvals": &r.approvals,
 		at + ".english": &r.english, at + ".message": &r.translations,
 	}
 }
@@ -84,7 +85,9 @@ func draftOf(policy settings.Policy) draft {
 				translations[language] = strings.ReplaceAll(text, "\n", " ")
 			}
 		}
-		d.Rules = append(d.Rules, draftRule{rule.Name, rule.DenyIf, string(cmp.Or(rule.Mode, settings.Enforce)), rule.Message["en"], pairsText(translations)})
+		d.Rules = append(d.Rules, draftRule{
+			rule.Name, rule.DenyIf, string(cmp.Or(rule.Mode, settings.Enforce)), strconv.Itoa(rule.Approvals), rule.Message["en"], pairsText(translations),
+		})
 	}
 	for _, name := range slices.Sorted(maps.Keys(policy.Lists)) {
 		d.Lists = append(d.Lists, draftList{name, strings.Join(policy.Lists[name], "\n")})
@@ -100,7 +103,9 @@ func (d *draft) policy() (settings.Policy, error) {
 		if r.english != "" {
 			message["en"] = r.english
 		}
-		policy.Rules = append(policy.Rules, settings.PolicyRule{Name: r.name, DenyIf: r.denyIf, Message: message, Mode: settings.Mode(r.mode)})
+		policy.Rules = append(policy.Rules, settings.PolicyRule{
+			Name: r.name, DenyIf: r.denyIf, Message: message, Mode: settings.Mode(r.mode), Approvals: in.whole(settings.Item("rules", i) + ".approvals"),
+		})
 	}
 	for i, l := range d.Lists {
 		at := settings.Item("lists", i)

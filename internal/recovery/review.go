@@ -22,8 +22,9 @@ type Review struct {
 	Failure    string    `json:"failure,omitzero" doc:"What went wrong, when decided_by is failure."`
 	Block      string    `json:"block,omitzero" doc:"The id of the block, when decided_by is block."`
 
-	Rules       []HeldRule `json:"rules" doc:"Every enforced rule that held."`
-	KnownHolder bool       `json:"known_holder" doc:"Whether this subject held the account before the rules' alerts. False if no rule held."`
+	Shadow      []ShadowResult `json:"shadow,omitempty"`
+	Rules       []HeldRule     `json:"rules" doc:"Every enforced rule that held."`
+	KnownHolder bool           `json:"known_holder" doc:"Whether this subject held the account before the rules' alerts. False if no rule held."`
 
 	ApprovalsNeeded int        `json:"approvals_needed" doc:"The number of people who can lift the denial; 0 if nobody can."`
 	Approvals       []Approval `json:"approvals" doc:"Those that were given to it, that wait for the next attempt, or that allowed it."`
@@ -74,7 +75,7 @@ func (s *Service) review(ctx context.Context, env *settings.Environment, c *stor
 	r := Review{
 		ID: c.event.ID, ReceivedAt: c.event.ReceivedAt.UTC(), Question: c.Question, Action: c.fields.Recovery.Action, Subject: c.fields.Subject,
 		Allowed: c.Allowed, DecidedBy: c.DecidedBy, Failure: c.Failure, Block: c.Block,
-		Rules: s.heldRules(env, c), KnownHolder: c.KnownHolder != nil && *c.KnownHolder,
+		Shadow: c.Shadow, Rules: s.heldRules(env, c), KnownHolder: c.KnownHolder != nil && *c.KnownHolder,
 		ApprovalsNeeded: c.ApprovalsNeeded, NewFraud: c.lastFraud > c.Grounds.LastFraud,
 	}
 	now := s.cfg.Store.Now()
