@@ -31,7 +31,9 @@ var order = strings.Fields(`
 	admin
 	admin/lint
 
+	privacy/export
 	privacy/erasure
+	privacy/hold
 	privacy/drift
 	intake
 	recovery

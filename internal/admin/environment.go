@@ -155,6 +155,9 @@ func (s *Service) DeleteEnvironment(ctx context.Context, c Caller, id string) er
 	if err := c.Need(settings.Admin, id); err != nil {
 		return err
 	}
+	if err := s.refuseIfHeld(ctx, id); err != nil {
+		return err
+	}
 	return s.store.Update(ctx, func(tx *store.Tx) error {
 		if _, err := find(tx.Settings(), id); err != nil {
 			return err

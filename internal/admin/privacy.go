@@ -5,10 +5,8 @@ import (
 	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
-	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/privacy/drift"
-	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -18,14 +16,6 @@ type Token struct {
 	Token string `json:"token"`
 	// Previous is set where the first release gave the value another token.
 	Previous string `json:"previous_token,omitzero" doc:"The value's token in events that were pseudonymised before stored format 2, if that differs."`
-}
-
-// Erase reduces all that is stored about a person to the minimal profile.
-func (s *Service) Erase(ctx context.Context, c Caller, env string, who person.Target) (erasure.Report, error) {
-	if _, err := s.open(ctx, c, settings.Admin, env); err != nil {
-		return erasure.Report{}, err
-	}
-	return s.cfg.Erasure.Erase(ctx, env, who, c.Actor)
 }
 
 // Token returns the token of a value. That unmasks whoever has the value, so it

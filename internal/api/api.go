@@ -43,6 +43,7 @@ func New(cfg Config) http.Handler {
 	s.keyRoutes()
 	s.auditRoutes()
 	s.eventRoutes()
+	s.privacyRoutes()
 	s.deliveryRoutes()
 	s.ruleRoutes()
 	s.alertRoutes()

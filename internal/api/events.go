@@ -6,9 +6,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
-	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/privacy/drift"
-	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -54,12 +52,6 @@ func (s *server) eventRoutes() {
 	}, func(ctx context.Context, c call[none]) (pathList, error) {
 		paths, err := s.Admin.UnknownPaths(ctx, c.Caller, c.env)
 		return pathList{paths}, err
-	})
-	routeJSON(s, operation{
-		ID: "erase", Method: http.MethodPost, Path: "/api/envs/{env}/erasures", Role: settings.Admin,
-		Summary: "Erase a person, and say which destinations got their data",
-	}, func(ctx context.Context, c call[none], who person.Target) (erasure.Report, error) {
-		return s.Admin.Erase(ctx, c.Caller, c.env, who)
 	})
 	routeJSON(s, operation{
 		ID: "createToken", Method: http.MethodPost, Path: "/api/envs/{env}/tokens", Role: settings.Admin,

@@ -83,6 +83,7 @@ func (c *components) refer(t reflect.Type, derive func() *schema.Schema) *schema
 // releasedNames keeps the names of the schemas whose types have since moved or
 // been renamed, since generated clients name their own types after them.
 var releasedNames = map[string]string{
+	"ErasureReceipt":   "ErasureReport",
 	"HistoryAttempt":   "DeliverAttempt",
 	"HistoryDelivery":  "DeliverDelivery",
 	"HistoryPage":      "DeliverPage",

@@ -51,7 +51,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`,
 	addGroup(root, "Run the gateway:", newServe(), newDemo())
 
 	addGroup(root, "Work with a running gateway:",
-		newApply(), newSend(), newListen(), newEvents(), newAlerts(), newDeliveries(), newReplay(), newPolicy(), newLists(), newErase(), newToken())
+		newApply(), newSend(), newListen(), newEvents(), newAlerts(), newDeliveries(), newReplay(), newPolicy(), newLists(), newExport(), newErase(), newHolds(), newToken())
 
 	addGroup(root, "Run recoveries:", newDecisions(), newApprove(), newBlock(), newBlocks(), newUnblock())
 

@@ -57,7 +57,7 @@ func TestATimelineRunsFromRequestToRecovery(t *testing.T) {
 
 	// A request that was given up has no subject, but its account says whose it is.
 	s.publish(strings.Replace(stage("ines", "cancelled", "created"), "request-ines", "given-up", 1))
-	people.press("Find", "by", "request", "q", "given-up").says("subject-ines", "Events7").press("Erase for good").says("Erased 7 events")
+	people.press("Find", "by", "request", "q", "given-up").says("subject-ines", "Events7").follow("Export or erase").press("Erase for good").says("Erased 7 events")
 	people.press("Find", "q", "nobody").says("Nobody matches")
 }
 

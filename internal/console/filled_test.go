@@ -22,7 +22,7 @@ var listPages = map[string]string{
 	"overview": live, "setup": live + "/setup", "webhooks": live + "/webhooks", "add-webhook": live + "/add-webhook",
 	"deliveries": live + "/deliveries", "events": live + "/events", "people": live + "/people",
 	"insights": live + "/insights", "alerts": live + "/alerts", "decisions": live + "/decisions", "policy": live + "/policy",
-	"settings": live + "/settings",
+	"settings": live + "/settings", "erasures": live + "/erasures", "holds": live + "/holds",
 }
 
 // filled returns a site in which every page has something to show, with text in

@@ -91,6 +91,8 @@ func TestErasureInABrowserByKeyboard(t *testing.T) {
 	b.tabTo("People")
 	b.load(chromedp.KeyEvent(kb.Enter))
 	b.load(chromedp.SendKeys(chromedp.ID("q"), "subject-ines\r"))
+	b.tabTo("Export or erase")
+	b.load(chromedp.KeyEvent(kb.Enter))
 	b.tabTo("Erase this person")
 	b.do(chromedp.KeyEvent(kb.Enter))
 	b.holds("the safe choice has the focus", `document.activeElement.innerText == "Cancel"`)

@@ -104,6 +104,8 @@ func TestFullPagesFitAndAreAccessible(t *testing.T) {
 	b.follow("Test against history")
 	b.inspect("full-trial", axe)
 	b.open(pages["person"])
+	b.follow("Export or erase")
+	b.inspect("full-dry-run", axe)
 	b.click("Erase this person")
 	b.inspect("full-dialog", axe)
 	b.follow("Erase for good")

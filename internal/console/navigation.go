@@ -36,6 +36,8 @@ var sections = []struct {
 	{"Detection", "rules", "Rules", settings.Admin, ""},
 	{"Recovery", "decisions", "Decisions", settings.User, ""},
 	{"Recovery", "policy", "Policy", settings.Admin, ""},
+	{"Privacy", "erasures", "Export and erase", settings.Admin, ""},
+	{"Privacy", "holds", "Legal holds", settings.Admin, ""},
 	{"Manage", "setup", "Connect Nametag", settings.Admin, ""},
 	{"Manage", "settings", "Settings", settings.Admin, ""},
 	{"Manage", "audit", "Audit trail", settings.User, "/audit"},

@@ -18,7 +18,7 @@ func (f *form) target() person.Target {
 type personPage struct {
 	Form *form
 	Keys []option
-	// By and Query are the search, which an erasure repeats.
+	// By and Query are the search, which the links to an erasure and a hold repeat.
 	By, Query string
 	Subject   string
 	Timeline  timeline
@@ -76,13 +76,4 @@ func subjectOf(entries []entry) string {
 		}
 	}
 	return ""
-}
-
-// erasePerson answers with the report, which the audit trail keeps too.
-func (c *Console) erasePerson(v *visit) error {
-	report, err := c.admin.Erase(v.ctx, v.caller, v.env.ID, v.form().target())
-	if err != nil {
-		return err
-	}
-	return c.render(v, "erased", http.StatusOK, report)
 }

@@ -64,6 +64,6 @@ func TestASharedAlertDoesNotCallOthersErased(t *testing.T) {
 	s.edit(func(env *settings.Environment) { env.Rules = []settings.Rule{{Name: "shared_address", Threshold: 2}} })
 	s.publish(append(verified("ines"), verified("omar")...)...)
 	s.awaitAlert("request-omar")
-	must(s.Admin.Erase(t.Context(), admin.Operator(), "live", person.Target{Subject: "subject-omar"}))
+	must(s.Admin.Erase(t.Context(), admin.Operator(), "live", admin.ErasureRequest{Target: person.Target{Subject: "subject-omar"}}))
 	s.owner().get(live + "/people?subject=subject-ines").lacks("Erased").follow("Shared address").says("Somebody in this alert").lacks("This person was erased")
 }

@@ -39,7 +39,14 @@ func (c *Console) routes() map[string]handler {
 		"GET /envs/{env}/addresses/{address}": c.showAddress,
 		"GET /envs/{env}/agents/{agent}":      c.showAgent,
 		"GET /envs/{env}/people":              c.showPerson,
-		"POST /envs/{env}/people/erase":       c.erasePerson,
+
+		"GET /envs/{env}/erasures":        c.showErasures,
+		"POST /envs/{env}/erasures":       c.erasePerson,
+		"GET /envs/{env}/erasures/{id}":   c.showReceipt,
+		"GET /envs/{env}/export":          c.exportPerson,
+		"GET /envs/{env}/holds":           c.showHolds,
+		"POST /envs/{env}/holds":          c.placeHold,
+		"POST /envs/{env}/holds/{id}/end": c.endHold,
 
 		"GET /envs/{env}/insights":             c.showInsights,
 		"GET /envs/{env}/insights/counted":     c.showCounted,

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/admin/note"
 	"github.com/lanyard-gateway/lanyard/internal/api"
 	"github.com/lanyard-gateway/lanyard/internal/console"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
@@ -31,14 +32,17 @@ type parts struct {
 func assemble(cfg Config, st *store.Store, hooksURL string) (*parts, error) {
 	log, m := cfg.Log, metrics.New()
 	guard := egress.NewGuard(cfg.AllowNetworks)
-	client := egress.New(egress.Config{Guard: guard, Proxy: cfg.Proxy})
+	client := egress.New(egress.Config{Guard: guard, Proxy: cfg.Proxy, NoProxy: cfg.NoProxy})
 
-	sender := deliver.New(deliver.Config{Store: st, Log: log, Metrics: m, Client: client, Enricher: upstream.NewEnricher(client)})
+	sender := deliver.New(deliver.Config{Store: st, Log: log, Metrics: m, Client: client, Enricher: upstream.NewEnricher(client), PublicURL: cfg.PublicURL})
 	detector := detect.New(detect.Config{Store: st, Log: log, Metrics: m})
 	decider := recovery.New(recovery.Config{Store: st, Log: log, Metrics: m, Detect: detector, Deliver: sender})
 	paths := drift.New(drift.Config{Store: st, Log: log})
 	taker := intake.New(intake.Config{Store: st, Log: log, Metrics: m, Recovery: decider, Observe: paths.Observe})
-	eraser := erasure.New(erasure.Config{Store: st, Log: log, Deliver: sender})
+	eraser := erasure.New(erasure.Config{Store: st, Log: log, Deliver: sender, Records: []erasure.Records{
+		{Kind: "note", Find: note.About, Remove: note.Delete},
+		{Kind: "block", Find: recovery.BlocksNaming},
+	}})
 	nametag := upstream.New(upstream.Config{Store: st, Log: log, Metrics: m, Client: client, BaseURL: hooksURL})
 	actions := admin.New(admin.Config{
 		Store: st, Log: log, Guard: guard, Intake: taker, Upstream: nametag, Deliver: sender, Recovery: decider, Erasure: eraser, Drift: paths,

@@ -62,9 +62,11 @@ func (r *resolver) claimNames(target Target, theirs []*request) {
 		}
 	}
 	for _, req := range theirs {
+		verified := req.verifies && !req.rejected && len(req.subjects) > 0
+		// A question's names are spellings of one, so it has a claim to all or none.
+		mayClaim := req.fraud == 0 && (req.verifies || req.names.within(p.accounts))
 		for name := range req.names {
-			verified := req.verifies && !req.rejected && len(req.subjects) > 0
-			if !r.isCommon(name) && (verified || req.fraud == 0 && p.accounts[name]) {
+			if !r.isCommon(name) && (verified || mayClaim && p.accounts[name]) {
 				p.names.add(name)
 				p.listed.add(r.caseless[name])
 			}

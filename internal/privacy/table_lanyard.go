@@ -5,11 +5,10 @@ package privacy
 
 var lanyardKinds = join(
 	object("personal_data_read", Plain.texts("what privacy"), Plain.numbers("count"), listOf(Plain.texts("events"))),
-	object("person_erased", Plain.texts("cause subject request"), Plain.numbers("events"),
-		listOf(object("sent_to", Plain.texts("webhook_id privacy"), Plain.numbers("events"))),
+	object("person_erased", Plain.texts("cause subject request receipt"), Plain.numbers("events"), Plain.flags("matched"),
+		listOf(object("sent_to", Plain.texts("webhook_id privacy"), Network.texts("host"), Plain.numbers("events in_flight"), Plain.flags("archive"))),
 	),
-	object("events_imported", Plain.texts("from"), Plain.numbers("stored known expired")),
-	object("nametag_connected", Plain.texts("nametag_env logging recovery"), Plain.flags("recovery_enabled"), Personal.texts("url")),
+	object("person_exported hold_created hold_deleted", Plain.texts("hold target"), Identifier.texts("token"), Plain.numbers("events")),
 	object("token_created", Identifier.texts("token")),
 	object("webhook_replayed", Plain.texts("webhook start end")),
 	object("alert_updated", Plain.texts("alert rule status previous note")),

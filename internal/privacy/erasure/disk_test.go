@@ -64,13 +64,14 @@ func TestOldCiphertextLeavesTheDisk(t *testing.T) {
 			r := openRig(t, storetest.SQLite(t)).configure(settings.Environment{
 				Source: d.source(), Webhooks: []settings.Webhook{d.webhook("siem", "/", settings.Full)},
 			})
-			r.run(r.deliver.Run)
+			r.startDeliver()
 			// Some reach the database file, some stay in the log, and one needs several pages.
 			r.publish(story("ines")...)
-			r.deliveries(3)
+			r.settle(d, 3)
 			r.must(r.store.Purge(t.Context()))
+			r.startDeliver()
 			r.publish(stage("ines", "revoked", `,"photo":"`+noise(40_000)+`"`), story("ines")[3])
-			r.deliveries(5)
+			r.settle(d, 5)
 
 			pieces := r.ciphertext()
 			if found := r.onDisk(pieces); found < len(pieces)*9/10 || found < 500 {

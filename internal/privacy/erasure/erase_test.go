@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -38,7 +39,7 @@ func TestEraseTakesThePersonAndNobodyElse(t *testing.T) {
 				t.Errorf("%+v left %+v", who, ev)
 			}
 		}
-		r.holds(`"events":5,"sent_to":[]}`, 1)
+		r.holds(`"events":5,"sent_to":[],`, 1)
 
 		if again := r.erase(person.Target{Subject: "ines"}); again.Events != 0 {
 			t.Errorf("a second erasure changed %d events", again.Events)
@@ -72,15 +73,17 @@ func TestNoDeliveryRetryOrReplayReturnsErasedData(t *testing.T) {
 	r := newRig(t, settings.Environment{Source: d.source(), Webhooks: []settings.Webhook{
 		d.webhook("siem", "/", settings.Pseudonymous), d.webhook("flaky", "/500", settings.Full), {ID: "off", URL: d.URL, Events: []string{"*"}},
 	}})
-	r.run(r.deliver.Run)
+	r.startDeliver()
 	r.publish(slices.Concat(story("ines"), story("omar"))...)
-	before := fmt.Sprint(r.deliveries(12))
+	r.settle(d, 12)
+	before := fmt.Sprint(r.deliveries())
 
-	want := Report{Events: 5, SentTo: []Recipient{{"flaky", settings.Full, 3}, {"siem", settings.Pseudonymous, 3}}}
-	if diff := cmp.Diff(want, r.erase(person.Target{Subject: "ines"})); diff != "" {
-		t.Error(diff)
+	host := d.Listener.Addr().String()
+	want := []Recipient{{WebhookID: "flaky", Host: host, Privacy: settings.Full, Events: 3}, {WebhookID: "siem", Host: host, Privacy: settings.Pseudonymous, Events: 3}}
+	if receipt := r.erase(person.Target{Subject: "ines"}); receipt.Events != 5 || !cmp.Equal(want, receipt.SentTo) {
+		t.Errorf("got %+v", receipt)
 	}
-	after := fmt.Sprint(r.deliveries(12))
+	after := fmt.Sprint(r.deliveries())
 	if !strings.Contains(before, `"subject_text":"private-ines"`) || strings.Contains(after, "private-ines") {
 		t.Errorf("the delivery log was:\n%s\nand is:\n%s", before, after)
 	}
@@ -88,15 +91,16 @@ func TestNoDeliveryRetryOrReplayReturnsErasedData(t *testing.T) {
 		t.Error("another person's deliveries changed")
 	}
 
+	r.startDeliver()
 	sent, unaudited := len(d.since(0)), func(*store.Tx) error { return nil }
-	for _, delivery := range r.deliveries(12) {
+	for _, delivery := range r.deliveries() {
 		if delivery.State == "pending" {
 			r.must(r.deliver.Retry(t.Context(), "live", delivery.ID, func(*store.Tx, string, string) error { return nil }))
 		}
 	}
-	r.until("the retries", func() bool { return len(d.since(sent)) >= 2 })
+	d.await(t, sent+2)
 	r.must(r.deliver.Replay(t.Context(), "live", "siem", time.Time{}, time.Time{}, unaudited))
-	r.until("the replay", func() bool { return len(d.since(sent)) >= 8 })
+	d.await(t, sent+8)
 	for _, body := range d.since(sent) {
 		if personal := strings.Contains(body, "private-") || strings.Contains(body, "tok_") || strings.Contains(body, "request_details"); personal && strings.Contains(body, "ines") {
 			t.Errorf("sent after the erasure: %s", body)
@@ -141,15 +145,15 @@ func TestAnAlertRaisedDuringAnErasureIsErasedToo(t *testing.T) {
 		{Name: "by_label", When: "true", Key: "event.request.label", Threshold: 1, Window: settings.Duration(time.Hour), Severity: "low", Summary: "A label."},
 	}})
 	r.publish(stage("ines", "shared", subject("ines")))
-	var j job
-	r.must(r.plan(t.Context(), "live", &j, person.Target{Subject: "ines"}, func(*event.Event) bool { return true }))
+	p, err := r.planErasure(t.Context(), "live", person.Target{Subject: "ines"}, audit.Actor{})
+	r.must(err)
 	r.run(r.detect.Run)
 	r.await(`"key":"private-ines"`)
 
 	lease, err := r.lock(t.Context(), "live")
 	r.must(err)
 	defer lease.Release()
-	if report, err := r.finish(t.Context(), lease, "live", "job", &j); err != nil || report.Events != 2 {
+	if report, err := r.finish(t.Context(), lease, "live", "job", p.job); err != nil || report.Events != 2 {
 		t.Errorf("got %+v, %v", report, err)
 	}
 	r.holds("private-ines", 0)
@@ -239,6 +243,23 @@ func BenchmarkErase(b *testing.B) {
 				if report := r.erase(person.Target{Subject: fmt.Sprint(i)}); report.Events != 5 {
 					b.Fatalf("nobody is left to erase; use -benchtime %dx", people)
 				}
+			}
+		})
+	}
+}
+
+// BenchmarkErasePerson shows that the cost is in proportion to a person's requests.
+func BenchmarkErasePerson(b *testing.B) {
+	for _, requests := range []int{2000, 20_000} {
+		b.Run(fmt.Sprint(requests, "_requests"), func(b *testing.B) {
+			for b.Loop() {
+				b.StopTimer()
+				r := newRig(b, settings.Environment{})
+				for bodies := range slices.Chunk(requestsOf("ines", "shared", requests), 1000) {
+					r.publish(bodies...)
+				}
+				b.StartTimer()
+				r.erase(person.Target{Subject: "ines"})
 			}
 		})
 	}

@@ -21,11 +21,11 @@ func reduced(keys *keyring.Keyring, ev *event.Event, why event.Reduction, due ti
 	return &c
 }
 
-// forgotten is reduced without the keyed hashes, but for those of the ids that
+// unlinked is reduced without the keyed hashes, but for those of the ids that
 // the body still shows.
-func forgotten(keys *keyring.Keyring, ev *event.Event, why event.Reduction) *event.Event {
+func unlinked(keys *keyring.Keyring, ev *event.Event, why event.Reduction) *event.Event {
 	c := reduced(keys, ev, why, time.Time{})
-	fields, _ := event.Scan(c.Body) // what cannot be read keeps no terms
+	fields := event.ScanStored(c.Body)
 	c.Facts, c.Terms = nil, slices.DeleteFunc(fields.Terms(keys), func(t keyring.Term) bool { return !ev.HasTerm(t) })
 	return c
 }

@@ -4,21 +4,22 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
 func TestRetentionReducesAndThenRemoves(t *testing.T) {
 	t.Parallel()
 	d := newDestination(t)
 	r := newRig(t, settings.Environment{Source: d.source(), Webhooks: []settings.Webhook{d.webhook("siem", "/", settings.Full)}})
-	stop := r.run(r.deliver.Run)
+	r.startDeliver()
 	r.publish(story("ines")...)
-	r.deliveries(3)
-	stop()
+	r.settle(d, 3)
 	// More than one batch, which the webhook never gets.
 	r.publish(slices.Repeat([]string{stage("ines", "shared", "")}, batchSize)...)
 	between := time.Now()
@@ -31,7 +32,7 @@ func TestRetentionReducesAndThenRemoves(t *testing.T) {
 	r.holds("private-ines", 0)
 	r.holds("private-omar", 3)
 	r.holds("ines", 5+batchSize)
-	if log := fmt.Sprint(r.deliveries(3)); strings.Contains(log, "private-ines") {
+	if log := fmt.Sprint(r.deliveries()); strings.Contains(log, "private-ines") {
 		t.Errorf("the delivery log holds %s", log)
 	}
 	keys, shared := r.store.Keys(), r.events(`"shared"`)[0]
@@ -71,7 +72,7 @@ func TestTheSweepRunsAtStartAndFollowsTheSettings(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, settings.Environment{})
 	r.publish(stage("ines", "shared", `,"marked_for_deletion_after":"2020-01-01T00:00:00Z"`), stage("omar", "shared", ""))
-	r.run(New(r.cfg).Run)
+	r.run(r.newService(r.cfg).Run)
 	r.until("the first sweep", func() bool { return len(r.events("private-ines")) == 0 })
 	r.holds("private-omar", 1)
 	r.configure(settings.Environment{Retention: settings.Retention{Personal: settings.Duration(time.Millisecond)}})
@@ -108,9 +109,64 @@ func TestStoragePrivacyCoversEnrichmentAndReplies(t *testing.T) {
 	r := newRig(t, settings.Environment{
 		StoragePrivacy: settings.Minimal, Source: d.source(), Webhooks: []settings.Webhook{d.webhook("siem", "/", settings.Full)},
 	})
-	r.run(r.deliver.Run)
+	r.startDeliver()
 	r.publish(story("ines")[3])
-	if log := fmt.Sprint(r.deliveries(1)); strings.Contains(log, "private-ines") || !strings.Contains(d.since(0)[0], "private-ines") {
+	r.settle(d, 1)
+	if log := fmt.Sprint(r.deliveries()); strings.Contains(log, "private-ines") || !strings.Contains(d.since(0)[0], "private-ines") {
 		t.Errorf("the destination got %s, and the delivery log holds %s", d.since(0), log)
 	}
+}
+
+func TestPIIRemovedReducesEveryStageAtOnce(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, settings.Environment{})
+	r.run(r.Run)
+	r.publish(slices.Concat(story("ines"), story("omar"), []string{
+		stage("ines", "shared", `,"pii_removed":true`), stage("omar", "shared", `,"pii_removed":false`),
+	})...)
+	r.until("the sweep", func() bool { return len(r.events("private-ines")) == 0 })
+	r.publish(stage("ines", "in_progress", ""))
+	r.until("the sweep of a late stage", func() bool { return len(r.events("private-ines")) == 0 })
+	r.holds("private-omar", 4)
+	r.holds(`"pii_removed":true`, 1)
+}
+
+func TestAnImportedEventAgesByItsOwnTime(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, settings.Environment{})
+	r.publish(stage("first", "shared", ""))
+	for who, days := range map[string]time.Duration{"young": 29, "old": 31, "ancient": 401} {
+		ev := r.draft(stage(who, "person_deleted", subject(who)))
+		ev.Via, ev.EffectiveAt = event.ViaImport, time.Now().Add(-days*settings.Day)
+		_, err := r.store.Append(t.Context(), "live", ev)
+		r.must(err)
+	}
+	r.sweepIn(0)
+	r.holds("private-", 4) // The rules have not read them.
+
+	r.run(r.detect.Run)
+	r.run(r.Run)
+	r.until("the sweep", func() bool { return len(r.events("private-")) == 2 && len(r.events("ancient")) == 0 })
+	r.holds("private-young", 1)
+	r.holds("request-old", 1)
+	r.holds("person_erased", 0)
+	r.sweepIn(370 * settings.Day)
+	r.holds("request-old", 0)
+	r.holds("request-young", 1)
+	r.verify()
+}
+
+func TestAClockThatJumpsAheadDeletesNothing(t *testing.T) {
+	t.Parallel()
+	var shift atomic.Int64
+	place := storetest.SQLite(t)
+	place.ClockShift = func() time.Duration { return time.Duration(shift.Load()) }
+	r := openRig(t, place).configure(settings.Environment{})
+	r.publish(story("ines")...)
+	shift.Store(int64(1000 * settings.Day))
+	lease, err := r.lock(t.Context(), "live")
+	r.must(err)
+	defer lease.Release()
+	r.must(newSweeper(r.Service, lease, "live").sweepOnce(t.Context(), r.env))
+	r.holds("private-ines", 3)
 }

@@ -3,6 +3,7 @@ package erasure
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -18,6 +19,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
+	"github.com/lanyard-gateway/lanyard/internal/admin/note"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/detect"
@@ -27,6 +29,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/intake/upstream"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
 	"github.com/lanyard-gateway/lanyard/internal/person"
+	"github.com/lanyard-gateway/lanyard/internal/privacy/hold"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
@@ -62,6 +65,9 @@ type rig struct {
 	env     *settings.Environment
 	deliver *deliver.Service
 	detect  *detect.Service
+	// progress is signalled by the service, and stopDeliver is set while deliver runs.
+	progress    chan struct{}
+	stopDeliver func()
 }
 
 func newRig(t testing.TB, env settings.Environment) *rig {
@@ -74,9 +80,25 @@ func openRig(t testing.TB, place store.Config) *rig {
 	t.Cleanup(client.Close)
 	r := &rig{TB: t, place: place, detect: detect.New(detect.Config{Store: st, Log: log, Metrics: m})}
 	r.deliver = deliver.New(deliver.Config{Store: st, Log: log, Metrics: m, Client: client, Enricher: upstream.NewEnricher(client)})
-	r.Service = New(Config{Store: st, Log: log, Deliver: r.deliver})
+	r.progress = make(chan struct{}, 1)
+	r.Service = r.newService(Config{Store: st, Log: log, Deliver: r.deliver, Records: []Records{{Kind: "note", Find: note.About, Remove: note.Delete}}})
 	return r
 }
+
+func (r *rig) newService(cfg Config) *Service {
+	s := New(cfg)
+	s.onProgress = func() { signal(r.progress) }
+	return s
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (r *rig) startDeliver() { r.stopDeliver = r.run(r.deliver.Run) }
 
 func (r *rig) configure(env settings.Environment) *rig {
 	env.ID = "live"
@@ -120,7 +142,7 @@ func (r *rig) publish(bodies ...string) {
 	r.must(err)
 }
 
-func (r *rig) erase(who person.Target) Report {
+func (r *rig) erase(who person.Target) Receipt {
 	r.Helper()
 	report, err := r.Erase(r.Context(), "live", who, audit.Actor{Role: settings.Admin, KeyID: "key-1", Address: "198.51.100.7"})
 	r.must(err)
@@ -156,10 +178,18 @@ func (r *rig) holds(text string, want int) {
 	}
 }
 
+// until checks a condition whenever the log grows or the service makes progress.
 func (r *rig) until(what string, holds func() bool) {
 	r.Helper()
-	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(deadline) {
+	for deadline := time.After(time.Minute); ; {
+		appended := r.store.Appended("live")
+		if holds() {
+			return
+		}
+		select {
+		case <-appended:
+		case <-r.progress:
+		case <-deadline:
 			r.Fatalf("gave up waiting for %s", what)
 		}
 	}
@@ -204,10 +234,11 @@ type destination struct {
 	*httptest.Server
 	mu       sync.Mutex
 	received []string
+	called   chan struct{}
 }
 
 func newDestination(t testing.TB) *destination {
-	d := &destination{}
+	d := &destination{called: make(chan struct{}, 1)}
 	d.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if who, ok := strings.CutPrefix(r.URL.Path, "/api/requests/request-"); ok {
 			fmt.Fprintf(w, `{"subject_text":"private-%s"}`, who)
@@ -217,6 +248,7 @@ func newDestination(t testing.TB) *destination {
 		d.mu.Lock()
 		d.received = append(d.received, string(body))
 		d.mu.Unlock()
+		signal(d.called)
 		if r.URL.Path == "/500" && bytes.Contains(body, []byte(`"pending"`)) {
 			w.WriteHeader(http.StatusInternalServerError)
 		}
@@ -232,6 +264,18 @@ func (d *destination) since(n int) []string {
 	return slices.Clone(d.received[n:])
 }
 
+// await returns once the destination has been sent so many requests.
+func (d *destination) await(t testing.TB, requests int) {
+	t.Helper()
+	for deadline := time.After(time.Minute); len(d.since(0)) < requests; {
+		select {
+		case <-d.called:
+		case <-deadline:
+			t.Fatalf("the destination got %d requests, want %d", len(d.since(0)), requests)
+		}
+	}
+}
+
 func (d *destination) webhook(id, path string, profile settings.Profile) settings.Webhook {
 	return settings.Webhook{
 		ID: id, URL: d.URL + path, Enabled: true, Events: []string{"request", "share"}, Privacy: profile, Enrich: true,
@@ -241,15 +285,31 @@ func (d *destination) webhook(id, path string, profile settings.Profile) setting
 
 func (d *destination) source() settings.Source { return settings.Source{APIURL: d.URL, APIKey: "key"} }
 
-// deliveries returns the whole delivery log as an admin sees it, once so many
-// deliveries have been tried.
-func (r *rig) deliveries(tried int) (list []history.Delivery) {
+// settle waits for so many requests, and stops the sender, which stores their outcomes.
+func (r *rig) settle(d *destination, requests int) {
 	r.Helper()
-	r.until("the deliveries", func() bool {
-		page, err := r.deliver.History().List(r.Context(), "live", history.Query{Count: 1000}, history.View{Ceiling: settings.Full, Replies: true})
-		r.must(err)
-		list = slices.DeleteFunc(page.Deliveries, func(d history.Delivery) bool { return len(d.Attempts) == 0 })
-		return len(list) >= tried
-	})
-	return list
+	d.await(r, requests)
+	r.stopDeliver()
+}
+
+// deliveries returns the deliveries that were tried, as an admin sees them.
+func (r *rig) deliveries() []history.Delivery {
+	r.Helper()
+	page, err := r.deliver.History().List(r.Context(), "live", history.Query{Count: 1000}, history.View{Ceiling: settings.Full, Replies: true})
+	r.must(err)
+	return slices.DeleteFunc(page.Deliveries, func(d history.Delivery) bool { return len(d.Attempts) == 0 })
+}
+
+// hold places a hold, and returns what ends it as the action does.
+func (r *rig) hold(who person.Target) (end func()) {
+	var id string
+	r.must(r.Between(r.Context(), "live", func(tx *store.Tx) (err error) {
+		id, err = hold.Put(tx, "live", hold.Hold{Target: who})
+		return err
+	}))
+	return func() {
+		r.must(r.store.Update(r.Context(), func(tx *store.Tx) error {
+			return errors.Join(hold.Delete(tx, "live", id), audit.Record(tx, r.store.Keys(), audit.Entry{Env: "live", Kind: audit.HoldDeleted}))
+		}))
+	}
 }

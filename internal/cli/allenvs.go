@@ -1,0 +1,50 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/spf13/cobra"
+)
+
+// everywhere holds the flags of a command that works on one environment or on all.
+type everywhere struct {
+	remote
+	allEnvs bool
+}
+
+func (e *everywhere) flags(cmd *cobra.Command) {
+	e.environmentFlags(cmd)
+	cmd.Flags().BoolVar(&e.allEnvs, "all-envs", false, "every environment that the key reaches, whatever --env says")
+}
+
+// openAll returns a client, and the ids of the chosen environments.
+func (e *everywhere) openAll(ctx context.Context) (*client, []string, error) {
+	if !e.allEnvs {
+		c, _, err := e.open(ctx)
+		return c, []string{e.env}, err
+	}
+	c, err := e.client()
+	if err != nil {
+		return nil, nil, err
+	}
+	envs, err := c.environments(ctx)
+	if err == nil && len(envs) == 0 {
+		err = errors.New("the key reaches no environment; use one whose envs include the person's")
+	}
+	return c, envs, err
+}
+
+// postTo posts to a route of one of the environments, which an error names if
+// there may be several.
+func (e *everywhere) postTo(ctx context.Context, c *client, env, route string, body any) (jsontext.Value, error) {
+	c.env = env
+	reply, err := c.post(ctx, "/api/envs/"+url.PathEscape(env)+route, body)
+	if err != nil && e.allEnvs {
+		err = fmt.Errorf("in %s: %w", env, err)
+	}
+	return reply, err
+}
