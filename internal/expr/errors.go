@@ -38,7 +38,9 @@ func (e *SyntaxError) Error() string {
 
 func syntaxError(at common.Location, message string) *SyntaxError {
 	message = strings.TrimPrefix(message, "Syntax error: ")
-	if name, ok := strings.CutSuffix(message, " (in container '')"); ok {
+	if name, ok := strings.CutSuffix(message, " (in container '')"); strings.Contains(name, "'verification'") {
+		message = verificationAdvice
+	} else if ok {
 		message = name + "; the event's fields start with \"event.\", and text needs quotes"
 	}
 	return &SyntaxError{Line: max(at.Line(), 1), Column: max(at.Column(), 0) + 1, Message: message}

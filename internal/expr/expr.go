@@ -98,6 +98,8 @@ type Document struct {
 	Labels Labels
 
 	root node
+	// resolve gives the variables that only the policy has.
+	resolve func(name string) (any, bool)
 }
 
 // Parse wraps a JSON body, and keeps the slice.
@@ -124,6 +126,9 @@ func (v *variables) ResolveName(name string) (any, bool) {
 			v.Now = time.Now()
 		}
 		return types.Timestamp{Time: v.Now.UTC()}, true
+	}
+	if v.resolve != nil {
+		return v.resolve(name)
 	}
 	return nil, false
 }

@@ -168,6 +168,8 @@ func (f facts) Alerts(_ context.Context, rule string, window time.Duration) (int
 	return 0, f.err
 }
 
+func (facts) Verification() expr.Verification { return nil }
+
 func (f facts) Recoveries(context.Context, time.Duration) (int, error) {
 	if f.onCall != nil {
 		f.onCall()

@@ -24,6 +24,8 @@ type Facts interface {
 	// PersonListed reports whether the named list holds any name of the person.
 	PersonListed(ctx context.Context, list string) (bool, error)
 	Lists
+	// Verification returns nil if the question's subject has no shared request.
+	Verification() Verification
 }
 
 // Names are the detection rules and lists that a policy may refer to.
@@ -35,6 +37,7 @@ var policyEnv = sync.OnceValue(func() *cel.Env {
 	return must(eventEnv().Extend(
 		lateBound("alerts", cel.IntType, cel.StringType, cel.DurationType),
 		lateBound("recoveries", cel.IntType, cel.DurationType),
+		verificationVariables,
 		lateBound("person_listed", cel.BoolType, cel.StringType),
 	))
 })
@@ -82,6 +85,7 @@ func (p *program) checkNames(function, kind string, known []string) error {
 
 // Eval runs the condition. It asks facts only for what the result depends on.
 func (p *Policy) Eval(ctx context.Context, doc *Document, facts Facts) (bool, error) {
+	doc.resolve = bindVerification(ctx, facts)
 	return truth(p.program.runWith(ctx, doc, policyFunctions(ctx, facts)))
 }
 

@@ -30,6 +30,7 @@ func (p *Policy) Trace(ctx context.Context, doc *Document, facts Facts) error {
 			return result
 		}
 	}
+	doc.resolve = bindVerification(ctx, facts)
 	holds, err := truth(exhaustive.runWith(ctx, doc, functions))
 	if err = cmp.Or(unanswered, err); err == nil && !holds {
 		return errUnsteady

@@ -84,7 +84,7 @@ func (o *observer) request() {
 	o.Request, o.State = event.RequestTerm(o.keys, f.RequestID), StateOf(r)
 	o.DirectoryID = event.NameTerm(o.keys, r.DirectoryID)
 	o.Email, o.Phone = event.NameTerm(o.keys, r.VerifiedEmail), event.PhoneTerm(o.keys, r.VerifiedPhone)
-	o.Device, o.Country = o.keys.Term("device", strings.TrimSpace(r.DeviceKey)), o.keys.Term("country", event.Fold(r.Country()))
+	o.Device, o.Country = o.deviceTerm(r.DeviceKey), o.keys.Term("country", event.Fold(r.Country()))
 	o.Marks = make([]Mark, 0, 8)
 
 	fraud := IsFraud(r)
@@ -106,6 +106,15 @@ func (o *observer) request() {
 			o.address(address, o.Addresses[i], fraud)
 		}
 	}
+}
+
+// deviceTerm hashes the key's token, which is all that format 1 kept of it under
+// pseudonymous storage.
+func (o *observer) deviceTerm(key string) keyring.Term {
+	if key != "" && !strings.HasPrefix(key, keyring.TokenPrefix) {
+		key = o.keys.Token(o.set.env, key)
+	}
+	return o.keys.Term("device", key)
 }
 
 // fraud marks a request without an id under its person, who must still be denied.

@@ -42,6 +42,7 @@ func (r *Rule) Ignores(key string) bool { return r.except.covers(key) }
 
 // Set holds the rules of an environment. It is safe for concurrent use.
 type Set struct {
+	env string
 	// builtIn and custom hold only the enabled ones.
 	builtIn [SourceSilent + 1]*Rule
 	custom  []*Rule
@@ -57,7 +58,7 @@ func Of(env *settings.Environment) (*Set, error) { return compiled.Get(env, Comp
 
 // Compile prepares an environment's rules. It fails only where Check would.
 func Compile(env *settings.Environment) (*Set, error) {
-	set := &Set{byName: map[string]*Rule{}}
+	set := &Set{env: env.ID, byName: map[string]*Rule{}}
 	for i, definition := range Effective(env) {
 		r, err := compile(definition)
 		if err != nil {
