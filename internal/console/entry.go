@@ -170,6 +170,10 @@ func decider(by string) string {
 		return "No rule or webhook to ask"
 	case kind == "policy":
 		return "No rule objected"
+	case kind == "approval":
+		return "Approved by a responder"
+	case kind == "block":
+		return "The person is blocked"
 	case kind == "webhooks":
 		return "No webhook objected"
 	default:
@@ -195,7 +199,7 @@ func (e entry) KeyLink(frame view) string {
 		return env.Path("agents", key)
 	case e.alertKey("request.id") != "":
 		return env.Search("people", "request", key)
-	case e.alertKey("request.details.account.id") != "" && frame.Admin:
+	case e.alertKey("request.details.account.id") != "" && frame.May("responder"):
 		return env.Search("people", "account", key)
 	case e.alertKey("subject") != "":
 		return env.Search("people", "subject", key)

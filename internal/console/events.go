@@ -1,7 +1,6 @@
 package console
 
 import (
-	"net/http"
 	"net/url"
 	"slices"
 
@@ -13,14 +12,17 @@ import (
 // What events can be looked up by. Each key is also a parameter of its own, as
 // in the API, which is what links use.
 var (
-	personKeys = []option{{Value: "subject", Label: "Subject"}, {Value: "request", Label: "Request ID"}, {Value: "account", Label: "Account or email"}}
+	personKeys = []option{
+		{Value: "subject", Label: "Subject"}, {Value: "request", Label: "Request ID"},
+		{Value: "account", Label: "Account"}, {Value: "email", Label: "Email address"}, {Value: "phone", Label: "Phone number"},
+	}
 	searchKeys = slices.Concat(personKeys, []option{{Value: "ip", Label: "IP address"}, {Value: "requester", Label: "Agent ID"}})
 )
 
-// usable leaves out, for a user, the search that ties an email address to events.
+// usable leaves out, for a user, the searches that tie a personal value to events.
 func (v *visit) usable(keys []option) []option {
 	return slices.DeleteFunc(slices.Clone(keys), func(key option) bool {
-		return key.Value == "account" && !v.caller.Role.AtLeast(settings.Admin)
+		return slices.Contains([]string{"account", "email", "phone"}, key.Value) && !v.caller.Role.AtLeast(settings.Responder)
 	})
 }
 
@@ -59,7 +61,7 @@ func (c *Console) showEvents(v *visit) error {
 	q := admin.EventQuery{
 		Types: in.ticked("type"), Paging: v.paging(),
 		Subject: f.searchValue("subject"), Account: f.searchValue("account"), Request: f.searchValue("request"),
-		IP: f.searchValue("ip"), Requester: f.searchValue("requester"),
+		Email: f.searchValue("email"), Phone: f.searchValue("phone"), IP: f.searchValue("ip"), Requester: f.searchValue("requester"),
 	}
 	q.Start, q.End = in.period()
 	chips, keep := v.refine(in, &q)
@@ -72,8 +74,8 @@ func (c *Console) showEvents(v *visit) error {
 		return err
 	}
 	page.Pager = v.pager(page.List.Cursor)
-	// A scan is costly, and each search by account is audited.
-	page.Live = err == nil && keep == nil && q.Account == "" && q.Cursor == ""
+	// A scan is costly, and each search by a personal value is audited.
+	page.Live = err == nil && keep == nil && !isPersonal(f.target()) && q.Cursor == ""
 	return c.render(v, "events", f.status(), page)
 }
 
@@ -85,9 +87,13 @@ type eventPage struct {
 	Related related
 	// Triage is set for an alert.
 	Triage *triageBox
+	// Review is set for a decision, if the visitor is a responder.
+	Review *reviewBox
 }
 
-func (c *Console) showEvent(v *visit) error {
+func (c *Console) showEvent(v *visit) error { return c.renderEvent(v, v.form()) }
+
+func (c *Console) renderEvent(v *visit, f *form) error {
 	ev, err := c.admin.Event(v.ctx, v.caller, v.env.ID, v.r.PathValue("id"), v.privacy())
 	if err != nil {
 		return err
@@ -104,5 +110,10 @@ func (c *Console) showEvent(v *visit) error {
 			return err
 		}
 	}
-	return c.render(v, "event", http.StatusOK, page)
+	if page.Decision != nil && v.caller.Role.AtLeast(settings.Responder) {
+		if page.Review, err = c.reviewBox(v, f, ev.ID, page.Related.Cited.Entries); err != nil {
+			return err
+		}
+	}
+	return c.render(v, "event", f.status(), page)
 }

@@ -10,6 +10,8 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/person"
+	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -22,7 +24,7 @@ var listPages = map[string]string{
 	"overview": live, "setup": live + "/setup", "webhooks": live + "/webhooks", "add-webhook": live + "/add-webhook",
 	"deliveries": live + "/deliveries", "events": live + "/events", "people": live + "/people",
 	"insights": live + "/insights", "alerts": live + "/alerts", "decisions": live + "/decisions", "policy": live + "/policy",
-	"settings": live + "/settings", "erasures": live + "/erasures", "holds": live + "/holds",
+	"settings": live + "/settings", "blocks": live + "/blocks", "erasures": live + "/erasures", "holds": live + "/holds",
 }
 
 // filled returns a site in which every page has something to show, with text in
@@ -41,7 +43,7 @@ func filled(t *testing.T, text string) (*site, map[string]string) {
 			Name: "custom", When: `event.event_type == "share"`, Key: "event.subject", Threshold: 1,
 			Window: settings.Duration(settings.Day), Summary: text, Except: []string{text + "?"},
 		}}
-		rule := settings.PolicyRule{Name: text, DenyIf: denyFraud.DenyIf, Message: map[string]string{"en": text, "de": text}}
+		rule := settings.PolicyRule{Name: text, DenyIf: denyFraud.DenyIf, Approvals: 2, Message: map[string]string{"en": text, "de": text}}
 		env.Policy = settings.Policy{Rules: []settings.PolicyRule{rule}, Lists: map[string][]string{text: {text}}}
 	})
 	quoted := fmt.Sprintf("%q", text)
@@ -63,12 +65,16 @@ func filled(t *testing.T, text string) (*site, map[string]string) {
 		return broken.State == deliver.Misconfigured && len(s.deliveries(admin.DeliveryQuery{Webhook: "siem", State: "pending"})) == 0
 	})
 	request := s.events(admin.EventQuery{Types: []string{"request"}, Request: "request-ines"})[0].ID
+	denial := s.events(admin.EventQuery{Types: []string{"decision"}})[0].ID
+	desk := must(s.Admin.CallerOfKey(t.Context(), s.newKey(text, settings.Responder, "live").ID))
+	approved := must(s.Admin.Approve(t.Context(), desk, "live", denial, text))
+	must(s.Admin.Block(t.Context(), desk, "live", recovery.BlockRequest{Target: person.Target{Subject: text}, Reason: text}))
 	pages := map[string]string{
 		"webhook": live + "/webhooks/siem", "webhook-failing": live + "/webhooks/broken", "preview": live + "/webhooks/broken/preview",
 		"delivery": live + "/deliveries/" + s.deliveries(admin.DeliveryQuery{Event: request})[0].ID,
 		"event":    live + "/events/" + request, "alert": live + "/alerts/" + alert.ID,
-		"decision": live + "/decisions/" + s.events(admin.EventQuery{Types: []string{"decision"}})[0].ID,
-		"person":   live + "/people?subject=subject-ines", "search": live + "/events?reason=" + url.QueryEscape(text) + "&ip=" + url.QueryEscape(text),
+		"decision": live + "/decisions/" + denial, "note": live + "/notes/" + approved.Decision.Approvals[0].ReasonID,
+		"person": live + "/people?subject=subject-ines", "search": live + "/events?reason=" + url.QueryEscape(text) + "&ip=" + url.QueryEscape(text),
 		"address": live + "/addresses/198.51.100.24", "agent": live + "/agents/agent-7",
 		"counted": live + "/insights/counted?of=people&address=198.51.100.24&through=99&window=2020-01-01/2100-01-01",
 		"rules":   live + "/rules", "rule": live + "/rules/shared_address", "custom-rule": live + "/rules/custom",

@@ -35,6 +35,7 @@ var sections = []struct {
 	{"Detection", "alerts", "Alerts", settings.User, ""},
 	{"Detection", "rules", "Rules", settings.Admin, ""},
 	{"Recovery", "decisions", "Decisions", settings.User, ""},
+	{"Recovery", "blocks", "Blocks", settings.Responder, ""},
 	{"Recovery", "policy", "Policy", settings.Admin, ""},
 	{"Privacy", "erasures", "Export and erase", settings.Admin, ""},
 	{"Privacy", "holds", "Legal holds", settings.Admin, ""},
@@ -72,6 +73,8 @@ func sectionOf(path string) string {
 		return "overview"
 	case parts[2] == "addresses", parts[2] == "agents":
 		return "events"
+	case parts[2] == "notes":
+		return "audit"
 	default:
 		if thing, adding := strings.CutPrefix(parts[2], "add-"); adding {
 			return thing + "s"

@@ -12,7 +12,10 @@ import (
 )
 
 func (f *form) target() person.Target {
-	return person.Target{Subject: f.searchValue("subject"), Account: f.searchValue("account"), Request: f.searchValue("request")}
+	return person.Target{
+		Subject: f.searchValue("subject"), Request: f.searchValue("request"),
+		Account: f.searchValue("account"), Email: f.searchValue("email"), Phone: f.searchValue("phone"),
+	}
 }
 
 type personPage struct {
@@ -41,7 +44,7 @@ func (c *Console) showPerson(v *visit) error {
 		return c.render(v, "people", http.StatusOK, page)
 	}
 	// The timeline is exactly what an erasure would cover.
-	err := c.fillPerson(v, &page, admin.EventQuery{Subject: who.Subject, Account: who.Account, PersonOf: who.Request})
+	err := c.fillPerson(v, &page, admin.EventQuery{Subject: who.Subject, Account: who.Account, Email: who.Email, Phone: who.Phone, PersonOf: who.Request})
 	if err != nil && !f.refuse(err) {
 		return err
 	}

@@ -60,10 +60,17 @@ func (c *Console) routes() map[string]handler {
 		"POST /envs/{env}/rules/{name}":        c.saveRule,
 		"POST /envs/{env}/rules/{name}/remove": c.removeRule,
 
-		"GET /envs/{env}/decisions":      c.showDecisions,
-		"GET /envs/{env}/decisions/{id}": c.showEvent,
-		"GET /envs/{env}/policy":         c.showPolicy,
-		"POST /envs/{env}/policy":        c.editPolicy,
+		"GET /envs/{env}/decisions":                 c.showDecisions,
+		"GET /envs/{env}/decisions/{id}":            c.showEvent,
+		"POST /envs/{env}/decisions/{id}/approvals": c.approve,
+		"POST /envs/{env}/decisions/{id}/withdraw":  c.withdrawApprovals,
+		"GET /envs/{env}/notes/{id}":                c.showNote,
+		"GET /envs/{env}/blocks":                    c.showBlocks,
+		"POST /envs/{env}/blocks":                   c.block,
+		"POST /envs/{env}/blocks/{id}/remove":       c.unblock,
+
+		"GET /envs/{env}/policy":  c.showPolicy,
+		"POST /envs/{env}/policy": c.editPolicy,
 
 		"GET /envs/{env}/settings":         c.showSettings,
 		"POST /envs/{env}/settings":        c.saveSettings,
