@@ -14,7 +14,7 @@ import (
 
 // Preview returns what a webhook would be sent for an event. It sends and stores
 // nothing, so it does not enrich either. The webhook need not be saved.
-func (s *Service) Preview(_ context.Context, env *settings.Environment, hook *settings.Webhook, body []byte) (history.Preview, error) {
+func (s *Service) Preview(ctx context.Context, env *settings.Environment, hook *settings.Webhook, body []byte) (history.Preview, error) {
 	r, err := send.NewRoute(s.routes, env, hook)
 	if err != nil {
 		return history.Preview{}, err
@@ -27,5 +27,5 @@ func (s *Service) Preview(_ context.Context, env *settings.Environment, hook *se
 	if hook.IsRecover() && ev.Type == event.TypeRecover {
 		ev.Body = privacy.MaskCredentials(body) // a question goes out before it is stored
 	}
-	return history.ShowPreview(r, ev)
+	return history.ShowPreview(ctx, r, ev)
 }

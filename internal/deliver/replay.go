@@ -176,7 +176,11 @@ func (w *worker) replay(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if r.Takes(ev) && (ev.Imported() || !w.awaits(ev.Seq)) {
+		taken, err := r.Uncounted().Takes(ctx, ev)
+		if err != nil {
+			return err
+		}
+		if taken && (ev.Imported() || !w.awaits(ev.Seq)) {
 			seqs = append(seqs, ev.Seq)
 		}
 		if seen++; seen == readAhead*w.lowMark() {

@@ -1,6 +1,7 @@
 package deliver
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"time"
@@ -82,10 +83,14 @@ func (w *worker) reloadSettings(ctx, requests context.Context) error {
 	if edited {
 		w.breaker = newBreaker(status{Version: hook.Version, State: Healthy})
 		w.committer.hasten(math.MaxInt32)
-		w.fresh.remove(func(it *item) bool { return !r.Takes(it.event) && w.release(it) })
+		w.fresh.remove(func(it *item) bool {
+			taken, failure := r.Takes(ctx, it.event)
+			err = cmp.Or(err, failure)
+			return !taken && failure == nil && w.release(it)
+		})
 	}
 	if edited || old == nil {
 		w.forgetRows()
 	}
-	return nil
+	return err
 }

@@ -47,7 +47,7 @@ type Service struct {
 
 // New returns a service that sends nothing from the log until it is run.
 func New(config Config) *Service {
-	routes := send.Config{Keys: config.Store.Keys(), Client: config.Client, PublicURL: config.PublicURL}
+	routes := send.Config{Keys: config.Store.Keys(), Client: config.Client, Scope: config.Store.Scope, PublicURL: config.PublicURL}
 	s := &Service{
 		store: config.Store, log: config.Log, metrics: config.Metrics,
 		enricher: config.Enricher,

@@ -140,7 +140,12 @@ func (w *worker) readLog(ctx, requests context.Context, head store.Head) error {
 
 	items := make([]item, 0, len(events))
 	for _, ev := range events {
-		if r.Hook.WasOn(ev.Seq) && !hasRow[ev.Seq] && w.held[ev.Seq] == nil && r.TakesNew(ev) {
+		if !r.Hook.WasOn(ev.Seq) || hasRow[ev.Seq] || w.held[ev.Seq] != nil {
+			continue
+		}
+		if taken, err := r.TakesNew(ctx, ev); err != nil {
+			return err
+		} else if taken {
 			items = append(items, item{seq: ev.Seq, event: ev, rewrites: head.Rewrites, fresh: true, maxBatch: math.MaxInt})
 			w.hold(&w.fresh, &items[len(items)-1])
 		}

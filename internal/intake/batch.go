@@ -16,9 +16,9 @@ import (
 
 // batch collects the drafts of one request.
 type batch struct {
-	keys *keyring.Keyring
-	env  *settings.Environment
-	via  event.Via
+	maker draft.Maker
+	env   *settings.Environment
+	via   event.Via
 	// hops marks the events of another Lanyard; see [send.CheckLoop].
 	hops   keyring.Term
 	mem    *claim
@@ -67,9 +67,11 @@ func (o *object) eachEvent(visit func(body []byte, fields *event.Fields) error) 
 }
 
 // add makes the drafts of an object.
-func (b *batch) add(o *object) error { return o.eachEvent(b.addScanned) }
+func (b *batch) add(ctx context.Context, o *object) error {
+	return o.eachEvent(func(body []byte, fields *event.Fields) error { return b.addScanned(ctx, body, fields) })
+}
 
-func (b *batch) addScanned(body []byte, fields *event.Fields) error {
+func (b *batch) addScanned(ctx context.Context, body []byte, fields *event.Fields) error {
 	switch {
 	case fields.Type == event.TypeRecover:
 		return problem.Invalid("", "a recover event waits for a decision; send it to POST /api/envs/%s/recover", b.env.ID)
@@ -79,7 +81,7 @@ func (b *batch) addScanned(body []byte, fields *event.Fields) error {
 	if err := b.mem.takeEvent(draftCost); err != nil {
 		return err
 	}
-	prepared, err := draft.FromFields(b.keys, b.env, body, fields, b.via)
+	prepared, err := b.maker.FromFields(ctx, body, fields, b.via)
 	if err != nil {
 		return err
 	}

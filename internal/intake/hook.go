@@ -6,6 +6,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -46,8 +47,8 @@ func (s *Service) take(ctx context.Context, env *settings.Environment, req *Requ
 	if o.isQuestion() {
 		return s.decide(ctx, env, recovery.Question{Body: body, Fields: o.fields, Via: event.ViaHooks, Repeat: repeat})
 	}
-	b := batch{keys: s.keys, env: env, via: event.ViaHooks, hops: hops, mem: mem}
-	if err := b.add(o); err != nil {
+	b := batch{maker: draft.For(s.cfg.Store, env), env: env, via: event.ViaHooks, hops: hops, mem: mem}
+	if err := b.add(ctx, o); err != nil {
 		return nil, err
 	}
 	for i, draft := range b.drafts {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -50,8 +51,8 @@ func (s *Service) publish(ctx context.Context, req *Request) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := batch{keys: s.keys, env: env, via: event.ViaAPI, hops: hops, mem: &mem}
-	if err := each("event", objects, func(part []byte) error { return b.add(scan(detach(part, body))) }); err != nil {
+	b := batch{maker: draft.For(s.cfg.Store, env), env: env, via: event.ViaAPI, hops: hops, mem: &mem}
+	if err := each("event", objects, func(part []byte) error { return b.add(ctx, scan(detach(part, body))) }); err != nil {
 		return nil, err
 	}
 	if key := req.Header.Get(idempotencyHeader); key != "" {

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"context"
 	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -28,7 +29,7 @@ func ShowTest(r *send.Route, ev *event.Event, x *send.Result) Delivery {
 
 // ShowPreview returns what a route would send for an event. It shows no
 // signature, with which whoever may preview could forge deliveries.
-func ShowPreview(r *send.Route, ev *event.Event) (Preview, error) {
+func ShowPreview(ctx context.Context, r *send.Route, ev *event.Event) (Preview, error) {
 	v := r.Revision
 	record, profile := v.Redact(send.Message{Event: ev}, ev.ReceivedAt)
 	body, _, err := v.Render(record)
@@ -39,8 +40,9 @@ func ShowPreview(r *send.Route, ev *event.Event) (Preview, error) {
 	if v.Spec.Transport == format.HTTP {
 		unsigned.Signature = settings.Masked
 	}
+	taken, err := r.Uncounted().Takes(ctx, ev)
 	return Preview{
 		Format: v.Spec.Name, Body: validUTF8(body), RequestHeader: unsigned.requestHeader(v.Header, ev.ID),
-		Privacy: profile, Matches: r.Takes(ev) || r.Hook.IsRecover() && ev.Type == event.TypeRecover,
-	}, nil
+		Privacy: profile, Matches: taken || r.Hook.IsRecover() && ev.Type == event.TypeRecover,
+	}, err
 }

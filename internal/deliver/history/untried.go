@@ -21,7 +21,7 @@ func (l *Log) Untried(ctx context.Context, env *settings.Environment, hook *sett
 	if hook.IsRecover() {
 		return nil, 0, nil
 	}
-	selector, err := send.NewSelector(env, hook)
+	selector, err := send.NewSelector(env, hook, l.store.Scope(env))
 	if err != nil {
 		return nil, 0, err
 	}
@@ -40,7 +40,11 @@ search:
 				unsearched = ev.Seq
 				break search
 			}
-			if searched++; selector.TakesNew(ev) {
+			taken, err := selector.Uncounted().TakesNew(ctx, ev)
+			if err != nil {
+				return nil, 0, err
+			}
+			if searched++; taken {
 				seqs = append(seqs, ev.Seq)
 			}
 		}

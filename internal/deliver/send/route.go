@@ -7,6 +7,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/egress"
+	"github.com/lanyard-gateway/lanyard/internal/expr"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
@@ -41,6 +42,8 @@ func certificates(hook *settings.Webhook) egress.TLS {
 type Config struct {
 	Keys   *keyring.Keyring
 	Client *egress.Client
+	// Scope gives a filter its lists, and counts its failures.
+	Scope func(*settings.Environment) expr.Scope
 	// PublicURL is where people reach the console. Without it, messages have no link.
 	PublicURL string
 }
@@ -62,7 +65,7 @@ type Route struct {
 
 // NewRoute compiles a webhook, and opens nothing. Close a route that has sent.
 func NewRoute(config Config, env *settings.Environment, hook *settings.Webhook) (*Route, error) {
-	selector, err := NewSelector(env, hook)
+	selector, err := NewSelector(env, hook, config.Scope(env))
 	if err != nil {
 		return nil, err
 	}

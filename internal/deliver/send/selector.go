@@ -16,13 +16,14 @@ import (
 type Selector struct {
 	Hook    *settings.Webhook
 	filter  *expr.Bool
+	scope   expr.Scope
 	regions *privacy.Policy // nil unless the webhook skips other regions
 }
 
 // NewSelector compiles a webhook's filter.
-func NewSelector(env *settings.Environment, hook *settings.Webhook) (Selector, error) {
+func NewSelector(env *settings.Environment, hook *settings.Webhook, scope expr.Scope) (Selector, error) {
 	filter, err := compileFilter(hook)
-	s := Selector{Hook: hook, filter: filter}
+	s := Selector{Hook: hook, filter: filter, scope: scope}
 	if hook.OutsideRegions == settings.SkipOutside {
 		s.regions = privacy.ForWebhook(nil, env, hook) // it makes no token, and so needs no key
 	}
@@ -72,29 +73,45 @@ func (s Selector) Follows(ev *event.Event) (alert string) {
 //
 // It never holds for a recovery question, which is asked and not queued. A
 // filter that fails on an event, as on a field that it lacks, does not hold.
-func (s Selector) Takes(ev *event.Event) bool {
+// An error means that the filter could not be run, and says nothing of the event.
+func (s Selector) Takes(ctx context.Context, ev *event.Event) (bool, error) {
 	if s.Follows(ev) != "" {
-		return true
+		return true, nil
 	}
 	if ev.Type == event.TypeRecover || !s.Hook.Subscribes(ev.Type) {
-		return false
+		return false, nil
 	}
 	// Enrichment may yet name the region of a share or a reject event.
 	if awaitsRegion := s.Hook.Enrich && (ev.Type == event.TypeShare || ev.Type == event.TypeReject); !awaitsRegion && s.Skips(Message{Event: ev}) {
-		return false
+		return false, nil
 	}
 	if s.filter == nil {
-		return true
+		return true, nil
 	}
-	// A cancelled context would read as "no" and skip the event for good. The
-	// expression's cost limit bounds the run.
-	holds, err := s.filter.Eval(context.Background(), ev.Body)
-	return err == nil && holds
+	doc := expr.Parse(ev.Body)
+	doc.Scope = s.scope
+	holds, err := s.filter.EvalOn(ctx, doc)
+	if err != nil {
+		return false, s.scope.Report("webhooks."+s.Hook.ID+".filter", err)
+	}
+	return holds, nil
 }
 
 // TakesNew is [Selector.Takes] for an event as it arrives. History that was
 // imported is sent only by a replay.
-func (s Selector) TakesNew(ev *event.Event) bool { return !ev.Imported() && s.Takes(ev) }
+func (s Selector) TakesNew(ctx context.Context, ev *event.Event) (bool, error) {
+	if ev.Imported() {
+		return false, nil
+	}
+	return s.Takes(ctx, ev)
+}
+
+// Uncounted returns a selector for a second look at events, whose filter's
+// failures do not count.
+func (s Selector) Uncounted() Selector {
+	s.scope.Failed = nil
+	return s
+}
 
 // Skips reports whether outside_regions keeps a message from the webhook.
 func (s Selector) Skips(m Message) bool {

@@ -53,11 +53,6 @@ func (m Maker) New(ctx context.Context, body []byte, via event.Via) (*event.Even
 	return m.FromFields(ctx, body, &fields, via)
 }
 
-// FromFields is Maker.FromFields without a store.
-func FromFields(keys *keyring.Keyring, env *settings.Environment, body []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
-	return Maker{Keys: keys, Env: env}.FromFields(context.Background(), body, fields, via)
-}
-
 // FromFields is New for a body whose fields event.Scan has returned.
 func (m Maker) FromFields(ctx context.Context, body []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
 	return m.FromMasked(ctx, privacy.MaskCredentials(body), fields, via)
