@@ -59,6 +59,10 @@ var routes = []struct {
 	{"GET /api/envs/{env}/policy", settings.Admin, "", 200},
 	{"PUT /api/envs/{env}/policy", settings.Admin, `{"rules":[]}`, 200},
 	{"POST /api/envs/{env}/policy/test", settings.Admin, "", 200},
+	{"GET /api/envs/{env}/lists", settings.Admin, "", 200},
+	{"GET /api/envs/{env}/lists/{name}", settings.Admin, "", 404},
+	{"PUT /api/envs/{env}/lists/{name}", settings.Admin, `{"entries":[{"value":"a"}]}`, 404},
+	{"PATCH /api/envs/{env}/lists/{name}", settings.Admin, `{}`, 404},
 	{"GET /api/envs/{env}/warnings", settings.Admin, "", 200},
 	{"GET /api/envs/{env}/alerts", settings.User, "", 200},
 	{"GET /api/envs/{env}/alerts/{id}", settings.User, "", 404},
@@ -81,7 +85,7 @@ var routes = []struct {
 }
 
 func fill(request, env string) string {
-	return strings.NewReplacer("{env}", env, "{id}", "siem").Replace(request)
+	return strings.NewReplacer("{env}", env, "{id}", "siem", "{name}", "leavers").Replace(request)
 }
 
 func TestEveryRouteAgainstEveryRole(t *testing.T) {

@@ -50,6 +50,7 @@ func New(cfg Config) http.Handler {
 	s.decisionRoutes()
 	s.blockRoutes()
 	s.warningRoutes()
+	s.listRoutes()
 	s.connectRoutes()
 	s.nodeRoutes()
 	s.mux.HandleFunc("/", s.noRoute)

@@ -94,7 +94,7 @@ var organisationKinds = join(
 	object("cli_signin", Credential.anything("session")),
 )
 
-var apiKey = join(access, Plain.flags("enabled"), Plain.texts("expires_at"), Personal.texts("name"))
+var apiKey = join(access, listOf(Plain.texts("lists")), Plain.flags("enabled"), Plain.texts("expires_at"), Personal.texts("name"))
 
 var requestKinds = join(
 	object("request_created",

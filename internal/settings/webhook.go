@@ -22,7 +22,7 @@ type Webhook struct {
 	Format  string  `json:"format" enumOf:"formats" doc:"The destination's protocol. Default: auto, which goes by the URL."`
 	Options Options `json:"options,omitzero" doc:"Settings that only some formats read."`
 	Schema  string  `json:"schema" enum:"nametag,ocsf" doc:"The shape of each event. Default: nametag."`
-	Body    string  `json:"body,omitzero" personal:"true" doc:"For the json format: a CEL expression over event, id, env and link, whose value is the JSON to send."`
+	Body    string  `json:"body,omitzero" cel:"true" personal:"true" doc:"For the json format: a CEL expression over event, id, env and link, whose value is the JSON to send."`
 
 	Privacy        Profile                `json:"privacy" enum:"full,pseudonymous,minimal" doc:"How much of an event is sent. Default: pseudonymous; full for recover."`
 	Fields         map[string]FieldAction `json:"fields,omitempty" doc:"Overrides the profile for single paths, with keep, token or drop."`
