@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -13,7 +14,7 @@ import (
 )
 
 func newEvents() *cobra.Command {
-	l := listing{name: "events", filters: []string{"type", "subject", "request", "account", "email", "phone", "ip", "requester", "start", "end"}}
+	l := listing{name: "events", filters: []string{"type", "subject", "request", "account", "email", "phone", "ip", "requester", "via", "start", "end", "by"}}
 	var bodies bool
 	cmd := &cobra.Command{
 		Use:   "events",
@@ -27,6 +28,9 @@ admin's key, and is audited.
   lanyard events --all --bodies > events.jsonl`,
 		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if why := admin.IPProblem(cmd.Flag("ip").Value.String()); why != "" {
+				fmt.Fprintln(cmd.ErrOrStderr(), "lanyard: note: --ip:", why)
+			}
 			switch {
 			case bodies:
 				return printBodies(cmd, &l)
@@ -45,10 +49,12 @@ admin's key, and is audited.
 	flags.String("account", "", "only those of this `ACCOUNT`: its id, email address or external id")
 	flags.String("email", "", "only those of the person with this account `ADDRESS`, or who shared it verified")
 	flags.String("phone", "", "only those of the person who shared this `NUMBER`")
-	flags.String("ip", "", "only those from this IP `ADDRESS`")
+	flags.String("ip", "", "only those from this IP `ADDRESS`, or network")
 	flags.String("requester", "", "only the requests of the agent with this `ID`")
 	flags.Var(new(moment), "start", "only those received from then on")
 	flags.Var(new(moment), "end", "only those received before then")
+	flags.String("via", "", "only those that came this `WAY`: hooks, api, poll, import, lanyard")
+	choiceFlag(cmd, new(admin.ByArrival), "by", "the `TIME` that --start and --end apply to", admin.ByArrival, admin.ByTime)
 	flags.BoolVar(&bodies, "bodies", false, "print only each event's body, one JSON line each")
 	complete(cmd, "type", choices(event.Types()...))
 	l.flags(cmd)
