@@ -51,6 +51,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`,
 	addGroup(root, "Run the gateway:", newServe(), newDemo())
 
 	addGroup(root, "Work with a running gateway:",
+		newStatus(), newConnect(), newImport(),
 		newApply(), newSend(), newListen(), newEvents(), newAlerts(), newDeliveries(), newReplay(), newPolicy(), newLists(), newExport(), newErase(), newHolds(), newToken())
 
 	addGroup(root, "Run recoveries:", newDecisions(), newApprove(), newBlock(), newBlocks(), newUnblock())
