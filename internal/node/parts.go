@@ -42,6 +42,7 @@ func assemble(cfg Config, st *store.Store, hooksURL string) (*parts, error) {
 	eraser := erasure.New(erasure.Config{Store: st, Log: log, Deliver: sender, Records: []erasure.Records{
 		{Kind: "note", Find: note.About, Remove: note.Delete},
 		{Kind: "block", Find: recovery.BlocksNaming},
+		{Kind: "list", Find: store.ListsHolding},
 	}})
 	nametag := upstream.New(upstream.Config{Store: st, Log: log, Metrics: m, Client: client, BaseURL: hooksURL})
 	actions := admin.New(admin.Config{

@@ -258,7 +258,7 @@ func (s *Store) indexOwnLists(env *settings.Environment) (map[string]*lists.Inde
 
 // ListsHolding returns the names of an environment's lists that hold a value with
 // one of the terms.
-func (s *Store) ListsHolding(ctx context.Context, id string, terms []keyring.Term) (names []string, err error) {
+func ListsHolding(ctx context.Context, s *Store, id string, terms []keyring.Term) (names []string, err error) {
 	env, err := s.Environment(ctx, id)
 	if err != nil {
 		return nil, err
