@@ -126,6 +126,12 @@ func (h *History) link() set {
 	h.requests = h.verifications(h.names)
 	terms := termsOf(h.requests)
 	maps.Copy(terms, h.names)
+	for _, r := range h.requests {
+		// Its subject's denials say whether it is established.
+		if r.shared != nil {
+			maps.Copy(terms, r.subjects)
+		}
+	}
 	return terms
 }
 

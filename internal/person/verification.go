@@ -102,7 +102,7 @@ func (v *Verification) isNew(value func(*stage) keyring.Term, missing error) (bo
 // Earlier ones stay, or an impostor could wipe out the owner's devices by asking.
 func (h *History) denied() map[*request]bool {
 	lifted, denied := map[string]bool{}, map[*request]bool{}
-	for o := range h.theirs {
+	for _, o := range h.others {
 		if o.decision != nil && o.decision.Allowed {
 			for _, id := range o.decision.Lifted {
 				lifted[id] = true

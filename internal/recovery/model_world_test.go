@@ -40,7 +40,7 @@ func TestDecisionsAgreeWithAModelOfTheManual(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { newWorld(t, seed, seen).run(220) })
 	}
 	for _, rule := range []string{"fraud", "limit", "repeated", "listed", "new_device"} {
-		if !testing.Short() && (seen[rule+" true"] < 10 || seen[rule+" false"] < 10) {
+		if seen["histories"] >= 6 && (seen[rule+" true"] < 10 || seen[rule+" false"] < 10) {
 			t.Errorf("the histories hardly test the rule %s: %v", rule, seen)
 		}
 	}
@@ -106,6 +106,7 @@ func (w *world) start() {
 
 func (w *world) run(steps int) {
 	defer func() { w.stop() }()
+	w.seen["histories"]++
 	for ; steps > 0 && !w.t.Failed(); steps-- {
 		switch n := w.random.IntN(100); {
 		case n < 22:
