@@ -71,7 +71,7 @@ func (s *Service) appendOnce(ctx context.Context, b *batch, key string, body []b
 	var first receipt
 	var seen bool
 	var stored []store.Stored
-	err := s.cfg.Store.Offer(ctx, b.drafts, func(tx *store.Tx) (err error) {
+	err := s.cfg.Store.Offer(ctx, env, b.drafts, func(tx *store.Tx) (err error) {
 		if first, seen, err = receipts.Load(tx, env, name); err != nil || seen {
 			return err
 		}

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -26,7 +27,7 @@ func (s *Store) Append(ctx context.Context, env string, drafts ...*event.Event) 
 	// Sealing here keeps the work off the writer.
 	sealed := sealDrafts(s.keys, env, drafts)
 	var stored []Stored
-	err := s.Offer(ctx, drafts, func(tx *Tx) (err error) {
+	err := s.Offer(ctx, env, drafts, func(tx *Tx) (err error) {
 		stored, err = tx.append(env, sealed)
 		return err
 	})
@@ -36,10 +37,10 @@ func (s *Store) Append(ctx context.Context, env string, drafts ...*event.Event) 
 	return stored, nil
 }
 
-// Offer is Update for work that appends a sender's drafts. It waits in line with
+// Offer is UpdateIn for work that appends a sender's drafts. It waits in line with
 // other events, and under overload fails at once with ErrBusy.
-func (s *Store) Offer(ctx context.Context, drafts []*event.Event, work func(*Tx) error) error {
-	j := &job{work: work, size: 1}
+func (s *Store) Offer(ctx context.Context, env string, drafts []*event.Event, work func(*Tx) error) error {
+	j := &job{work: work, logs: []string{env}, size: 1}
 	for _, draft := range drafts {
 		j.size += weight(draft)
 	}
@@ -71,6 +72,13 @@ func sealDrafts(keys *keyring.Keyring, env string, drafts []*event.Event) []seal
 }
 
 func (tx *Tx) append(env string, drafts []sealedDraft) ([]Stored, error) {
+	// What room is left is for the records of making more. A recovery question is a
+	// sender's event too, so none is allowed while frauds are being refused.
+	if slices.ContainsFunc(drafts, func(d sealedDraft) bool { return d.event.Via != event.ViaLanyard }) {
+		if err := tx.store.checkRoom(tx.ctx); err != nil {
+			return nil, err
+		}
+	}
 	change, err := tx.change(env)
 	if err != nil {
 		return nil, err
@@ -91,7 +99,7 @@ func (tx *Tx) append(env string, drafts []sealedDraft) ([]Stored, error) {
 }
 
 // chain gives a draft the next position and chains it to the one before.
-func (tx *Tx) chain(change *logChange, draft *sealedDraft) *event.Event {
+func (tx *Tx) chain(change *logUse, draft *sealedDraft) *event.Event {
 	head, row, ev := &change.head, draft.row, draft.event
 	head.redate(tx.now)
 	head.Last++
@@ -99,25 +107,28 @@ func (tx *Tx) chain(change *logChange, draft *sealedDraft) *event.Event {
 	row.seq, row.receivedAt = head.Last, head.lastAt
 	link := row.linkAfter(tx.store.keys, head.env, head.link)
 	head.link, row.link = link, link[:]
-	tx.unwritten = row.appendValues(tx.unwritten, head.id)
+	tx.unwritten, tx.provesHealth = row.appendValues(tx.unwritten, head.id), true
 
 	ev.Seq, ev.ReceivedAt = row.seq, fromMicros(row.receivedAt)
 	change.appended = append(change.appended, appendedEvent{&ev, draft.idTerm})
 	if !ev.Repeat.IsZero() {
+		if change.repeats == nil {
+			change.repeats = map[keyring.Term]*event.Event{}
+		}
 		change.repeats[ev.Repeat] = &ev
 	}
 	return &ev
 }
 
 // firstCopy returns the stored event that a draft repeats, or nil.
-func (tx *Tx) firstCopy(change *logChange, draft *event.Event) (*event.Event, error) {
+func (tx *Tx) firstCopy(change *logUse, draft *event.Event) (*event.Event, error) {
 	if draft.Repeat.IsZero() {
 		return nil, nil
 	}
 	if first := change.repeats[draft.Repeat]; first != nil {
 		return first, nil
 	}
-	return change.log.findRepeat(tx.ctx, tx.sql, draft.Repeat, tx.now)
+	return change.log.findRepeat(tx.ctx, tx.eventsOf(change, 0), draft.Repeat, tx.now)
 }
 
 // Repeat returns the event that was stored with a Repeat term within the

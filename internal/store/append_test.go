@@ -176,7 +176,7 @@ func TestOverloadRefusesEventsButNotOtherWork(t *testing.T) {
 	const offers = 4
 	large := []*event.Event{{Body: make([]byte, 20<<20)}}
 	for range offers {
-		go func() { outcomes <- st.Offer(t.Context(), large, func(*store.Tx) error { return nil }) }()
+		go func() { outcomes <- st.Offer(t.Context(), store.Trail, large, func(*store.Tx) error { return nil }) }()
 	}
 	if err := await(t, outcomes, "a refusal"); !errors.Is(err, store.ErrBusy) {
 		t.Fatalf("got %v while the writer was stalled", err)

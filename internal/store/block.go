@@ -22,14 +22,14 @@ func blockValues(s *termindex.Segment, log, segment int64) []any {
 	return values
 }
 
-// eachIndexed visits stored events with all the terms that they are indexed
+// selectIndexed visits stored events with all the terms that they are indexed
 // under. The list is reused, and may hold the zero Term.
-func eachIndexed(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, log, after, through int64, visit func(seq int64, terms []keyring.Term)) error {
+func selectIndexed(keys *keyring.Keyring, log, after, through int64, visit func(seq int64, terms []keyring.Term)) sqldb.Statement {
 	var terms []keyring.Term
 	var seq int64
 	var id string
 	var joined sql.RawBytes
-	return sqldb.Query(ctx, from, "SELECT seq, id, terms FROM events WHERE log = ? AND seq > ? AND seq <= ? ORDER BY seq", log, after, through)(func(rows sqldb.Row) error {
+	return sqldb.Exec("SELECT seq, id, terms FROM events WHERE log = ? AND seq > ? AND seq <= ? ORDER BY seq", log, after, through).Each(func(rows sqldb.Row) error {
 		if err := rows.Scan(&seq, &id, &joined); err != nil {
 			return err
 		}
@@ -39,15 +39,18 @@ func eachIndexed(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, 
 	})
 }
 
-// buildBlocks derives a segment's blocks from its events. It reads in short steps,
-// which lets SQLite's write-ahead log start over, and rests after each.
+// buildBlocks derives a segment's blocks from its events. Given a rest, it reads in
+// short steps, which lets SQLite's write-ahead log start over, and rests after each.
 func buildBlocks(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, log int64, segment span, rest time.Duration) (*termindex.Segment, error) {
-	const step = 256
+	step := segment.through - segment.after
+	if rest > 0 {
+		step = 256
+	}
 	blocks := new(termindex.Segment)
 	for after := segment.after; after < segment.through; after += step {
-		err := eachIndexed(ctx, from, keys, log, after, min(after+step, segment.through), func(seq int64, terms []keyring.Term) {
+		err := from.Run(ctx, selectIndexed(keys, log, after, min(after+step, segment.through), func(seq int64, terms []keyring.Term) {
 			blocks.Add(seq-1-segment.after, terms)
-		})
+		}))
 		if err != nil {
 			return nil, err
 		}
@@ -99,23 +102,32 @@ func (u *postingRemoval) remove(seq int64, terms []keyring.Term) {
 	}
 }
 
-func (u *postingRemoval) write(tx *Tx) error {
-	const where = " WHERE log = ? AND segment = ? AND bucket = ?"
-	for key, removed := range u.blocks {
-		var stored []byte
-		if _, err := tx.query("SELECT postings FROM term_blocks"+where, u.head.id, key.segment, key.bucket).One(&stored); err != nil {
-			return err
-		}
-		kept := termindex.Block(stored).Without(removed)
-		var err error
-		if len(kept) == 0 {
-			err = tx.exec("DELETE FROM term_blocks"+where, u.head.id, key.segment, key.bucket)
-		} else {
-			err = tx.exec("UPDATE term_blocks SET postings = ?"+where, []byte(kept), u.head.id, key.segment, key.bucket)
-		}
-		if err != nil {
-			return err
-		}
+// write reads the blocks in one round trip, and queues what is left of them.
+func (u *postingRemoval) write(tx *Tx, from sqldb.Runner) error {
+	buckets := map[int64][]int64{}
+	for key := range u.blocks {
+		buckets[key.segment] = append(buckets[key.segment], key.bucket)
 	}
-	return nil
+	const where = " WHERE log = ? AND segment = ? AND bucket = ?"
+	var queries, updates []sqldb.Statement
+	for segment, buckets := range buckets {
+		query := sqldb.Exec("SELECT bucket, postings FROM term_blocks WHERE log = ? AND segment = ? AND bucket IN (?*)", u.head.id, segment, buckets)
+		queries = append(queries, query.Each(func(row sqldb.Row) error {
+			var bucket int64
+			var stored sql.RawBytes
+			err := row.Scan(&bucket, &stored)
+			if kept := termindex.Block(stored).Without(u.blocks[blockKey{segment, bucket}]); len(kept) == 0 {
+				updates = append(updates, sqldb.Exec("DELETE FROM term_blocks"+where, u.head.id, segment, bucket))
+			} else {
+				updates = append(updates, sqldb.Exec("UPDATE term_blocks SET postings = ?"+where, []byte(kept), u.head.id, segment, bucket))
+			}
+			return err
+		}))
+	}
+	if len(queries) == 0 {
+		return nil
+	}
+	err := from.Run(tx.ctx, queries...)
+	tx.write(updates...)
+	return err
 }

@@ -86,7 +86,8 @@ func (tx *Tx) saveClock() error {
 			change.head.redate(tx.now)
 		}
 	}
-	return tx.exec("UPDATE meta SET clock = ?", micros(tx.store.SettledNow()))
+	tx.metaUpdates["clock"] = micros(tx.store.SettledNow())
+	return nil
 }
 
 func (h logHead) datedAhead(now time.Time) bool { return h.lastAt > micros(now.Add(redateBeyond)) }

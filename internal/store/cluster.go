@@ -4,48 +4,95 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/hex"
+	"log/slog"
+	"strconv"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/sleep"
 	"github.com/lanyard-gateway/lanyard/internal/store/postgres"
 )
 
-// pollEvery is the safety net under PostgreSQL's notifications.
-const pollEvery = 250 * time.Millisecond
+const (
+	// pollEvery is the safety net under PostgreSQL's notifications.
+	pollEvery = 250 * time.Millisecond
+	// announceEvery is the least time between two notifications of a node. Each
+	// costs every other node a query.
+	announceEvery = 5 * time.Millisecond
+)
 
-// cluster keeps a node in touch with the others that share its PostgreSQL.
+// news is what a node tells the others.
+type news uint32
+
+const (
+	logsChanged news = 1 << iota
+	lockFreed
+	// nodesChanged tells of a node that has come or gone, or of work to take over.
+	nodesChanged
+)
+
+// cluster keeps a node in touch with the others that share its PostgreSQL. It is
+// their coordinator.
 type cluster struct {
 	store *Store
 	db    *postgres.DB
-	// Every commit is announced on the channel, with its node's self. A freed
-	// lease is announced with its kind.
+	// News goes out on the channel, with its node's self.
 	channel, self string
-	behind        chan struct{}
-	freed         map[leaseKind]*signal
+	unannounced   atomic.Uint32
+	// hasPeers tells that there is another node to hear it.
+	hasPeers atomic.Bool
+	// These wake the loops that poll, announce and beat.
+	pollDue, announceDue, beatDue chan struct{}
+	lockFreed                     signal
+
+	loaded    chan struct{}
+	syncs     chan struct{}
+	syncedAll moment
+	serials   serials
 
 	mu      sync.Mutex
 	current *membership
+	// claims has the leases that this node holds or is trying to, by token.
+	claims map[int64]*Lease
+	// awaited has a way to wake each Own that waits, by name.
+	awaited map[string]chan struct{}
 }
 
 func newCluster(s *Store, db *postgres.DB) *cluster {
 	// Channels belong to the database, which several stores may share.
 	name := s.keys.Term("channel", "commits")
 	return &cluster{
-		store:   s,
-		db:      db,
-		channel: "lanyard_" + hex.EncodeToString(name[:8]),
-		self:    rand.Text(),
-		behind:  make(chan struct{}, 1),
-		freed:   map[leaseKind]*signal{ownership: {}, mutex: {}},
+		store: s, db: db, channel: "lanyard_" + hex.EncodeToString(name[:8]), self: rand.Text(),
+		pollDue: make(chan struct{}, 1), announceDue: make(chan struct{}, 1), beatDue: make(chan struct{}, 1),
+		loaded: make(chan struct{}), syncs: make(chan struct{}, maxSyncs), claims: map[int64]*Lease{}, awaited: map[string]chan struct{}{},
 	}
+}
+
+func (c *cluster) load(ctx context.Context, s *Store) error {
+	defer close(c.loaded)
+	return s.Sync(ctx)
+}
+
+func (*cluster) catchUp(ctx context.Context, s *Store, env string) error { return s.SyncIn(ctx, env) }
+
+func (c *cluster) run(ctx context.Context, _ *slog.Logger) {
+	<-c.loaded // Polling would build the indexes a second time.
+	var loops sync.WaitGroup
+	for _, loop := range []func(context.Context){c.poll, c.listen, c.sendNews, c.beat} {
+		loops.Go(func() { loop(ctx) })
+	}
+	loops.Wait()
 }
 
 // poll refreshes the view when another node commits, and now and then anyway.
 func (c *cluster) poll(ctx context.Context) {
 	reachable := true
-	for sleep.OrWake(ctx, pollEvery, c.behind) {
-		err := c.store.Sync(ctx)
+	for sleep.OrWake(ctx, pollEvery, c.pollDue) {
+		inTime, cancel := context.WithTimeout(ctx, transactionTimeout)
+		err := c.store.Sync(inTime)
+		cancel()
 		switch {
 		case ctx.Err() != nil:
 		case err != nil && reachable:
@@ -60,22 +107,51 @@ func (c *cluster) poll(ctx context.Context) {
 func (c *cluster) listen(ctx context.Context) {
 	for {
 		// Polling covers for a lost connection, and reports it.
-		// A lease may have been freed while nobody listened.
-		_ = c.db.Listen(ctx, c.channel, c.freed[ownership].fire, c.notified)
+		_ = c.db.Listen(ctx, c.channel, func() { c.hear(logsChanged | lockFreed | nodesChanged) }, func(payload string) {
+			node, text, _ := strings.Cut(payload, " ")
+			if heard, err := strconv.ParseUint(text, 10, 32); err == nil && node != c.self {
+				c.hasPeers.Store(true)
+				c.hear(news(heard))
+			}
+		})
 		if !sleep.For(ctx, time.Second) {
 			return
 		}
 	}
 }
 
-func (c *cluster) notified(payload string) {
-	if freed := c.freed[leaseKind(payload)]; freed != nil {
-		freed.fire()
-	} else if payload != c.self {
-		nudge(c.behind)
+func (c *cluster) hear(n news) {
+	if n&logsChanged != 0 {
+		nudge(c.pollDue)
+	}
+	if n&lockFreed != 0 {
+		c.lockFreed.fire()
+	}
+	if n&nodesChanged != 0 {
+		nudge(c.beatDue)
 	}
 }
 
-func (c *cluster) announceFreed(tx *Tx, kind leaseKind) error {
-	return tx.exec("SELECT pg_notify(?, ?)", c.channel, string(kind))
+// announce tells the other nodes, soon. A NOTIFY inside a transaction would hold a
+// lock of the whole server through the commit's sync, and make all logs take turns.
+func (c *cluster) announce(n news) {
+	if n&nodesChanged != 0 || c.hasPeers.Load() {
+		c.unannounced.Or(uint32(n))
+		nudge(c.announceDue)
+	}
+}
+
+func (c *cluster) sendNews(ctx context.Context) {
+	for sleep.OrWake(ctx, time.Hour, c.announceDue) {
+		c.notify(ctx, news(c.unannounced.Swap(0)))
+		sleep.For(ctx, announceEvery)
+	}
+}
+
+func (c *cluster) notify(ctx context.Context, n news) {
+	ctx, cancel := context.WithTimeout(ctx, beatEvery)
+	defer cancel()
+	if n != 0 {
+		_ = c.db.Notify(ctx, c.channel, c.self+" "+strconv.Itoa(int(n))) // The others poll too.
+	}
 }

@@ -12,16 +12,21 @@ var cursors = Table[int64]{Kind: "cursor"}
 // Cursor returns how far a named reader has got in a log, or 0. Afterwards Head
 // shows every event that was committed with that cursor, such as its alerts.
 func (s *Store) Cursor(ctx context.Context, env, name string) (int64, error) {
-	seq, _, err := cursors.Get(ctx, s, env, name)
-	if err != nil {
+	var sealed []byte
+	var last int64
+	err := s.db.Run(ctx,
+		sqldb.Exec("SELECT value FROM records WHERE env = ? AND kind = ? AND key = ?", env, cursors.Kind, name).Into(&sealed),
+		sqldb.Exec("SELECT last_seq FROM logs WHERE env = ? AND deleted = 0", env).Into(&last))
+	if err != nil || sealed == nil {
 		return 0, err
 	}
-	// The database shows a commit a moment before the writer moves Head.
-	var last int64
-	if _, err := sqldb.Query(ctx, s.db, "SELECT last_seq FROM logs WHERE env = ? AND deleted = 0", env).One(&last); err != nil || last <= s.Head(env).Last {
-		return seq, err
+	// The database shows a commit a moment before its writer moves Head.
+	if last > s.Head(env).Last {
+		if err := s.coordinator.catchUp(ctx, s, env); err != nil {
+			return 0, err
+		}
 	}
-	return seq, s.queue.do(ctx, &job{})
+	return cursors.open(s.keys, env, name, sealed)
 }
 
 // SetCursor records how far a named reader has got in a log.

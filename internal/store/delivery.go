@@ -82,34 +82,33 @@ var (
 
 // Record stores outcomes. It ignores the events that have been dropped.
 func (tx *Tx) Record(env string, outcomes ...Outcome) error {
-	head, err := tx.head(env)
+	use, err := tx.use(env, onRewrites)
 	if err != nil {
 		return err
 	}
 	rows := outcomeRows{tx: tx, seen: map[deliveryKey]bool{}}
 	for _, outcome := range outcomes {
-		reduced, err := tx.reducedSince(head, outcome)
+		reduced, err := tx.reducedSince(use, outcome)
 		if err != nil {
 			return err
 		}
-		if err := rows.add(outcome, head.First, reduced); err != nil {
-			return err
-		}
+		rows.add(outcome, use.head.First, reduced)
 	}
-	return rows.write()
+	rows.write()
+	return nil
 }
 
 // reducedSince returns the outcome's events that are reduced, if any can have
 // become so while they were being sent.
-func (tx *Tx) reducedSince(head logHead, outcome Outcome) ([]int64, error) {
-	if outcome.Rewrites == head.Rewrites {
+func (tx *Tx) reducedSince(use *logUse, outcome Outcome) ([]int64, error) {
+	if outcome.Rewrites == use.head.Rewrites {
 		return nil, nil
 	}
 	seqs := make([]int64, len(outcome.Deliveries))
 	for i, d := range outcome.Deliveries {
 		seqs[i] = d.Seq
 	}
-	return tx.query("SELECT seq FROM events WHERE log = ? AND seq IN (?*) AND reduced <> 0", head.id, seqs).Int64s()
+	return sqldb.Query(tx.ctx, tx.eventsOf(use, 0), "SELECT seq FROM events WHERE log = ? AND seq IN (?*) AND reduced <> 0", use.head.id, seqs).Int64s()
 }
 
 type deliveryKey struct{ destination, seq int64 }
@@ -121,12 +120,12 @@ type outcomeRows struct {
 	seen                              map[deliveryKey]bool
 }
 
-func (r *outcomeRows) add(outcome Outcome, first int64, reduced []int64) error {
+func (r *outcomeRows) add(outcome Outcome, first int64, reduced []int64) {
 	keys := r.tx.store.keys
 	var id, lastSeq int64
 	var reference string
 	if outcome.Attempt != nil {
-		id = r.tx.nextSerial()
+		id = r.tx.serial(false)
 		reference = " " + strconv.FormatInt(id, 10)
 	}
 	lostAny := len(reduced) > 0
@@ -137,9 +136,7 @@ func (r *outcomeRows) add(outcome Outcome, first int64, reduced []int64) error {
 		}
 		key := deliveryKey{d.Destination, d.Seq}
 		if r.seen[key] { // One statement cannot change a row twice.
-			if err := r.write(); err != nil {
-				return err
-			}
+			r.write()
 		}
 		r.seen[key] = true
 		lastSeq = max(lastSeq, d.Seq)
@@ -150,28 +147,21 @@ func (r *outcomeRows) add(outcome Outcome, first int64, reduced []int64) error {
 		}
 	}
 	if outcome.Attempt == nil || lastSeq == 0 {
-		return nil
+		return
 	}
 	var content []byte
 	if len(outcome.Attempt.Content) > 0 && !lostAny {
 		content = keys.Seal(outcome.Attempt.Content, columnAAD("content", id))
 	}
 	r.attempts = append(r.attempts, id, lastSeq, keys.Seal(outcome.Attempt.Summary, columnAAD("summary", id)), sqldb.OrNull(content))
-	return nil
 }
 
-func (r *outcomeRows) write() error {
-	defer func() {
-		r.attempts, r.deliveries, r.enrichments = nil, nil, nil
-		clear(r.seen)
-	}()
-	if err := r.tx.insert(insertAttempts, r.attempts); err != nil {
-		return err
-	}
-	if err := r.tx.insert(upsertDeliveries, r.deliveries); err != nil {
-		return err
-	}
-	return r.tx.insert(upsertEnrichments, r.enrichments)
+func (r *outcomeRows) write() {
+	r.tx.insert(insertAttempts, r.attempts)
+	r.tx.insert(upsertDeliveries, r.deliveries)
+	r.tx.insert(upsertEnrichments, r.enrichments)
+	r.attempts, r.deliveries, r.enrichments = nil, nil, nil
+	clear(r.seen)
 }
 
 // columnAAD is the associated data that names where a sealed value is kept.
@@ -190,17 +180,20 @@ func (tx *Tx) Reopen(destination int64, seqs []int64) error {
 	for _, seq := range oldestFirst.arrange(slices.Clone(seqs)) {
 		values = append(values, destination, seq, int64(Pending), int64(1), int64(0), micros(tx.now), int64(0), nil, "")
 	}
-	return tx.insert(reopenDeliveries, values)
+	tx.insert(reopenDeliveries, values)
+	return nil
 }
 
 // Hasten makes a destination's pending deliveries due now, if they have spent no
 // more than maxTries attempts.
 func (tx *Tx) Hasten(destination int64, maxTries int) error {
 	now := micros(tx.now)
-	return tx.exec("UPDATE deliveries SET due = ? WHERE destination = ? AND state = 1 AND due > ? AND tries <= ?", now, destination, now, int64(maxTries))
+	tx.exec("UPDATE deliveries SET due = ? WHERE destination = ? AND state = 1 AND due > ? AND tries <= ?", now, destination, now, int64(maxTries))
+	return nil
 }
 
 // Advance moves a destination's Position forward.
 func (tx *Tx) Advance(destination, seq int64) error {
-	return tx.exec("UPDATE destinations SET position = ? WHERE id = ? AND position < ?", seq, destination, seq)
+	tx.exec("UPDATE destinations SET position = ? WHERE id = ? AND position < ?", seq, destination, seq)
+	return nil
 }

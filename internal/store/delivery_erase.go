@@ -1,50 +1,31 @@
 package store
 
-import "github.com/lanyard-gateway/lanyard/internal/store/sqldb"
+// These write without reading first, so they also reach what another node records
+// between the work and the commit.
+
+// attemptsOf is the condition for the attempts of the deliveries that where selects.
+func (tx *Tx) attemptsOf(where string) string {
+	return "id " + tx.store.db.InIntegers("attempts", "deliveries", where)
+}
+
+// ofEvents selects the rows about some of a log's events.
+const ofEvents = ofLog + " AND seq IN (?*)"
 
 // blankDeliveries removes what deliveries learnt about the events' people: the
 // enrichment, and the replies, which may echo what was sent.
-func (tx *Tx) blankDeliveries(log int64, seqs []int64) error {
-	if len(seqs) == 0 {
-		return nil
+func (tx *Tx) blankDeliveries(log int64, seqs []int64) {
+	if len(seqs) > 0 {
+		tx.exec("UPDATE attempts SET content = NULL WHERE content IS NOT NULL AND "+tx.attemptsOf(ofEvents), log, seqs)
+		tx.exec("UPDATE enrichments SET kept = NULL WHERE "+ofEvents, log, seqs)
 	}
-	ids, err := attemptIDs(tx.query("SELECT attempts FROM deliveries WHERE "+ofLog+" AND seq IN (?*)", log, seqs))
-	if err != nil {
-		return err
-	}
-	if err := tx.exec("UPDATE attempts SET content = NULL WHERE id IN (?*) AND content IS NOT NULL", ids); err != nil {
-		return err
-	}
-	return tx.exec("UPDATE enrichments SET kept = NULL WHERE "+ofLog+" AND seq IN (?*)", log, seqs)
 }
 
 // dropDeliveries removes the deliveries of a log's events through a position. An
 // attempt that also carried later events stays for those, without its reply.
-func (tx *Tx) dropDeliveries(log, through int64) error {
-	const dropped = " WHERE " + ofLog + " AND seq <= ?"
-	ids, err := attemptIDs(tx.query("SELECT attempts FROM deliveries"+dropped, log, through))
-	if err != nil {
-		return err
-	}
-	if err := tx.exec("DELETE FROM attempts WHERE id IN (?*) AND last_seq <= ?", ids, through); err != nil {
-		return err
-	}
-	if err := tx.exec("UPDATE attempts SET content = NULL WHERE id IN (?*)", ids); err != nil {
-		return err
-	}
-	if err := tx.exec("DELETE FROM enrichments"+dropped, log, through); err != nil {
-		return err
-	}
-	return tx.exec("DELETE FROM deliveries"+dropped, log, through)
-}
-
-func attemptIDs(each sqldb.Rows) ([]int64, error) {
-	ids := []int64{}
-	err := each(func(rows sqldb.Row) error {
-		var list string
-		err := rows.Scan(&list)
-		ids = appendAttemptIDs(ids, list)
-		return err
-	})
-	return oldestFirst.arrange(ids), err
+func (tx *Tx) dropDeliveries(log, through int64) {
+	const dropped = ofLog + " AND seq <= ?"
+	tx.exec("DELETE FROM attempts WHERE last_seq <= ? AND "+tx.attemptsOf(dropped), through, log, through)
+	tx.exec("UPDATE attempts SET content = NULL WHERE "+tx.attemptsOf(dropped), log, through)
+	tx.exec("DELETE FROM enrichments WHERE "+dropped, log, through)
+	tx.exec("DELETE FROM deliveries WHERE "+dropped, log, through)
 }

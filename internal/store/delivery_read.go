@@ -120,7 +120,8 @@ func appendAttemptIDs(ids []int64, list string) []int64 {
 	return ids
 }
 
-// Attempts returns the attempts with the given ids, oldest first.
+// Attempts returns the attempts with the given ids, by id. In a cluster that is
+// not their order in time, which Delivery.Attempts has.
 func (s *Store) Attempts(ctx context.Context, ids []int64) ([]Attempt, error) {
 	selected := sqldb.Query(ctx, s.db, "SELECT id, summary, content FROM attempts WHERE id IN (?*) ORDER BY id", ids)
 	return sqldb.Collect(selected, func(rows sqldb.Row) (a Attempt, err error) {

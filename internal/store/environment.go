@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -21,7 +22,7 @@ func (tx *Tx) PutEnvironment(env *settings.Environment) error {
 	if err := tx.ensureLog(env.ID); err != nil {
 		return err
 	}
-	head, err := tx.head(env.ID)
+	use, err := tx.use(env.ID, onHead)
 	if err != nil {
 		return err
 	}
@@ -30,12 +31,12 @@ func (tx *Tx) PutEnvironment(env *settings.Environment) error {
 		old = &settings.Environment{CreatedAt: tx.now}
 	}
 	env = env.Clone()
-	env.Version = tx.counters.settingsVersion + 1
+	env.Version = tx.view.version + 1
 	if env.CreatedAt.IsZero() {
 		env.CreatedAt = old.CreatedAt
 	}
 	for i := range env.Webhooks {
-		if err := tx.track(&env.Webhooks[i], old.Webhook(env.Webhooks[i].ID), head, env.Version); err != nil {
+		if err := tx.track(&env.Webhooks[i], old.Webhook(env.Webhooks[i].ID), use.head, env.Version); err != nil {
 			return err
 		}
 	}
@@ -44,9 +45,7 @@ func (tx *Tx) PutEnvironment(env *settings.Environment) error {
 			continue
 		}
 		// Its deliveries stay, so that an erasure can report what it received.
-		if err := tx.exec("UPDATE destinations SET removed = 1 WHERE id = ?", hook.Destination); err != nil {
-			return err
-		}
+		tx.exec("UPDATE destinations SET removed = 1 WHERE id = ?", hook.Destination)
 	}
 	if err := environments.Put(tx, Trail, env.ID, env, time.Time{}); err != nil {
 		return err
@@ -63,9 +62,10 @@ func (tx *Tx) PutEnvironment(env *settings.Environment) error {
 func (tx *Tx) track(hook, old *settings.Webhook, head logHead, version int64) error {
 	if old == nil {
 		// It starts at the end of the log, as if it had been off until now.
-		hook.Destination, hook.Version = tx.nextSerial(), version
+		hook.Destination, hook.Version = tx.serial(true), version
 		hook.Pauses = switched([]settings.Pause{{Open: true}}, hook.Enabled, head.Head)
-		return tx.exec("INSERT INTO destinations (id, log, webhook, removed, position) VALUES (?, ?, ?, 0, ?)", hook.Destination, head.id, hook.ID, head.Last)
+		tx.exec("INSERT INTO destinations (id, log, webhook, removed, position) VALUES (?, ?, ?, 0, ?)", hook.Destination, head.id, hook.ID, head.Last)
+		return nil
 	}
 	hook.Destination, hook.Version, hook.Pauses = old.Destination, old.Version, old.Pauses
 	before, beforeErr := json.Marshal(old, json.Deterministic(true))
@@ -106,9 +106,9 @@ func (tx *Tx) DeleteEnvironment(id string) error {
 	change.head.deleted = 1
 	tx.replaceSettings(tx.otherEnvironments(id), tx.Settings().Keys)
 	delete(tx.view.logs, id)
-	if err := tx.exec("DELETE FROM records WHERE env = ?", id); err != nil {
-		return err
-	}
+	tx.cleared = append(tx.cleared, id)
+	maps.DeleteFunc(tx.records, func(key recordKey, _ storedRecord) bool { return key.env == id })
+	tx.exec("DELETE FROM records WHERE env = ?", id)
 	return environments.Delete(tx, Trail, id)
 }
 

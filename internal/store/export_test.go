@@ -25,13 +25,12 @@ func (s *Store) DB() *sql.DB { return s.db.Std() }
 
 // Enqueue is Update without the wait: the job is queued when it returns.
 func (s *Store) Enqueue(work func(*Tx) error) <-chan error {
-	j := &job{work: work, done: make(chan struct{})}
+	j := &job{work: work, logs: []string{Trail}}
 	outcome := make(chan error, 1)
 	if err := s.queue.push(j); err != nil {
 		outcome <- err
 		return outcome
 	}
-	nudge(s.queue.wake)
 	go func() {
 		<-j.done
 		outcome <- j.err

@@ -53,10 +53,17 @@ func (h logHead) values(keys *keyring.Keyring) []any {
 	return []any{h.id, h.env, h.deleted, h.First, h.Last, h.lastAt, h.Rewrites, h.segments, h.anchor[:], h.link[:], mac[:], sqldb.OrNull(h.redated)}
 }
 
+// changes grows with every change of a log, and so orders its heads.
+func (h logHead) changes() int64 { return h.Last + h.Rewrites + h.segments }
+
 // loadHeads returns the logs that are deleted (1), or those that are not (0).
-func loadHeads(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, deleted int) ([]logHead, error) {
-	selected := sqldb.Query(ctx, from, "SELECT "+logColumns+" FROM logs WHERE deleted = ? ORDER BY id", deleted)
-	return sqldb.Collect(selected, func(rows sqldb.Row) (h logHead, err error) {
+func loadHeads(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, deleted int) (heads []logHead, err error) {
+	err = from.Run(ctx, selectHeads(keys, deleted, &heads))
+	return heads, err
+}
+
+func selectHeads(keys *keyring.Keyring, deleted int, into *[]logHead) sqldb.Statement {
+	return sqldb.Exec("SELECT "+logColumns+" FROM logs WHERE deleted = ? ORDER BY id", deleted).Each(sqldb.AppendTo(into, func(rows sqldb.Row) (h logHead, err error) {
 		var anchor, link, stored []byte
 		err = rows.Scan(&h.id, &h.env, &h.deleted, &h.First, &h.Last, &h.lastAt, &h.Rewrites, &h.segments, &anchor, &link, &stored, &h.redated)
 		copy(h.anchor[:], anchor)
@@ -64,7 +71,7 @@ func loadHeads(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, de
 		mac := h.mac(keys)
 		h.altered = !hmac.Equal(stored, mac[:])
 		return h, err
-	})
+	}))
 }
 
 // mac vouches for both ends of the chain, so that events cannot be cut off

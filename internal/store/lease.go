@@ -18,18 +18,21 @@ type Lease struct {
 	store *Store
 	kind  leaseKind
 	names []string
-	// membership is nil on SQLite, where this process is the only node.
-	membership *membership
 	// log is set if the lease is for the work on one environment.
 	log      *eventLog
 	released atomic.Bool
+	// stop ends the work of Own, so that another node can take it over.
+	stop context.CancelFunc
+
+	// These are zero on SQLite, where this process is the only node.
+	membership *membership
+	token      int64
 }
 
 // logKey marks the contexts of EachEnvironment.
 type logKey struct{}
 
-// leaseKind keeps those who wait for long-lived work from being woken by every
-// short lock.
+// leaseKind tells long-lived work, which is spread over the nodes, from short locks.
 type leaseKind string
 
 const (
@@ -37,9 +40,12 @@ const (
 	mutex     leaseKind = "lock"
 )
 
+func (k leaseKind) prefix() string { return string(k) + " " }
+
 // Own runs work whenever this node holds the named lease, until ctx ends. The
-// context that work gets ends when the lease is lost. If work returns, it is run
-// again a second later, on whichever node gets the lease.
+// context that work gets ends when the lease is lost, or is wanted by a node that
+// has less to do. If work returns, it is run again a second later, on whichever
+// node gets the lease.
 func (s *Store) Own(ctx context.Context, name string, work func(context.Context, *Lease) error) {
 	for {
 		err := s.hold(ctx, name, work)
@@ -54,13 +60,13 @@ func (s *Store) Own(ctx context.Context, name string, work func(context.Context,
 }
 
 func (s *Store) hold(ctx context.Context, name string, work func(context.Context, *Lease) error) error {
-	lease, err := s.acquire(ctx, ownership, []string{name})
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	lease, err := s.acquire(ctx, &Lease{kind: ownership, names: []string{name}, stop: cancel}, nil)
 	if err != nil {
 		return err
 	}
 	defer lease.Release()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
 	if lease.membership != nil {
 		defer context.AfterFunc(lease.membership.alive, cancel)()
 	}
@@ -74,27 +80,36 @@ func (s *Store) hold(ctx context.Context, name string, work func(context.Context
 // Lock waits until nobody in the cluster holds any of the terms, and takes them.
 // Zero terms are ignored. Afterwards Head shows all that earlier holders wrote.
 func (s *Store) Lock(ctx context.Context, terms ...keyring.Term) (*Lease, error) {
-	var names []string
+	return s.acquire(ctx, newMutex(terms), nil)
+}
+
+// LockIn is Lock, but afterwards shows only what SyncIn does.
+func (s *Store) LockIn(ctx context.Context, env string, terms ...keyring.Term) (*Lease, error) {
+	return s.acquire(ctx, newMutex(terms), []string{Trail, env})
+}
+
+func newMutex(terms []keyring.Term) *Lease {
+	names := []string{}
 	for _, term := range terms {
 		if !term.IsZero() {
 			names = append(names, hex.EncodeToString(term[:]))
 		}
 	}
 	slices.Sort(names)
-	return s.acquire(ctx, mutex, slices.Compact(names))
+	return &Lease{kind: mutex, names: slices.Compact(names)}
 }
 
-func (s *Store) acquire(ctx context.Context, kind leaseKind, names []string) (*Lease, error) {
-	for i, name := range names {
-		names[i] = string(kind) + " " + name
+func (s *Store) acquire(ctx context.Context, lease *Lease, only []string) (*Lease, error) {
+	for i, name := range lease.names {
+		lease.names[i] = lease.kind.prefix() + name
 	}
-	if err := s.locks.lock(ctx, names); err != nil {
+	if err := s.locks.lock(ctx, lease.names); err != nil {
 		return nil, err
 	}
-	lease := &Lease{store: s, kind: kind, names: names}
+	lease.store = s
 	lease.log, _ = ctx.Value(logKey{}).(*eventLog)
-	if s.cluster != nil {
-		if err := s.cluster.claim(ctx, lease); err != nil {
+	if s.Shared() {
+		if err := s.cluster.claim(ctx, lease, only); err != nil {
 			lease.Release() // The claim may have been committed all the same.
 			return nil, err
 		}
@@ -107,7 +122,7 @@ func (l *Lease) Release() {
 	if l.released.Swap(true) {
 		return
 	}
-	if l.membership == nil {
+	if !l.store.Shared() {
 		l.store.locks.unlock(l.names)
 		return
 	}
@@ -117,19 +132,19 @@ func (l *Lease) Release() {
 	}()
 }
 
-// Fence fails with ErrLeaseLost or ErrNoEnvironment unless the lease still holds.
-// It holds then for the rest of the transaction, since a takeover needs its own.
+// Fence fails with ErrLeaseLost or ErrNoEnvironment unless the lease holds when the
+// transaction commits. If only the commit finds it lost, work runs again.
 func (tx *Tx) Fence(lease *Lease) error {
-	if lease.released.Load() {
+	if lease.released.Load() || lease.membership != nil && lease.membership.alive.Err() != nil {
 		return ErrLeaseLost
 	}
 	if log := lease.log; log != nil && tx.view.logs[log.env] != log {
 		return ErrNoEnvironment
 	}
-	if lease.membership == nil {
-		return nil
+	if !slices.Contains(tx.fences, lease) {
+		tx.fences = append(tx.fences, lease)
 	}
-	return lease.membership.check(tx)
+	return nil
 }
 
 // localLocks orders those in this process who want the same names.

@@ -170,27 +170,25 @@ func (tx *Tx) addTerms(env string, gains []gain) error {
 	if err != nil {
 		return err
 	}
+	from := tx.eventsOf(change, 0)
 	change.head.Rewrites++
 	log, size := change.head.id, tx.store.cfg.segmentSize
-	update := fmt.Sprintf("UPDATE events SET origin = coalesce(origin, substr(payload, length(payload) - %d)), terms = ?, payload = ? WHERE log = ? AND seq = ?", keyring.TagSize-1)
+	update := "UPDATE events SET origin = " + firstTagColumn + ", terms = ?, payload = ? WHERE log = ? AND seq = ?"
 	for _, g := range gains {
-		if err := tx.exec(update, g.row.terms, g.row.payload, log, g.seq); err != nil {
-			return err
-		}
+		tx.exec(update, g.row.terms, g.row.payload, log, g.seq)
 	}
 	segment := (gains[0].seq - 1) / size
 	if segment >= change.head.segments {
 		return nil // Its blocks are yet to be made from the rows.
 	}
-	blocks, err := loadBlocks(tx.ctx, tx.sql, log, segment)
+	blocks, err := loadBlocks(tx.ctx, from, log, segment)
 	if err != nil {
 		return err
 	}
 	for _, g := range gains {
 		blocks.Add((g.seq-1)%size, g.terms)
 	}
-	if err := tx.exec("DELETE FROM term_blocks WHERE log = ? AND segment = ?", log, segment); err != nil {
-		return err
-	}
-	return tx.insert(insertBlocks, blockValues(blocks, log, segment))
+	tx.exec("DELETE FROM term_blocks WHERE log = ? AND segment = ?", log, segment)
+	tx.insert(insertBlocks, blockValues(blocks, log, segment))
+	return nil
 }

@@ -1,11 +1,14 @@
 package store
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
 // Rewrite replaces the Body, Facts, Terms, Repeat, Reduced and Due of stored
@@ -21,32 +24,47 @@ func (tx *Tx) Rewrite(env string, events ...*event.Event) error {
 	if err != nil {
 		return err
 	}
-	if err := tx.writeEvents(); err != nil {
+	seqs := make([]int64, len(events))
+	for i, ev := range events {
+		seqs[i] = ev.Seq
+	}
+	from := tx.eventsOf(change, slices.Max(seqs))
+	stored, err := loadForRewrite(tx.ctx, from, change.head.id, seqs)
+	if err != nil {
 		return err
 	}
 	change.head.Rewrites++
 	removal := tx.newPostingRemoval(change.head)
 	var reduced []int64
 	for _, ev := range events {
-		if err := tx.rewrite(change.head, *ev, removal); err != nil {
+		if err := tx.rewrite(change.head, *ev, stored[ev.Seq], removal); err != nil {
 			return err
 		}
 		if ev.Reduced != event.Whole {
 			reduced = append(reduced, ev.Seq)
 		}
 	}
-	if err := removal.write(tx); err != nil {
-		return err
-	}
-	return tx.blankDeliveries(change.head.id, reduced)
+	tx.blankDeliveries(change.head.id, reduced)
+	return removal.write(tx, from)
 }
 
-func (tx *Tx) rewrite(head logHead, ev event.Event, removal *postingRemoval) error {
-	var old eventRow
-	found, err := tx.query("SELECT id, type, via, reduced, terms, origin, payload FROM events WHERE log = ? AND seq = ?", head.id, ev.Seq).
-		One(&old.id, &old.kind, &old.via, &old.reduced, &old.terms, &old.origin, &old.payload)
-	if err != nil || !found || old.reduced > int64(ev.Reduced) {
+// firstTagColumn is eventRow.firstTag in SQL.
+var firstTagColumn = fmt.Sprintf("coalesce(origin, substr(payload, length(payload) - %d))", keyring.TagSize-1)
+
+// loadForRewrite returns rows by position, without their payloads.
+func loadForRewrite(ctx context.Context, from sqldb.Runner, log int64, seqs []int64) (map[int64]*eventRow, error) {
+	stored := make(map[int64]*eventRow, len(seqs))
+	return stored, sqldb.Query(ctx, from, "SELECT seq, id, type, via, reduced, terms, "+firstTagColumn+" FROM events WHERE log = ? AND seq IN (?*)", log, seqs)(func(row sqldb.Row) error {
+		var r eventRow
+		err := row.Scan(&r.seq, &r.id, &r.kind, &r.via, &r.reduced, &r.terms, &r.origin)
+		stored[r.seq] = &r
 		return err
+	})
+}
+
+func (tx *Tx) rewrite(head logHead, ev event.Event, old *eventRow, removal *postingRemoval) error {
+	if old == nil || old.reduced > int64(ev.Reduced) {
+		return nil
 	}
 	if old.id != ev.ID {
 		return errors.New("a rewritten event must keep its id and position")
@@ -63,8 +81,10 @@ func (tx *Tx) rewrite(head logHead, ev event.Event, removal *postingRemoval) err
 	removal.remove(ev.Seq, slices.DeleteFunc(had, ev.HasTerm))
 
 	row := sealEvent(tx.store.keys, head.env, &ev)
-	return tx.exec("UPDATE events SET type = ?, reduced = ?, due = ?, terms = ?, origin = ?, payload = ? WHERE log = ? AND seq = ?",
+	old.reduced, old.terms = row.reduced, row.terms // in case it is rewritten twice
+	tx.exec("UPDATE events SET type = ?, reduced = ?, due = ?, terms = ?, origin = ?, payload = ? WHERE log = ? AND seq = ?",
 		row.kind, row.reduced, row.due, row.terms, old.firstTag(), row.payload, head.id, ev.Seq)
+	return nil
 }
 
 // Drop removes a log's events through a position, with their deliveries. The
@@ -78,37 +98,29 @@ func (tx *Tx) Drop(env string, through int64) error {
 	if through = min(through, head.Last); through < head.First {
 		return nil
 	}
-	if err := tx.writeEvents(); err != nil {
-		return err
-	}
-	var anchor []byte
-	if _, err := tx.query("SELECT link FROM events WHERE log = ? AND seq = ?", head.id, through).One(&anchor); err != nil {
-		return err
-	}
 	// Only the segment that is cut in two keeps its blocks.
 	cut := through / tx.store.cfg.segmentSize
-	removal := tx.newPostingRemoval(*head)
-	if err := eachIndexed(tx.ctx, tx.sql, tx.store.keys, head.id, cut*tx.store.cfg.segmentSize, through, removal.remove); err != nil {
+	from, removal := tx.eventsOf(change, through), tx.newPostingRemoval(*head)
+	var anchor []byte
+	queries := []sqldb.Statement{sqldb.Exec("SELECT link FROM events WHERE log = ? AND seq = ?", head.id, through).Into(&anchor)}
+	if cut < head.segments {
+		queries = append(queries, selectIndexed(tx.store.keys, head.id, cut*tx.store.cfg.segmentSize, through, removal.remove))
+	}
+	if err := from.Run(tx.ctx, queries...); err != nil {
 		return err
 	}
-	if err := removal.write(tx); err != nil {
+	if err := removal.write(tx, from); err != nil {
 		return err
 	}
-	if err := tx.deleteThrough(head.id, through); err != nil {
-		return err
-	}
+	tx.deleteThrough(head.id, through)
 	copy(head.anchor[:], anchor)
 	head.First = through + 1
 	head.Rewrites++
 	return nil
 }
 
-func (tx *Tx) deleteThrough(log, through int64) error {
-	if err := tx.dropDeliveries(log, through); err != nil {
-		return err
-	}
-	if err := tx.exec("DELETE FROM term_blocks WHERE log = ? AND segment < ?", log, through/tx.store.cfg.segmentSize); err != nil {
-		return err
-	}
-	return tx.exec("DELETE FROM events WHERE log = ? AND seq <= ?", log, through)
+func (tx *Tx) deleteThrough(log, through int64) {
+	tx.dropDeliveries(log, through)
+	tx.exec("DELETE FROM term_blocks WHERE log = ? AND segment < ?", log, through/tx.store.cfg.segmentSize)
+	tx.exec("DELETE FROM events WHERE log = ? AND seq <= ?", log, through)
 }

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"errors"
 	"reflect"
 	"slices"
 	"sync"
@@ -25,8 +24,8 @@ var (
 // Settings returns the current settings. An environment that has not changed
 // keeps its pointer from one snapshot to the next.
 func (s *Store) Settings(ctx context.Context) (*settings.Snapshot, error) {
-	if s.Shared() && time.Since(*s.writer.syncedAt.Load()) > maxSettingsAge {
-		if err := s.Sync(ctx); err != nil {
+	if s.Shared() && !s.settingsAt.within(maxSettingsAge) {
+		if err := s.SyncIn(ctx, Trail); err != nil {
 			return nil, err
 		}
 	}
@@ -81,22 +80,42 @@ func (s *Store) EachEnvironment(ctx context.Context, work func(ctx context.Conte
 	}
 }
 
-func loadSettings(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, previous *settings.Snapshot) (*settings.Snapshot, error) {
-	envEntries, envErr := environments.list(ctx, from, keys, time.Time{}, Trail)
-	keyEntries, keyErr := apiKeys.list(ctx, from, keys, time.Time{}, Trail)
-	if err := errors.Join(envErr, keyErr); err != nil {
-		return nil, err
-	}
+// settingsRecord is a stored environment or API key.
+type settingsRecord struct {
+	kind, key string
+	sealed    []byte
+}
+
+// selectSettings reads the settings, unless they have a stamp that is known.
+func selectSettings(known int64, into *[]settingsRecord) sqldb.Statement {
+	return sqldb.Exec("SELECT kind, key, value FROM records WHERE env = ? AND kind IN (?, ?) AND (SELECT settings_stamp FROM meta) <> ? ORDER BY kind, key",
+		Trail, environments.Kind, apiKeys.Kind, known).Each(sqldb.AppendTo(into, func(row sqldb.Row) (r settingsRecord, err error) {
+		err = row.Scan(&r.kind, &r.key, &r.sealed)
+		return r, err
+	}))
+}
+
+// openSettings keeps the pointer of each environment that has not changed.
+func openSettings(records []settingsRecord, keys *keyring.Keyring, previous *settings.Snapshot) (*settings.Snapshot, error) {
 	var envs []*settings.Environment
-	for _, entry := range envEntries {
-		if known := previous.Environment(entry.Key); known != nil && reflect.DeepEqual(known, entry.Value) {
-			entry.Value = known
-		}
-		envs = append(envs, entry.Value)
-	}
 	var all []*settings.Key
-	for _, entry := range keyEntries {
-		all = append(all, entry.Value)
+	for _, r := range records {
+		if r.kind == apiKeys.Kind {
+			key, err := apiKeys.open(keys, Trail, r.key, r.sealed)
+			if err != nil {
+				return nil, err
+			}
+			all = append(all, key)
+			continue
+		}
+		env, err := environments.open(keys, Trail, r.key, r.sealed)
+		if err != nil {
+			return nil, err
+		}
+		if known := previous.Environment(r.key); known != nil && reflect.DeepEqual(known, env) {
+			env = known
+		}
+		envs = append(envs, env)
 	}
 	return settings.NewSnapshot(envs, all), nil
 }
@@ -105,8 +124,9 @@ func loadSettings(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring,
 func (tx *Tx) Settings() *settings.Snapshot { return tx.view.settings }
 
 func (tx *Tx) replaceSettings(envs []*settings.Environment, keys []*settings.Key) {
-	tx.counters.settingsVersion++
-	tx.editView().settings = settings.NewSnapshot(slices.Clone(envs), slices.Clone(keys))
+	next := tx.editView()
+	next.settings = settings.NewSnapshot(slices.Clone(envs), slices.Clone(keys))
+	next.version++
 }
 
 func (tx *Tx) otherKeys(id string) []*settings.Key {

@@ -1,6 +1,10 @@
 package store
 
-import "sync"
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+)
 
 // signal wakes everyone who waits for the next change. The zero value is ready.
 type signal struct {
@@ -34,3 +38,21 @@ func nudge(wake chan<- struct{}) {
 	default:
 	}
 }
+
+// moment is the latest of the times that it was set to. It is safe for concurrent use.
+type moment struct{ at atomic.Pointer[time.Time] }
+
+func (m *moment) set(t time.Time) {
+	for old := m.at.Load(); (old == nil || old.Before(t)) && !m.at.CompareAndSwap(old, &t); {
+		old = m.at.Load()
+	}
+}
+
+func (m *moment) get() time.Time {
+	if at := m.at.Load(); at != nil {
+		return *at
+	}
+	return time.Time{}
+}
+
+func (m *moment) within(d time.Duration) bool { return time.Since(m.get()) < d }

@@ -1,13 +1,14 @@
 // Package store keeps the event logs, the deliveries and the settings, in
 // SQLite or PostgreSQL, encrypted.
 //
-// One goroutine writes. It takes all the work that is waiting, commits it in one
-// synced transaction, and only then answers each caller. It is also the only one
-// to change what the Store holds in memory: the settings and, for each log, its
-// head, its newest events and the open end of its index.
+// A writer takes the work that is waiting, commits it in one synced transaction,
+// and only then answers each caller. It then updates what the Store holds in
+// memory: the settings and, for each log, its head, its newest events and the open
+// end of its index.
 //
-// On PostgreSQL every transaction starts by locking one row, so the nodes take
-// turns and the order of commits is the order of the log.
+// SQLite has one writer. On PostgreSQL each node has a few, and each log has a
+// lock, so the order of a log's commits is the order of its events, and logs do
+// not wait for each other.
 package store
 
 import (
@@ -37,7 +38,9 @@ var (
 	ErrNotFound      = errors.New("the event is not in the store")
 	ErrNoEnvironment = errors.New("the environment does not exist")
 	ErrLeaseLost     = errors.New("another node has taken this work over")
-	ErrClosed        = errors.New("the store is closed")
+	// ErrUnavailable wraps the cause: the database is away, read-only or full.
+	ErrUnavailable = errors.New("the store cannot commit")
+	ErrClosed      = errors.New("the store is closed")
 )
 
 // Config says where a store is and how to unlock it.
@@ -69,8 +72,15 @@ type Store struct {
 	view            atomic.Pointer[view]
 	settingsChanged signal
 
-	queue  queue
-	writer writer
+	// settingsAt is when the settings were last known to be current.
+	settingsAt moment
+
+	queue       *queue
+	coordinator coordinator
+	writers     sync.WaitGroup
+	// failing tells that a write has failed, and none has shown since that events
+	// can be stored.
+	failing atomic.Bool
 	// upkeepDue asks for a round of upkeep before its time.
 	upkeepDue chan struct{}
 	locks     localLocks
@@ -83,6 +93,7 @@ type Store struct {
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
+	closed     atomic.Bool
 	closing    func() error
 }
 
@@ -104,9 +115,9 @@ func Open(ctx context.Context, cfg Config) (*Store, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	s.closing = sync.OnceValue(s.shutDown)
+	s.view.Store(emptyView())
 	s.start(context.WithoutCancel(ctx))
-	// Sync loads the indexes, which is slow, without keeping other nodes waiting.
-	if err = s.Sync(ctx); err == nil {
+	if err = s.coordinator.load(ctx, s); err == nil {
 		err = s.Update(ctx, func(tx *Tx) error { return errors.Join(tx.ensureTrail(), tx.saveClock()) })
 	}
 	if err != nil {
@@ -118,23 +129,23 @@ func Open(ctx context.Context, cfg Config) (*Store, error) {
 
 func (s *Store) start(ctx context.Context) {
 	ctx, s.stop = context.WithCancel(ctx)
-	s.view.Store(emptyView())
-	s.queue.wake = make(chan struct{}, 1)
-	s.writer = writer{store: s, stopped: make(chan struct{})}
+	writers := 1
 	switch db := s.db.(type) {
 	case *postgres.DB:
 		s.cluster = newCluster(s, db)
-		s.background.Go(func() { s.cluster.listen(ctx) })
-		s.background.Go(func() { s.cluster.poll(ctx) })
-		s.background.Go(func() { s.cluster.beat(ctx) })
+		s.coordinator, writers = s.cluster, postgres.Writers
 	case *sqlite.DB:
-		s.background.Go(func() { db.Maintain(ctx, s.cfg.Log) })
+		s.coordinator = &solo{db: db}
 	}
+	s.queue = newQueue(writers > 1)
+	for range writers {
+		s.writers.Go(s.runWriter)
+	}
+	s.background.Go(func() { s.coordinator.run(ctx, s.cfg.Log) })
 	s.background.Go(func() { s.runUpkeep(ctx) })
 	s.background.Go(func() { s.runClock(ctx) })
 	s.background.Go(func() { s.runListSweep(ctx) })
 	s.background.Go(func() { s.runFailureCounts(ctx) })
-	go s.writer.run()
 }
 
 // Close commits the work that is waiting, gives up this node's leases and
@@ -142,13 +153,14 @@ func (s *Store) start(ctx context.Context) {
 func (s *Store) Close() error { return s.closing() }
 
 func (s *Store) shutDown() error {
+	s.closed.Store(true)
 	s.stop()
 	s.background.Wait()
 	if s.cluster != nil {
 		s.cluster.leave()
 	}
 	s.queue.close()
-	<-s.writer.stopped
+	s.writers.Wait()
 	return s.db.Close()
 }
 

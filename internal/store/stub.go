@@ -24,44 +24,25 @@ func (tx *Tx) Stub(env string, events ...*event.Event) error {
 	if err := tx.Rewrite(env, stubs...); err != nil {
 		return err
 	}
-	head, err := tx.head(env)
+	use, err := tx.change(env)
 	if err != nil {
 		return err
 	}
-	return tx.deleteDeliveries(head.id, seqs)
+	log := use.head.id
+	tx.deleteUnusedAttempts(log, seqs)
+	tx.exec("DELETE FROM enrichments WHERE "+ofEvents, log, seqs)
+	tx.exec("DELETE FROM deliveries WHERE "+ofEvents, log, seqs)
+	return nil
 }
 
-func (tx *Tx) deleteDeliveries(log int64, seqs []int64) error {
-	const these = " WHERE " + ofLog + " AND seq IN (?*)"
-	ids, err := attemptIDs(tx.query("SELECT attempts FROM deliveries"+these, log, seqs))
-	if err != nil {
-		return err
-	}
-	if err := tx.exec("DELETE FROM enrichments"+these, log, seqs); err != nil {
-		return err
-	}
-	if err := tx.exec("DELETE FROM deliveries"+these, log, seqs); err != nil || len(ids) == 0 {
-		return err
-	}
-	return tx.deleteUnusedAttempts(log, ids, slices.Max(seqs))
-}
-
-// deleteUnusedAttempts deletes those of some attempts that carried no event but
-// stubs. Only the deliveries tell, so where too many of those lie before the
-// stubs, the attempts stay. They hold nothing personal any more.
-func (tx *Tx) deleteUnusedAttempts(log int64, ids []int64, through int64) error {
-	const earlier, most = " FROM deliveries WHERE " + ofLog + " AND seq <= ? LIMIT ?", int64(20_000)
-	var count int64
-	if _, err := tx.query("SELECT count(*) FROM (SELECT 1"+earlier+") AS earlier", log, through, most).One(&count); err != nil || count == most {
-		return err
-	}
-	used, err := attemptIDs(tx.query("SELECT attempts"+earlier, log, through, most))
-	if err != nil {
-		return err
-	}
-	ids = slices.DeleteFunc(ids, func(id int64) bool {
-		_, found := slices.BinarySearch(used, id)
-		return found
-	})
-	return tx.exec("DELETE FROM attempts WHERE id IN (?*) AND last_seq <= ?", ids, through)
+// deleteUnusedAttempts deletes the attempts that carried no event but the stubs.
+// Only the deliveries tell, so where too many of those lie before the stubs, the
+// attempts stay. They hold nothing personal any more.
+func (tx *Tx) deleteUnusedAttempts(log int64, seqs []int64) {
+	const most = 20_000
+	const others = "(SELECT attempts FROM deliveries WHERE " + ofLog + " AND seq <= ? AND NOT seq IN (?*) LIMIT ?) AS others"
+	through := slices.Max(seqs)
+	tx.exec("DELETE FROM attempts WHERE last_seq <= ? AND "+tx.attemptsOf(ofEvents)+
+		" AND (SELECT count(*) FROM "+others+") < ? AND NOT id "+tx.store.db.InIntegers("attempts", others, "true"),
+		through, log, seqs, log, through, seqs, most, most, log, through, seqs, most)
 }

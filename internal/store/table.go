@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -27,12 +28,39 @@ type Entry[T any] struct {
 
 // Get returns a record, and whether it exists.
 func (t Table[T]) Get(ctx context.Context, s *Store, env, key string) (T, bool, error) {
-	return t.get(ctx, s.db, s.keys, s.Now(), env, key)
+	found, err := t.GetAll(ctx, s, env, []string{key})
+	value, ok := found[key]
+	return value, ok && err == nil, err
+}
+
+// recordKey is the key of the table records.
+type recordKey struct{ env, kind, key string }
+
+// storedRecord is the rest of its row. It is zero for a record that does not exist.
+type storedRecord struct {
+	expires int64
+	sealed  []byte
 }
 
 // Load is Get within a transaction.
-func (t Table[T]) Load(tx *Tx, env, key string) (T, bool, error) {
-	return t.get(tx.ctx, tx.sql, tx.store.keys, tx.now, env, key)
+func (t Table[T]) Load(tx *Tx, env, key string) (value T, found bool, err error) {
+	record, err := tx.loadRecord(recordKey{env, t.Kind, key})
+	if err != nil || record.sealed == nil || record.expires != 0 && record.expires <= micros(tx.now) {
+		return value, false, err
+	}
+	value, err = t.open(tx.store.keys, env, key, record.sealed)
+	return value, err == nil, err
+}
+
+func (tx *Tx) loadRecord(k recordKey) (storedRecord, error) {
+	record, known := tx.records[k]
+	if use, _ := tx.use(k.env, onHistory); known || use == nil || slices.Contains(tx.cleared, k.env) {
+		return record, nil // An environment that does not exist has no records.
+	}
+	_, err := sqldb.Query(tx.ctx, tx.unlocked(), "SELECT expires, value FROM records WHERE env = ? AND kind = ? AND key = ?", k.env, k.kind, k.key).
+		One(&record.expires, &record.sealed)
+	tx.records[k], tx.unchecked = record, append(tx.unchecked, recordRead{k, record.sealed})
+	return record, err
 }
 
 // GetAll returns those of the records that exist, by key, in one round trip.
@@ -64,31 +92,30 @@ var upsertRecords = sqldb.NewInsertion("records", "env, kind, key, expires, valu
 
 // Put stores a record until it expires, or for good if that is the zero time.
 func (t Table[T]) Put(tx *Tx, env, key string, value T, expires time.Time) error {
-	if _, err := tx.view.log(env); err != nil {
+	if _, err := tx.use(env, onHistory); err != nil {
 		return err
 	}
 	plain, err := json.Marshal(value, jsontext.AllowInvalidUTF8(true))
 	if err != nil {
 		return fmt.Errorf("encoding a record of kind %s: %w", t.Kind, err)
 	}
-	return tx.insert(upsertRecords, []any{env, t.Kind, key, micros(expires), tx.store.keys.Seal(plain, recordAAD(env, t.Kind, key))})
+	record := storedRecord{micros(expires), tx.store.keys.Seal(plain, recordAAD(env, t.Kind, key))}
+	tx.records[recordKey{env, t.Kind, key}] = record
+	tx.insert(upsertRecords, []any{env, t.Kind, key, record.expires, record.sealed})
+	return nil
 }
 
 // Delete removes a record, if it exists.
 func (t Table[T]) Delete(tx *Tx, env, key string) error {
-	return tx.exec("DELETE FROM records WHERE env = ? AND kind = ? AND key = ?", env, t.Kind, key)
+	if use, _ := tx.use(env, onHistory); use == nil {
+		return nil
+	}
+	tx.records[recordKey{env, t.Kind, key}] = storedRecord{}
+	tx.exec("DELETE FROM records WHERE env = ? AND kind = ? AND key = ?", env, t.Kind, key)
+	return nil
 }
 
 const liveRecords = " FROM records WHERE env = ? AND kind = ? AND (expires = 0 OR expires > ?)"
-
-func (t Table[T]) get(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, now time.Time, env, key string) (value T, found bool, err error) {
-	var sealed []byte
-	if found, err = sqldb.Query(ctx, from, "SELECT value"+liveRecords+" AND key = ?", env, t.Kind, micros(now), key).One(&sealed); err != nil || !found {
-		return value, false, err
-	}
-	value, err = t.open(keys, env, key, sealed)
-	return value, err == nil, err
-}
 
 func (t Table[T]) list(ctx context.Context, from sqldb.Runner, keys *keyring.Keyring, now time.Time, env string) ([]Entry[T], error) {
 	selected := sqldb.Query(ctx, from, "SELECT key, value"+liveRecords+" ORDER BY key", env, t.Kind, micros(now))

@@ -42,9 +42,8 @@ func (s *Store) upkeep(ctx context.Context) error {
 	return errors.Join(append(errs, s.clearDeletedLogs(ctx), s.clearExpiredRecords(ctx))...)
 }
 
-func (l *eventLog) needsUpkeep() bool {
-	head := l.currentHead()
-	return head.deleted != 0 || head.Last >= (head.segments+1)*l.store.cfg.segmentSize
+func (h logHead) needsUpkeep(segmentSize int64) bool {
+	return h.deleted != 0 || h.Last >= (h.segments+1)*segmentSize
 }
 
 // storeSegments writes out the index of each segment that is full.
@@ -56,7 +55,8 @@ func (s *Store) storeSegments(ctx context.Context, log *eventLog) error {
 		if err != nil {
 			return err
 		}
-		err = s.Update(ctx, func(tx *Tx) error {
+		err = s.UpdateIn(ctx, log.env, func(tx *Tx) error {
+			blocks := blocks
 			change, err := tx.change(log.env)
 			switch {
 			case err != nil || change.log != log:
@@ -65,12 +65,13 @@ func (s *Store) storeSegments(ctx context.Context, log *eventLog) error {
 				return nil // Another node was faster.
 			case change.head.Rewrites != head.Rewrites:
 				// The blocks may hold terms that were erased meanwhile.
-				if blocks, err = buildBlocks(tx.ctx, tx.sql, s.keys, log.id, segment, 0); err != nil {
+				if blocks, err = buildBlocks(tx.ctx, tx.eventsOf(change, segment.through), s.keys, log.id, segment, 0); err != nil {
 					return err
 				}
 			}
 			change.head.segments++
-			return tx.insert(insertBlocks, blockValues(blocks, log.id, head.segments))
+			tx.insert(insertBlocks, blockValues(blocks, log.id, head.segments))
+			return nil
 		})
 		if err != nil {
 			return err
@@ -92,15 +93,15 @@ func (s *Store) clearDeletedLogs(ctx context.Context) error {
 		}
 		for through := head.First - 1; through < head.Last; {
 			through += clearStep
-			if err := s.Update(ctx, func(tx *Tx) error { return tx.deleteThrough(head.id, through) }); err != nil {
+			if err := s.Update(ctx, func(tx *Tx) error { tx.deleteThrough(head.id, through); return nil }); err != nil {
 				return err
 			}
 		}
 		err := s.Update(ctx, func(tx *Tx) error {
-			return errors.Join(
-				tx.exec("DELETE FROM term_blocks WHERE log = ?", head.id),
-				tx.exec("DELETE FROM destinations WHERE log = ?", head.id),
-				tx.exec("DELETE FROM logs WHERE id = ?", head.id))
+			tx.exec("DELETE FROM term_blocks WHERE log = ?", head.id)
+			tx.exec("DELETE FROM destinations WHERE log = ?", head.id)
+			tx.exec("DELETE FROM logs WHERE id = ?", head.id)
+			return nil
 		})
 		if err != nil {
 			return err
@@ -117,7 +118,8 @@ func (s *Store) clearExpiredRecords(ctx context.Context) error {
 			return err
 		}
 		err = s.Update(ctx, func(tx *Tx) error {
-			return tx.exec("DELETE FROM records WHERE expires > 0 AND expires <= ?", expiries[len(expiries)-1])
+			tx.exec("DELETE FROM records WHERE expires > 0 AND expires <= ?", expiries[len(expiries)-1])
+			return nil
 		})
 		if err != nil {
 			return err

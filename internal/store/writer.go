@@ -2,183 +2,159 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
-// transactionTimeout frees the writer from a PostgreSQL that stopped answering.
-const transactionTimeout = 30 * time.Second
+const (
+	// transactionTimeout frees a writer from a PostgreSQL that stopped answering.
+	transactionTimeout = 30 * time.Second
+	// maxAttempts bounds the attempts at one transaction. Since the second holds
+	// the locks that the first lacked, more than three are rare.
+	maxAttempts = 8
+)
 
 // Update runs work in a transaction, and returns once that is synced to disk.
-// An error from work undoes its writes.
+// An error from work undoes its writes. Transactions that use the same
+// environment's log or records are serial, on all nodes.
 //
 // The transaction is shared with other callers, and all wait while work runs: it
-// must be short, and must not call the Store. It may run more than once. If ctx
-// ends first, work runs no more, but what it has done may still be committed.
+// must be short, and must not call the Store. It may run more than once, and a run
+// that does not count may see stale values. If ctx ends first, work runs no more,
+// but what it has done may still be committed.
 func (s *Store) Update(ctx context.Context, work func(*Tx) error) error {
-	return s.queue.do(ctx, &job{work: work})
-}
-
-// Sync makes Settings and Head show everything that any node has acknowledged.
-func (s *Store) Sync(ctx context.Context) error {
-	if s.cluster == nil {
-		return nil
+	env := Trail
+	if log, ok := ctx.Value(logKey{}).(*eventLog); ok {
+		env = log.env
 	}
-	return s.queue.do(ctx, &job{})
+	return s.UpdateIn(ctx, env, work)
 }
 
-// Ready returns an error unless the store can be written to. It writes only if
-// the last commit failed, to learn whether the cause has passed.
-func (s *Store) Ready(ctx context.Context) error {
-	if !s.writer.failing.Load() {
-		_, err := s.Settings(ctx)
-		return err
+// UpdateIn is Update for work that is mostly about one environment. On PostgreSQL
+// it waits for no other environment's transactions. Under a context of
+// EachEnvironment, Update does the same.
+func (s *Store) UpdateIn(ctx context.Context, env string, work func(*Tx) error) error {
+	return s.queue.do(ctx, &job{work: work, logs: []string{env}})
+}
+
+// coordinator orders this process's transactions with those of other nodes. There
+// is one for a lone node, and one for a cluster.
+type coordinator interface {
+	// load reads the settings and the logs into memory, for the first time.
+	load(ctx context.Context, s *Store) error
+	// catchUp makes Head show every commit to a log that the database shows.
+	catchUp(ctx context.Context, s *Store, env string) error
+	// run does the coordinator's background work until ctx ends.
+	run(ctx context.Context, log *slog.Logger)
+	// begin prepares a transaction, given what its earlier attempts have shown.
+	begin(tx *Tx, before attempts) error
+	// enclose adds the locks and checks that statements need, to be sent in one trip.
+	enclose(tx *Tx, statements []sqldb.Statement, as step) ([]sqldb.Statement, error)
+	// committed is told of a transaction after it has been published.
+	committed(tx *Tx)
+	// failed is told why a transaction was not committed, after its connection is
+	// handed back. It reports whether another attempt may succeed.
+	failed(tx *Tx, cause error, before attempts) bool
+	// serial returns a number that was never given out. An ordered one is also
+	// higher than all that were.
+	serial(tx *Tx, ordered bool) (int64, error)
+	// checkRoom returns an error while there is no room for senders' events.
+	checkRoom(ctx context.Context) error
+}
+
+// attempts is what the failed attempts at a transaction have shown.
+type attempts struct {
+	count int
+	// last is the transaction of the last one, or nil.
+	last *Tx
+}
+
+// runWriter commits batches until the queue is closed.
+func (s *Store) runWriter() {
+	for b := s.queue.next(); b != nil; b = s.queue.next() {
+		w := writer{store: s, batch: b}
+		w.commitAll(slices.Clone(b.jobs))
+		s.queue.finish(b, w.deferred)
 	}
-	return s.Update(ctx, func(tx *Tx) error {
-		tx.nextSerial()
-		return nil
-	})
 }
 
-// writer commits the queue's jobs on a connection of its own.
+// writer commits one batch.
 type writer struct {
-	store   *Store
-	stopped chan struct{}
-	// syncedAt is when the view was last known to be current.
-	syncedAt atomic.Pointer[time.Time]
-	// failing tells that the last commit failed.
-	failing atomic.Bool
-
-	conn sqldb.Conn
-	// counters are those of the last commit that the view reflects.
-	counters counters
-	// trusted tells that the view has been checked on this connection. Before
-	// that, a commit's fate may be unknown, or the server may be another.
-	trusted bool
-}
-
-func (w *writer) run() {
-	defer close(w.stopped)
-	for batch := w.store.queue.next(); len(batch) > 0; batch = w.store.queue.next() {
-		w.commitAll(slices.Clone(batch))
-		for _, j := range batch {
-			close(j.done)
-		}
-	}
+	store *Store
+	batch *batch
+	// deferred are the jobs that need a log which another writer has.
+	deferred []*job
 }
 
 // commitAll gives each job its outcome. A job that fails takes no other with it.
-func (w *writer) commitAll(batch []*job) {
-	for len(batch) > 0 {
-		failure := w.attempt(batch)
+func (w *writer) commitAll(jobs []*job) {
+	for before := (attempts{}); len(jobs) > 0; {
+		tx, dropped, err := w.attempt(jobs, before)
 		switch {
-		case failure == nil:
+		case err == nil && dropped == nil:
 			return
-		case failure.culprit != nil:
-			batch = slices.DeleteFunc(batch, func(j *job) bool { return j == failure.culprit })
-		case failure.divisible && len(batch) > 1:
-			w.commitAll(batch[:len(batch)/2])
-			batch = batch[len(batch)/2:]
+		case err == nil:
+			jobs = slices.DeleteFunc(jobs, func(j *job) bool { return j == dropped })
+		case errors.Is(err, sqldb.ErrRefused) && len(jobs) > 1:
+			// The database refused a statement, perhaps that of one job.
+			w.commitAll(slices.Clone(jobs[:len(jobs)/2]))
+			jobs = jobs[len(jobs)/2:]
+		case tx != nil && w.store.coordinator.failed(tx, err, before) && before.count+1 < maxAttempts:
+			before = attempts{before.count + 1, tx}
 		default:
-			for _, j := range batch {
-				j.err = fmt.Errorf("the store cannot commit: %w", failure.cause)
-			}
+			w.fail(jobs, err)
 			return
 		}
 	}
 }
 
-// failure says why a transaction was not committed.
-type failure struct {
-	cause error
-	// culprit is the job at fault, if it is known. It has its error already.
-	culprit *job
-	// divisible tells that the database refused rows, perhaps those of one job.
-	divisible bool
+func (w *writer) fail(jobs []*job, err error) {
+	w.store.failing.Store(true)
+	if !errors.Is(err, sqldb.ErrRefused) {
+		err = fmt.Errorf("%w: %w", ErrUnavailable, err)
+	}
+	for _, j := range jobs {
+		j.err = err
+	}
 }
 
-func (w *writer) attempt(batch []*job) *failure {
+// attempt runs jobs in one transaction. It commits them, or rolls back and returns
+// the job that the others must do without, or fails.
+func (w *writer) attempt(jobs []*job, before attempts) (tx *Tx, dropped *job, err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), transactionTimeout)
 	defer cancel()
-	defer w.release()
-	if !slices.ContainsFunc(batch, func(j *job) bool { return j.work != nil }) {
-		return w.connected(ctx, w.refresh)
+	conn, err := w.store.db.Writer(ctx)
+	if err != nil {
+		return nil, nil, err
 	}
-	var tx *Tx
-	if failed := w.connected(ctx, func(ctx context.Context) (err error) { tx, err = w.begin(ctx); return err }); failed != nil {
-		return failed
+	tx = w.store.newTx(ctx, conn, w.batch)
+	defer func() { tx.end(err) }()
+	if err := w.store.coordinator.begin(tx, before); err != nil {
+		return tx, nil, err
 	}
-	for _, j := range batch {
-		// A job that fails before it has changed anything needs no rollback.
-		j.err = tx.perform(j)
-		if j.err != nil && (tx.touched || tx.sql.failed) {
-			w.rollback(ctx)
-			return &failure{culprit: j}
+	tx.start()
+	for _, j := range jobs {
+		switch j.err = tx.perform(j); {
+		case tx.err != nil:
+			return tx, nil, tx.err
+		case len(tx.unavailable) > 0:
+			j.logs = append(j.logs, tx.unavailable...)
+			w.deferred = append(w.deferred, j)
+			return tx, j, nil
+		case j.err != nil && tx.touched:
+			// Its error stands only if what it read was current. A job that failed
+			// before it changed anything stays, and the commit checks the same.
+			return tx, j, tx.send(nil, validating)
 		}
 	}
-	if err := tx.finish(); err != nil {
-		w.rollback(ctx)
-		return &failure{cause: err, divisible: true}
+	if err := tx.commit(); err != nil {
+		return tx, nil, err
 	}
-	if err := w.commit(ctx); err != nil {
-		w.disconnect()
-		return &failure{cause: err}
-	}
-	w.publish(tx)
-	return nil
-}
-
-// connected runs the first step of a transaction. The connection may have died
-// while it was idle, so a failure earns one more try on a new one.
-func (w *writer) connected(ctx context.Context, step func(context.Context) error) *failure {
-	var err error
-	for range 2 {
-		conn, connErr := w.store.db.Writer(ctx)
-		if connErr != nil {
-			w.trusted = false
-			return &failure{cause: connErr}
-		}
-		w.conn = conn
-		if err = step(ctx); err == nil {
-			return nil
-		}
-		w.disconnect()
-	}
-	return &failure{cause: err}
-}
-
-func (w *writer) disconnect() {
-	if w.conn != nil {
-		w.conn.Discard()
-	}
-	w.conn, w.trusted = nil, false
-}
-
-func (w *writer) release() {
-	if w.conn != nil {
-		w.conn.Release()
-	}
-	w.conn = nil
-}
-
-func (w *writer) commit(ctx context.Context) error {
-	var err error
-	if hook := w.store.cfg.beforeCommit; hook != nil {
-		err = hook()
-	}
-	if err == nil {
-		err = w.conn.Run(ctx, sqldb.Exec("COMMIT"))
-	}
-	w.failing.Store(err != nil)
-	return err
-}
-
-func (w *writer) rollback(ctx context.Context) {
-	if w.conn.Run(ctx, sqldb.Exec("ROLLBACK")) != nil {
-		w.disconnect()
-	}
+	tx.publish()
+	return tx, nil, nil
 }

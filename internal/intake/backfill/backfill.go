@@ -196,7 +196,7 @@ func (b *Batch) Commit(ctx context.Context, items []Item, hook Hook) (Counts, er
 	}
 	var stored []store.Stored
 	var counts Counts
-	err := b.Store.Offer(ctx, drafts, func(tx *store.Tx) (err error) {
+	err := b.Store.Offer(ctx, b.Env.ID, drafts, func(tx *store.Tx) (err error) {
 		if stored, err = tx.Append(b.Env.ID, drafts...); err != nil {
 			return err
 		}

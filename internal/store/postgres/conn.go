@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgtype"
 	"github.com/jackc/pgx/v5/pgxpool"
 
@@ -19,7 +20,7 @@ import (
 // transaction. They must be safe to repeat: if the connection breaks before any
 // row has come, as one does that was idle during a restart, they run again.
 func (db *DB) Run(ctx context.Context, statements ...sqldb.Statement) error {
-	return db.runOn(ctx, db.readers, statements)
+	return db.runOn(ctx, db.readers, statements...)
 }
 
 // Writer implements sqldb.DB.
@@ -54,24 +55,34 @@ func (db *DB) Session(ctx context.Context, first string) (sqldb.Conn, error) {
 	return c, nil
 }
 
-func (db *DB) runOn(ctx context.Context, pool *pgxpool.Pool, statements []sqldb.Statement) error {
+func (db *DB) runOn(ctx context.Context, pool *pgxpool.Pool, statements ...sqldb.Statement) error {
 	for retried := false; ; retried = true {
 		c, err := acquire(ctx, pool)
 		if err != nil {
 			return err
 		}
-		visited, err := c.run(ctx, statements)
-		broken := err != nil && ctx.Err() == nil && c.Conn.Conn().IsClosed()
+		got, err := c.run(ctx, statements)
 		c.Release()
-		if broken { // The others have probably broken with it.
-			db.readers.Reset()
-			db.writers.Reset()
+		if !serverChanged(err) || ctx.Err() != nil {
+			return err
 		}
-		if !broken || visited || retried {
+		if db.reconnect(); got.visited || retried {
 			return err
 		}
 	}
 }
+
+// reconnect replaces every connection, since what has befallen one has probably
+// befallen all.
+func (db *DB) reconnect() {
+	db.epoch.Add(1)
+	for _, pool := range db.pools() {
+		pool.Reset()
+	}
+}
+
+// Epoch grows whenever the server may have become another.
+func (db *DB) Epoch() int64 { return db.epoch.Load() }
 
 func (c conn) Discard() {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
@@ -89,7 +100,7 @@ func (c conn) Run(ctx context.Context, statements ...sqldb.Statement) error {
 	return err
 }
 
-func (c conn) run(ctx context.Context, statements []sqldb.Statement) (visited bool, err error) {
+func (c conn) run(ctx context.Context, statements []sqldb.Statement) (got progress, err error) {
 	var batch pgx.Batch
 	for _, s := range statements {
 		if s.Width == 0 {
@@ -97,7 +108,7 @@ func (c conn) run(ctx context.Context, statements []sqldb.Statement) (visited bo
 			if s.Visit != nil {
 				queued.Query(func(rows pgx.Rows) error {
 					for rows.Next() {
-						visited = true
+						got.visited = true
 						if err := s.Visit(row{rows}); err != nil {
 							return err
 						}
@@ -114,10 +125,16 @@ func (c conn) run(ctx context.Context, statements []sqldb.Statement) (visited bo
 			}
 		}
 	}
-	if batch.Len() > 0 {
-		err = c.SendBatch(ctx, &batch).Close()
+	if batch.Len() == 0 {
+		return got, nil
 	}
-	return visited, err
+	if first := batch.QueuedQueries[0]; first.Fn == nil {
+		first.Exec(func(pgconn.CommandTag) error { got.answered = true; return nil })
+	} else {
+		got.answered = true // It is not known, so assume the worse.
+	}
+	err = c.SendBatch(ctx, &batch).Close()
+	return got, c.classify(err, got)
 }
 
 // row scans as database/sql does.

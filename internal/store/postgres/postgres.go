@@ -9,6 +9,7 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -21,31 +22,33 @@ import (
 
 const minVersion = 150000
 
-// The sizes of the pools.
+// Writers is how many transactions a node can have under way, and readers how many
+// queries. With one connection for heartbeats and one that listens, that makes 13.
 const (
-	readers = 11
-	writers = 1
+	Writers = 4
+	readers = 7
 )
 
 // Now is the server's clock in microseconds, by which all nodes go.
 const Now = "(extract(epoch FROM clock_timestamp()) * 1000000)::bigint"
 
-// writerSetup makes a 2xx mean "synced" whatever the server's default is, and
-// has the server end the transaction of a frozen node, which holds the lock
-// that all the others need.
-const writerSetup = `SELECT set_config('idle_in_transaction_session_timeout', '3s', false),
-	set_config('tcp_user_timeout', '3s', false),
-	set_config('default_transaction_isolation', 'read committed', false),
+// sessionSetup makes a commit mean "synced" whatever the server's default is, and
+// lets a statement see what was committed while the one before waited for a lock.
+const sessionSetup = `SELECT set_config('default_transaction_isolation', 'read committed', false),
 	CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', false) END`
+
+// writerSetup also has the server end the transaction of a node that is cut off.
+const writerSetup = sessionSetup + ", set_config('tcp_user_timeout', '3s', false)"
 
 //go:embed migrations
 var migrations embed.FS
 
 // DB is a PostgreSQL database. It implements sqldb.DB.
 type DB struct {
-	config           *pgx.ConnConfig
-	readers, writers *pgxpool.Pool
-	std              *sql.DB
+	config                    *pgx.ConnConfig
+	readers, writers, control *pgxpool.Pool
+	epoch                     atomic.Int64
+	std                       *sql.DB
 }
 
 // Open connects to the database at a URL.
@@ -59,10 +62,11 @@ func Open(ctx context.Context, url string) (*DB, error) {
 	conn.RuntimeParams["application_name"] = cmp.Or(conn.RuntimeParams["application_name"], "lanyard")
 	db := &DB{config: conn, std: stdlib.OpenDB(*conn)}
 	db.std.SetMaxIdleConns(0)
-	if db.readers, err = newPool(ctx, cfg, readers, ""); err != nil {
-		return nil, err
-	}
-	if db.writers, err = newPool(ctx, cfg, writers, writerSetup); err != nil {
+	var errs [3]error
+	db.readers, errs[0] = newPool(ctx, cfg, readers, sessionSetup)
+	db.writers, errs[1] = newPool(ctx, cfg, Writers, writerSetup)
+	db.control, errs[2] = newPool(ctx, cfg, 1, writerSetup)
+	if err := errors.Join(errs[:]...); err != nil {
 		return nil, err
 	}
 	if err := db.checkServer(ctx); err != nil {
@@ -73,16 +77,28 @@ func Open(ctx context.Context, url string) (*DB, error) {
 
 func newPool(ctx context.Context, cfg *pgxpool.Config, size int32, setup string) (*pgxpool.Pool, error) {
 	cfg = cfg.Copy()
-	cfg.MaxConns, cfg.MaxConnIdleTime = size, 5*time.Minute
-	if setup != "" {
-		cfg.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error { return conn.PgConn().Exec(ctx, setup).Close() }
+	cfg.MaxConns, cfg.MaxConnIdleTime, cfg.MaxConnLifetime = size, 15*time.Minute, 24*time.Hour
+	cfg.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error { return conn.PgConn().Exec(ctx, setup).Close() }
+	// A ping would add a round trip to every lone event. This only looks whether the
+	// server, or a proxy before it, has closed the connection.
+	cfg.ShouldPing = func(_ context.Context, idle pgxpool.ShouldPingParams) bool {
+		return idle.IdleDuration > time.Minute || idle.IdleDuration > time.Second && idle.Conn.PgConn().CheckConn() != nil //nolint:staticcheck // Ping is what it avoids.
 	}
 	return pgxpool.NewWithConfig(ctx, cfg)
 }
 
+func (db *DB) pools() []*pgxpool.Pool { return []*pgxpool.Pool{db.readers, db.writers, db.control} }
+
 func (db *DB) checkServer(ctx context.Context) error {
 	var version int
-	if _, err := sqldb.Query(ctx, db, "SELECT current_setting('server_version_num')::int").One(&version); err != nil {
+	err := db.checkPooler(ctx)
+	if errors.Is(err, errTransactionPooler) {
+		return err
+	}
+	if err == nil {
+		_, err = sqldb.Query(ctx, db, "SELECT current_setting('server_version_num')::int").One(&version)
+	}
+	if err != nil {
 		return fmt.Errorf("PostgreSQL cannot be reached; check the database URL and that the server runs: %w", err)
 	}
 	if version < minVersion {
@@ -95,6 +111,11 @@ func (db *DB) checkServer(ctx context.Context) error {
 func (db *DB) Now(ctx context.Context) (now time.Time, err error) {
 	err = db.Run(ctx, sqldb.Exec("SELECT clock_timestamp()").Into(&now))
 	return now, err
+}
+
+// InIntegers implements sqldb.DB. The array keeps the planner on an index.
+func (*DB) InIntegers(column, from, where string) string {
+	return "= ANY(ARRAY(SELECT unnest(string_to_array(trim(" + column + "), ' ')::bigint[]) FROM " + from + " WHERE " + where + "))"
 }
 
 // Purge does nothing: PostgreSQL keeps old rows until it vacuums them.
@@ -146,7 +167,8 @@ func (db *DB) Std() *sql.DB { return db.std }
 
 // Close closes every connection.
 func (db *DB) Close() error {
-	db.readers.Close()
-	db.writers.Close()
+	for _, pool := range db.pools() {
+		pool.Close()
+	}
 	return db.std.Close()
 }

@@ -60,6 +60,9 @@ type DB interface {
 	// Snapshot returns a connection that only reads, and sees no later commit.
 	// The caller discards it.
 	Snapshot(ctx context.Context) (Conn, error)
+	// InIntegers returns the rest of a condition: that a value is among the
+	// space-separated integers in a column, in the rows that are selected.
+	InIntegers(column, from, where string) string
 	// Now reads the clock of the machine that the database is on.
 	Now(ctx context.Context) (time.Time, error)
 	// Purge removes replaced rows from the database's files, as far as it can.

@@ -3,7 +3,6 @@ package sqlite
 import (
 	"context"
 	"database/sql"
-	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -35,25 +34,15 @@ type checkpointer struct {
 	purgeDue atomic.Bool
 }
 
-func (c *checkpointer) run(ctx context.Context, log *slog.Logger) {
-	c.purgeDue.Store(true) // A crash may have come between an erasure and its purge.
-	for wait := checkpointEvery; sleep.For(ctx, wait); {
-		wait = checkpointEvery
-		if err := c.step(ctx); err != nil && ctx.Err() == nil {
-			log.Error("the write-ahead log cannot be checkpointed; check the disk's free space", "error", err)
-			wait = 5 * time.Second
-		}
-	}
-}
-
 func (c *checkpointer) step(ctx context.Context) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	written := c.written.Swap(false)
 	if c.purgeDue.Load() {
 		_, err := c.truncate(ctx)
 		return err
 	}
-	if !c.written.Swap(false) {
+	if !written {
 		return nil
 	}
 	state, err := checkpoint(ctx, c.db, "NOOP")

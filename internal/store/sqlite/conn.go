@@ -4,12 +4,15 @@ import (
 	"context"
 	"database/sql"
 	"database/sql/driver"
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
 
 	"github.com/go-json-experiment/json"
+	"modernc.org/sqlite"
+	lib "modernc.org/sqlite/lib"
 
 	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
@@ -168,6 +171,27 @@ func (db *DB) Writer(ctx context.Context) (_ sqldb.Conn, err error) {
 type writerConn struct {
 	*conn
 	db *DB
+}
+
+func (w writerConn) Run(ctx context.Context, statements ...sqldb.Statement) error {
+	return classify(w.conn.Run(ctx, statements...))
+}
+
+// classify gives an error its kind, of those in sqldb.
+func classify(err error) error {
+	failure, ok := errors.AsType[*sqlite.Error](err)
+	if !ok {
+		return err
+	}
+	switch code := failure.Code(); {
+	// A quota, or a limit on the size of files, shows as a failed write.
+	case code == lib.SQLITE_FULL, code == lib.SQLITE_IOERR_WRITE, code == lib.SQLITE_IOERR_SHMSIZE:
+		return sqldb.Classified(sqldb.ErrFull, err)
+	case code&0xff == lib.SQLITE_CONSTRAINT, code == lib.SQLITE_TOOBIG:
+		return sqldb.Classified(sqldb.ErrRefused, err)
+	default:
+		return err
+	}
 }
 
 func (w writerConn) Release() {

@@ -19,6 +19,7 @@ import (
 	"github.com/pressly/goose/v3"
 	"modernc.org/sqlite"
 
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 )
 
@@ -33,8 +34,9 @@ type DB struct {
 	runner
 	pool *sql.DB
 	// unlock lets another process write to the folder.
-	unlock func() error
-	wal    checkpointer
+	unlock  func() error
+	wal     checkpointer
+	reserve reserve
 
 	// writing is held while writer is handed out.
 	writing sync.Mutex
@@ -47,7 +49,11 @@ func Open(ctx context.Context, dir string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	db, err := open(ctx, filepath.Join(dir, FileName), "rw", "PRAGMA page_size = 16384; PRAGMA journal_mode = WAL")
+	const setup = "PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; SELECT count(*) FROM sqlite_schema"
+	db, err := open(ctx, filepath.Join(dir, FileName), "rw", setup)
+	if err != nil && os.Remove(filepath.Join(dir, ReserveName)) == nil { // The disk may be full.
+		db, err = open(ctx, filepath.Join(dir, FileName), "rw", setup)
+	}
 	if err != nil {
 		return nil, errors.Join(err, unlock())
 	}
@@ -122,7 +128,7 @@ func open(ctx context.Context, path, mode, firstStatement string) (*DB, error) {
 		return nil, errors.Join(fmt.Errorf("%s cannot be opened as a Lanyard store: %w", path, err), pool.Close())
 	}
 	db := &DB{runner: runner{on: pool}, pool: pool, unlock: func() error { return nil }}
-	db.wal.db, db.wal.writing = pool, &db.writing
+	db.wal.db, db.wal.writing, db.reserve.database = pool, &db.writing, path
 	return db, nil
 }
 
@@ -139,12 +145,34 @@ func createPrivate(path string) error {
 	return file.Close()
 }
 
-// Maintain checkpoints the write-ahead log until ctx ends.
-func (db *DB) Maintain(ctx context.Context, log *slog.Logger) { db.wal.run(ctx, log) }
+// Maintain checkpoints the write-ahead log, and keeps the reserve in step with the
+// store's size, until ctx ends.
+func (db *DB) Maintain(ctx context.Context, log *slog.Logger) {
+	db.wal.purgeDue.Store(true) // A crash may have come between an erasure and its purge.
+	for wait := checkpointEvery; sleep.For(ctx, wait); {
+		wait = checkpointEvery
+		if db.wal.written.Load() && db.fillReserve(ctx) != nil {
+			db.wal.purgeDue.Store(true) // The log's room is needed.
+		}
+		err := db.wal.step(ctx)
+		if errors.Is(classify(err), sqldb.ErrFull) {
+			db.MakeRoom(ctx)
+		}
+		if err != nil && ctx.Err() == nil {
+			log.Error("the write-ahead log cannot be checkpointed; check the disk's free space", "error", err)
+			wait = 5 * time.Second
+		}
+	}
+}
 
 // Purge empties the write-ahead log. While a backup is reading that log, Maintain
 // does so as soon as the backup ends.
 func (db *DB) Purge(ctx context.Context) error { return db.wal.purge(ctx) }
+
+// InIntegers implements sqldb.DB.
+func (*DB) InIntegers(column, from, where string) string {
+	return "IN (SELECT value FROM " + from + ", json_each('[' || replace(trim(" + column + "), ' ', ',') || ']') WHERE " + where + ")"
+}
 
 // Now reads this machine's clock.
 func (*DB) Now(context.Context) (time.Time, error) { return time.Now(), nil }
