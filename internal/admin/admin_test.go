@@ -66,8 +66,9 @@ func stored(t *testing.T, st *store.Store) *settings.Environment {
 func TestEveryActionChecksItsCaller(t *testing.T) {
 	t.Parallel()
 	needs := map[settings.Role]string{
-		settings.Limited:   "Environments RecordSignIn",
-		settings.User:      "Environment Events Event Deliveries Delivery Insights Refusals Audit FollowAudit Alerts Alert",
+		settings.Limited: "Environments RecordSignIn",
+		settings.User: "Environment Events Event Deliveries Delivery Insights Refusals Audit FollowAudit Alerts Alert " +
+			"Version Counted Citations EventsByID AccountHolders ForeignRequests",
 		settings.Responder: "UpdateAlert Decisions Decision Approve WithdrawApprovals Reason Block Blocks",
 		settings.Owner:     "Keys Key CreateKey EditKey DeleteKey",
 	}

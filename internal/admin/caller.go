@@ -20,6 +20,8 @@ type Caller struct {
 	ExpiresAt time.Time
 	// Epoch is that of the caller's key.
 	Epoch int
+	// If guards the caller's change to an environment.
+	If Precondition
 	// Lists, if any, are the external lists to which the caller's key is limited.
 	Lists []string
 }
@@ -112,7 +114,7 @@ func (s *Service) identify(ctx context.Context, lookUp func(*settings.Snapshot) 
 		return Caller{}, problem.Unauthorized("the API key has expired; ask an owner for a new one")
 	}
 	s.used.touch(key.ID, now)
-	c := Caller{Actor: audit.Actor{Role: key.Role, KeyID: key.ID}, Envs: key.Envs, ExpiresAt: key.ExpiresAt, Epoch: key.Epoch, Lists: key.Lists}
+	c := Caller{Actor: audit.Actor{Role: key.Role, KeyID: key.ID, KeyName: key.Name}, Envs: key.Envs, ExpiresAt: key.ExpiresAt, Epoch: key.Epoch, Lists: key.Lists}
 	if len(c.Lists) > 0 {
 		c.Role = settings.Limited // also for whatever goes by the role alone
 	}

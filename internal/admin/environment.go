@@ -159,7 +159,11 @@ func (s *Service) DeleteEnvironment(ctx context.Context, c Caller, id string) er
 		return err
 	}
 	return s.store.Update(ctx, func(tx *store.Tx) error {
-		if _, err := find(tx.Settings(), id); err != nil {
+		stored, err := find(tx.Settings(), id)
+		if err == nil {
+			err = s.checkPrecondition(c, stored)
+		}
+		if err != nil {
 			return err
 		}
 		if err := tx.DeleteEnvironment(id); err != nil {

@@ -80,7 +80,7 @@ func (s *Service) EventsByID(ctx context.Context, c Caller, env string, ids []st
 
 // AccountHolders returns the subjects who hold the accounts that some requests
 // name. For a fraud, that is the victim.
-func (s *Service) AccountHolders(ctx context.Context, c Caller, env string, requests ...string) ([]string, error) {
+func (s *Service) AccountHolders(ctx context.Context, c Caller, env string, requests []string) ([]string, error) {
 	if _, err := s.open(ctx, c, settings.User, env); err != nil {
 		return nil, err
 	}

@@ -70,6 +70,9 @@ func (s *Service) amend(ctx context.Context, c Caller, id string, plan func(stor
 	}
 	return s.commit(ctx, c, func(snapshot *settings.Snapshot) ([]revision, error) {
 		stored, err := find(snapshot, id)
+		if err == nil {
+			err = s.checkPrecondition(c, stored)
+		}
 		if err != nil {
 			return nil, err
 		}

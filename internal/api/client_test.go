@@ -3,6 +3,7 @@ package api_test
 import (
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -40,6 +41,12 @@ type response struct {
 // call sends a request such as "GET /api/envs". The body is a format for args.
 func (c client) call(request, body string, args ...any) response {
 	c.t.Helper()
+	return c.callWith(nil, request, body, args...)
+}
+
+// callWith is call with further headers.
+func (c client) callWith(header http.Header, request, body string, args ...any) response {
+	c.t.Helper()
 	method, path, _ := strings.Cut(request, " ")
 	if len(args) > 0 {
 		body = fmt.Sprintf(body, args...)
@@ -48,6 +55,7 @@ func (c client) call(request, body string, args ...any) response {
 	if err != nil {
 		c.t.Fatal(err)
 	}
+	maps.Copy(req.Header, header)
 	if req.Close = true; c.key != "" {
 		req.Header.Set("Authorization", "Bearer "+c.key)
 	}

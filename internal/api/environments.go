@@ -69,19 +69,19 @@ func (s *server) environmentRoutes() {
 		return admin.Created{ID: id}, err
 	})
 	route(s, operation{
-		ID: "getEnvironment", Method: http.MethodGet, Path: "/api/envs/{env}", Role: settings.User,
+		ID: "getEnvironment", Method: http.MethodGet, Path: "/api/envs/{env}", Role: settings.User, Versioned: admin.WholeEnvironment,
 		Summary: "Read an environment, with its webhooks and their health",
 	}, func(ctx context.Context, c call[none]) (admin.Environment, error) {
 		return s.Admin.Environment(ctx, c.Caller, c.env)
 	})
 	route(s, operation{
-		ID: "updateEnvironment", Method: http.MethodPatch, Path: "/api/envs/{env}", Role: settings.Admin,
+		ID: "updateEnvironment", Method: http.MethodPatch, Path: "/api/envs/{env}", Role: settings.Admin, Versioned: admin.WholeEnvironment,
 		Summary: "Change an environment or its webhooks, whole or not at all", Request: reflect.TypeFor[admin.Patch](), Status: http.StatusNoContent,
 	}, func(ctx context.Context, c call[none]) (none, error) {
 		return none{}, s.Admin.PatchEnvironment(ctx, c.Caller, c.env, c.body)
 	})
 	route(s, operation{
-		ID: "deleteEnvironment", Method: http.MethodDelete, Path: "/api/envs/{env}", Role: settings.Admin,
+		ID: "deleteEnvironment", Method: http.MethodDelete, Path: "/api/envs/{env}", Role: settings.Admin, Versioned: admin.WholeEnvironment,
 		Summary: "Delete an environment, with all its events", Status: http.StatusNoContent,
 	}, func(ctx context.Context, c call[none]) (none, error) {
 		return none{}, s.Admin.DeleteEnvironment(ctx, c.Caller, c.env)
@@ -94,7 +94,7 @@ func (s *server) environmentRoutes() {
 		return sharedSecret{secret}, err
 	})
 	routeJSON(s, operation{
-		ID: "refreshSecret", Method: http.MethodPost, Path: "/api/envs/{env}/refresh-webhook-secret", Role: settings.Admin,
+		ID: "refreshSecret", Method: http.MethodPost, Path: "/api/envs/{env}/refresh-webhook-secret", Role: settings.Admin, Versioned: admin.WholeEnvironment,
 		Summary: "Replace the Shared Secret; the old one signs alongside it for 24 hours", Optional: true,
 	}, func(ctx context.Context, c call[none], request refreshRequest) (sharedSecret, error) {
 		if request.Env != "" && request.Env != c.env {

@@ -49,7 +49,12 @@ type (
 	message struct {
 		Description string               `json:"description,omitzero"`
 		Required    bool                 `json:"required,omitzero"`
+		Headers     map[string]header    `json:"headers,omitempty"`
 		Content     map[string]mediaType `json:"content,omitempty"`
+	}
+	header struct {
+		Description string         `json:"description"`
+		Schema      *schema.Schema `json:"schema"`
 	}
 	mediaType struct {
 		Schema *schema.Schema `json:"schema"`
@@ -84,6 +89,9 @@ func (s *server) describe(op operation) {
 			"default":            {Description: "A refusal or a failure", Content: d.content(reflect.TypeFor[Error]())},
 		},
 	}
+	if op.Versioned != "" {
+		d.describeVersioning(&described, op)
+	}
 	if op.Role != "" {
 		described.Description = "Needs the role " + string(op.Role) + ", or a higher one."
 		described.Security = []map[string][]settings.Role{{keyScheme: {op.Role}}}
@@ -96,6 +104,20 @@ func (s *server) describe(op operation) {
 		d.Paths[op.Path] = map[string]endpoint{}
 	}
 	d.Paths[op.Path][strings.ToLower(op.Method)] = described
+}
+
+func (d *document) describeVersioning(described *endpoint, op operation) {
+	text := d.Components.dialect().Of(reflect.TypeFor[string]())
+	if op.Method == http.MethodGet {
+		success := described.Responses["200"]
+		success.Headers = map[string]header{"ETag": {"The version of the " + string(op.Versioned) + ", for If-Match.", text}}
+		described.Responses["200"] = success
+		return
+	}
+	described.Parameters = append(described.Parameters, parameter{
+		Name: "If-Match", In: "header", Schema: text,
+		Description: "An ETag of the " + string(op.Versioned) + ". If that has changed since, the reply is 412 and nothing is written.",
+	})
 }
 
 func (d *document) parameters(op operation) []parameter {

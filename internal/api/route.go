@@ -28,6 +28,8 @@ type operation struct {
 	Query, Request, Reply reflect.Type
 	// Optional tells that the request's body may be left out.
 	Optional bool
+	// Versioned names what the ETag of a GET, or the If-Match of a write, is about.
+	Versioned admin.Resource
 }
 
 // handle routes an operation to a handler, and documents it.
@@ -83,6 +85,9 @@ func accept[Query any](s *server, op operation, w http.ResponseWriter, r *http.R
 	}
 	if err == nil {
 		err = decodeQuery(r.URL.RawQuery, &c.query)
+	}
+	if err == nil && op.Versioned != "" {
+		err = s.tagOrGuard(w, r, op, &c.Caller)
 	}
 	if err == nil && op.Request != nil {
 		c.body, err = readBody(w, r, maxBody)

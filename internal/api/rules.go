@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/http"
 
+	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/detect/insight"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
@@ -21,11 +22,11 @@ type insightQuery struct {
 
 func (s *server) ruleRoutes() {
 	route(s, operation{
-		ID: "getRules", Method: http.MethodGet, Path: "/api/envs/{env}/rules", Role: settings.Admin,
+		ID: "getRules", Method: http.MethodGet, Path: "/api/envs/{env}/rules", Role: settings.Admin, Versioned: admin.DetectionRules,
 		Summary: "Read the detection rules: the built-in ones as tuned, then the custom ones",
 	}, s.rules)
 	routeJSON(s, operation{
-		ID: "setRules", Method: http.MethodPut, Path: "/api/envs/{env}/rules", Role: settings.Admin,
+		ID: "setRules", Method: http.MethodPut, Path: "/api/envs/{env}/rules", Role: settings.Admin, Versioned: admin.DetectionRules,
 		Summary: "Replace all tunings and custom rules",
 	}, func(ctx context.Context, c call[none], list ruleList) (ruleList, error) {
 		if list.Rules == nil {
@@ -37,13 +38,13 @@ func (s *server) ruleRoutes() {
 		return s.rules(ctx, c)
 	})
 	route(s, operation{
-		ID: "getPolicy", Method: http.MethodGet, Path: "/api/envs/{env}/policy", Role: settings.Admin,
+		ID: "getPolicy", Method: http.MethodGet, Path: "/api/envs/{env}/policy", Role: settings.Admin, Versioned: admin.RecoveryPolicy,
 		Summary: "Read the recovery policy",
 	}, func(ctx context.Context, c call[none]) (settings.Policy, error) {
 		return s.Admin.Policy(ctx, c.Caller, c.env)
 	})
 	routeJSON(s, operation{
-		ID: "setPolicy", Method: http.MethodPut, Path: "/api/envs/{env}/policy", Role: settings.Admin,
+		ID: "setPolicy", Method: http.MethodPut, Path: "/api/envs/{env}/policy", Role: settings.Admin, Versioned: admin.RecoveryPolicy,
 		Summary: "Replace the recovery policy",
 	}, func(ctx context.Context, c call[none], policy settings.Policy) (settings.Policy, error) {
 		return policy, s.Admin.SetPolicy(ctx, c.Caller, c.env, policy)

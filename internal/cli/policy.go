@@ -177,6 +177,9 @@ func printHistory(out io.Writer, report recovery.Report) error {
 	if h.Failed > 0 {
 		fmt.Fprintf(out, "Denied because a rule failed to evaluate: %d.\n", h.Failed)
 	}
+	if h.Caveat != "" {
+		fmt.Fprintf(out, "This may be wrong: %s.\n", h.Caveat)
+	}
 	if h.Skipped > 0 {
 		fmt.Fprintf(out, "Not tried, because retention or an erasure has reduced them: %d.\n", h.Skipped)
 	}

@@ -16,12 +16,6 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 )
 
-var kindOptions = wordedOptions(
-	audit.KeyCreated, audit.KeyDeleted, audit.KeyUpdated, audit.SignIn, audit.DeliveryRetried,
-	audit.EnvCreated, audit.EnvDeleted, audit.EnvUpdated, audit.SecretRead, audit.SecretUpdated,
-	audit.PersonErased, audit.PersonalDataRead, audit.TokenCreated, audit.WebhookReplayed, audit.WebhookTested,
-)
-
 // auditRow is a record of the trail.
 type auditRow struct {
 	ID        string    `json:"id"`
@@ -33,6 +27,7 @@ type auditRow struct {
 		Role   string `json:"role"`
 		Member string `json:"org_member"`
 		KeyID  string `json:"api_key"`
+		Name   string `json:"name"`
 	} `json:"principal"`
 	// Rest holds, among other things, the one object that is named after the kind.
 	Rest map[string]jsontext.Value `json:",embed"`
@@ -41,7 +36,10 @@ type auditRow struct {
 }
 
 // Actor names whoever acted.
-func (r auditRow) Actor() string { return cmp.Or(r.Principal.Member, r.Principal.KeyID, "Lanyard") }
+func (r auditRow) Actor() string { return cmp.Or(r.Principal.Name, r.ActorID(), "Lanyard") }
+
+// ActorID tells apart two keys of one name.
+func (r auditRow) ActorID() string { return cmp.Or(r.Principal.KeyID, r.Principal.Member) }
 
 // auditRows returns one page of the trail, and the cursor of the next.
 func (c *Console) auditRows(v *visit, q admin.AuditQuery) ([]auditRow, string, error) {
@@ -74,16 +72,17 @@ type auditPage struct {
 	Form        *form
 	Kinds, Envs []option
 	Rows        []auditRow
-	// KeyNames holds the names of keys by id, for a reader who may list them.
-	KeyNames map[string]string
-	Pager    pager
-	Export   string
+	Pager       pager
+	Export      string
 }
+
+// Stopped reports whether the search gave up before it had filled the page.
+func (p auditPage) Stopped() bool { return p.Pager.Older != "" && len(p.Rows) < admin.DefaultCount }
 
 func (c *Console) showAudit(v *visit) error {
 	filters := v.r.URL.Query()
 	filters.Del("cursor")
-	page := auditPage{Form: newForm(filters), Kinds: kindOptions, Export: withQuery("/audit.csv", filters)}
+	page := auditPage{Form: newForm(filters), Kinds: wordedOptions(audit.Kinds()...), Export: withQuery("/audit.csv", filters)}
 	for _, env := range v.envs {
 		page.Envs = append(page.Envs, option{Value: env.ID, Label: env.Name})
 	}
@@ -96,9 +95,6 @@ func (c *Console) showAudit(v *visit) error {
 		return err
 	}
 	page.Pager = v.pager(cursor)
-	if page.KeyNames, err = c.keyNames(v); err != nil {
-		return err
-	}
 	return c.render(v, "audit", page.Form.status(), page)
 }
 
@@ -116,10 +112,12 @@ func (c *Console) exportAudit(v *visit) error {
 	v.w.Header().Set("Content-Type", "text/csv; charset=utf-8")
 	v.w.Header().Set("Content-Disposition", `attachment; filename="lanyard-audit.csv"`)
 	out := csv.NewWriter(v.w)
-	records := [][]string{{"time", "id", "kind", "environment", "actor", "role", "address", "user_agent", "detail"}}
+	records := [][]string{{"time", "id", "kind", "environment", "actor", "role", "address", "user_agent", "detail", "actor_id", "summary"}}
 	for {
 		for _, r := range rows {
-			records = append(records, escapeFormulas(r.Time.Format(time.RFC3339Nano), r.ID, r.Kind, r.Env, r.Actor(), r.Principal.Role, r.Address, r.UserAgent, r.Detail))
+			records = append(records, escapeFormulas(
+				r.Time.Format(time.RFC3339Nano), r.ID, r.Kind, r.Env, r.Actor(), r.Principal.Role, r.Address, r.UserAgent, r.Detail, r.ActorID(), r.Title(),
+			))
 		}
 		if out.WriteAll(records) != nil || cursor == "" {
 			return nil //nolint:nilerr // the browser has left, and nobody can be told

@@ -75,7 +75,7 @@ func appendNew(list []string, values ...string) []string {
 
 // findHolders adds whose accounts the first requests name.
 func (c *Console) findHolders(v *visit, found *connections) error {
-	holders, err := c.admin.AccountHolders(v.ctx, v.caller, v.env.ID, found.Requests[:min(len(found.Requests), maxHolderLookups)]...)
+	holders, err := c.admin.AccountHolders(v.ctx, v.caller, v.env.ID, found.Requests[:min(len(found.Requests), maxHolderLookups)])
 	found.Holders = slices.DeleteFunc(holders, func(subject string) bool { return slices.Contains(found.People, subject) })
 	return err
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/expr"
+	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -23,6 +24,9 @@ type History struct {
 	NewlyAllowed int `json:"newly_allowed" doc:"Those that a rule denied at the time, and that the policy would pass."`
 	Skipped      int `json:"skipped" doc:"Questions that were not tried, because retention or an erasure has reduced them."`
 
+	// Caveat is set where the stored questions lack what the real ones had.
+	Caveat string `json:"caveat,omitzero" doc:"Why the result may differ from what the policy would really have decided."`
+
 	Rules   []RuleCount `json:"rules"`
 	Denials []Denial    `json:"denials" doc:"The newest 1,000 questions that an enforced or a shadow rule would have denied."`
 }
@@ -34,6 +38,7 @@ type RuleCount struct {
 	Rule   string `json:"rule"`
 	Shadow bool   `json:"shadow"`
 	Denied int    `json:"denied"`
+	Failed int    `json:"failed,omitzero" doc:"Those of a shadow rule's on which it failed to evaluate."`
 }
 
 // Denial is a stored question to which a rule objects.
@@ -49,6 +54,7 @@ type Denial struct {
 // recoveries count as they were really decided.
 func tryHistory(ctx context.Context, in policyInput, start time.Time) (*History, error) {
 	history := newHistory(in.policy)
+	history.Caveat = caveat(in.env)
 	// A decision follows its question in the log, so it is read just before it.
 	var decision *event.Event
 	query := store.Query{Types: []string{event.TypeRecover, event.TypeDecision}, Start: start}
@@ -67,6 +73,17 @@ func tryHistory(ctx context.Context, in policyInput, start time.Time) (*History,
 		}
 	}
 	return history, nil
+}
+
+func caveat(env *settings.Environment) string {
+	const effect = ", and a rule that reads a field which that removes or tokenises may fail or miss here, though it would work on a real question"
+	switch {
+	case settings.Full.Exceeds(env.StoragePrivacy):
+		return "questions are stored as " + string(env.StoragePrivacy) + " (storage_privacy)" + effect
+	case len(env.StorageRegions) > 0:
+		return "questions from outside storage_regions are stored as minimal" + effect
+	}
+	return ""
 }
 
 func newHistory(p *policy) *History {
@@ -119,6 +136,9 @@ func (h *History) count(now, was *Outcome) {
 			return s.Rule == r.Rule && s.WouldDeny
 		}) {
 			h.Rules[i].Denied++
+		}
+		if slices.ContainsFunc(now.Shadow, func(s ShadowResult) bool { return s.Rule == r.Rule && s.Failure != "" }) {
+			h.Rules[i].Failed++
 		}
 	}
 }

@@ -8,6 +8,7 @@ package audit
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -61,6 +62,16 @@ const (
 	AlertUpdated       Kind = "alert_updated"
 )
 
+// Kinds lists every kind, in the order of their names.
+func Kinds() []Kind {
+	return slices.Sorted(slices.Values([]Kind{
+		EnvCreated, EnvUpdated, EnvDeleted, SecretUpdated, KeyCreated, KeyUpdated, KeyDeleted,
+		SignIn, SecretRead, PersonalDataRead, PersonErased, PersonExported, HoldCreated, HoldDeleted,
+		ListUpdated, TokenCreated, DeliveryRetried, WebhookReplayed, EventsImported, NametagConnected, WebhookTested,
+		RecoveryApproved, ApprovalsWithdrawn, BlockCreated, BlockDeleted, AlertUpdated,
+	}))
+}
+
 const (
 	// maxRecord keeps a record well within the size of an event.
 	maxRecord = event.MaxSize / 4
@@ -70,8 +81,9 @@ const (
 
 // Actor is whoever did something. The zero value is Lanyard itself.
 type Actor struct {
-	Role  settings.Role
-	KeyID string
+	Role settings.Role
+	// KeyID and KeyName are those of the API key, if there is one.
+	KeyID, KeyName string
 	// Member names a person who signed in without a key.
 	Member string
 	// Issuer and Sub identify that person, where Member may change or be shared.
@@ -113,6 +125,8 @@ type principal struct {
 	Member string        `json:"org_member,omitzero"`
 	Sub    string        `json:"sub,omitzero"`
 	KeyID  string        `json:"api_key,omitzero"`
+	// Name is in the trail alone, where every profile shows it.
+	Name string `json:"name,omitzero"`
 }
 
 // envelope is the body of an audit event.
@@ -125,12 +139,13 @@ type envelope struct {
 // org_audit is on.
 func Record(tx *store.Tx, keys *keyring.Keyring, e Entry) error {
 	id := ulid.Make().String() // in order even within a millisecond, as Nametag's are
-	body, err := e.body(id, tx.Now())
-	if err != nil {
+	named, namedErr := e.body(id, tx.Now(), cmp.Or(e.By.Member, e.By.KeyName))
+	body, err := e.body(id, tx.Now(), "")
+	if err = cmp.Or(err, namedErr); err != nil {
 		return fmt.Errorf("encode a record of kind %s: %w", e.Kind, err)
 	}
 	own := &event.Event{
-		ID: id, Type: event.TypeAudit, Via: event.ViaLanyard, Body: privacy.MaskCredentials(body),
+		ID: id, Type: event.TypeAudit, Via: event.ViaLanyard, Body: privacy.MaskCredentials(named),
 		Terms: event.AddTerms(nil, term(keys, e.Env, ""), term(keys, "", e.Kind), term(keys, e.Env, e.Kind)),
 	}
 	if _, err := tx.Append(store.Trail, own); err != nil || e.TrailOnly {
@@ -152,7 +167,7 @@ func Record(tx *store.Tx, keys *keyring.Keyring, e Entry) error {
 	return nil
 }
 
-func (e Entry) body(id string, now time.Time) ([]byte, error) {
+func (e Entry) body(id string, now time.Time, name string) ([]byte, error) {
 	detail, err := json.Marshal(e.Detail, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
 	if err != nil {
 		return nil, err
@@ -163,8 +178,11 @@ func (e Entry) body(id string, now time.Time) ([]byte, error) {
 	text, err := json.Marshal(record{
 		ID: id, Time: now.UTC().Truncate(time.Microsecond), Env: e.Env, Origin: string(event.ViaLanyard),
 		Address: event.CanonicalAddress(truncate.Bytes(e.By.Address, maxText)), UserAgent: truncate.Bytes(e.By.UserAgent, maxText),
-		Principal: principal{Role: cmp.Or(e.By.Role, settings.Owner), Member: truncate.Bytes(e.By.Member, maxText), Sub: truncate.Bytes(e.By.Sub, maxText), KeyID: e.By.KeyID},
-		Details:   map[string]jsontext.Value{string(e.Kind): detail},
+		Principal: principal{
+			Role: cmp.Or(e.By.Role, settings.Owner), KeyID: e.By.KeyID, Name: truncate.Bytes(name, maxText),
+			Member: truncate.Bytes(e.By.Member, maxText), Sub: truncate.Bytes(e.By.Sub, maxText),
+		},
+		Details: map[string]jsontext.Value{string(e.Kind): detail},
 	})
 	if err != nil {
 		return nil, err

@@ -52,6 +52,7 @@ type Page struct {
 func Read(ctx context.Context, st *store.Store, q Query) (Page, error) {
 	var page Page
 	var examined, size int
+	operators := &names{store: st}
 	for ev, err := range st.Events(ctx, store.Trail, q.indexed(st.Keys())) {
 		if err != nil {
 			return Page{}, err
@@ -63,7 +64,7 @@ func Read(ctx context.Context, st *store.Store, q Query) (Page, error) {
 			page.First = ev.Seq
 		}
 		page.Last = ev.Seq
-		text, err := q.show(st.Keys(), ev)
+		text, err := q.show(ctx, operators, ev)
 		if err != nil {
 			return Page{}, fmt.Errorf("read audit record %s: %w", ev.ID, err)
 		}
@@ -98,18 +99,28 @@ func orAny[T ~string](list []T) []T {
 }
 
 // show returns an event's record under q's profile, or nil if q leaves it out.
-func (q Query) show(keys *keyring.Keyring, ev *event.Event) (jsontext.Value, error) {
+// The operator's name is the one exception to the profile: a trail that names
+// nobody is of no use.
+func (q Query) show(ctx context.Context, operators *names, ev *event.Event) (jsontext.Value, error) {
 	fields, err := event.Scan(ev.Body)
 	if err != nil || fields.Time.Before(q.Start) || !q.End.IsZero() && !fields.Time.Before(q.End) {
 		return nil, err
 	}
-	body, _ := privacy.ForProfile(keys, fields.Audit.Env, q.Profile).Apply(ev.Body)
-	var e envelope
-	if err := json.Unmarshal(body, &e); err != nil {
+	stored, err := decode(ev.Body)
+	if err != nil {
 		return nil, err
 	}
-	if q.Text != "" && !bytes.Contains(bytes.ToLower(e.Events[0]), []byte(strings.ToLower(q.Text))) {
-		return nil, nil
+	body, _ := privacy.ForProfile(operators.store.Keys(), fields.Audit.Env, q.Profile).Apply(ev.Body)
+	shown, err := decode(body)
+	if err != nil {
+		return nil, err
 	}
-	return e.Events[0], nil
+	if shown.Principal.Name, err = operators.of(ctx, stored.Principal, ev.Seq); err != nil {
+		return nil, err
+	}
+	text, err := json.Marshal(shown)
+	if err != nil || q.Text != "" && !bytes.Contains(bytes.ToLower(text), []byte(strings.ToLower(q.Text))) {
+		return nil, err
+	}
+	return text, nil
 }
