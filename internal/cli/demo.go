@@ -16,7 +16,8 @@ func newDemo() *cobra.Command {
 		Use:   "demo",
 		Short: "Show the whole product on made-up traffic",
 		Long: `Run the gateway and its console on a throwaway store, with test receivers, a day
-of made-up traffic and an attack that unfolds in the first minute.
+of made-up traffic and an attack that unfolds in the first minute. It ends with
+the impostor still out, and the account's owner approved by the help desk.
 
 It prints a link that signs in. Nothing leaves this machine, and nothing is kept
 after SIGINT or SIGTERM.`,

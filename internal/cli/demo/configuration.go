@@ -26,7 +26,7 @@ func configuration(from *source, receivers string) ([]byte, error) {
 		Policy: settings.Policy{
 			Rules: []settings.PolicyRule{
 				{
-					Name: "recent_fraud", DenyIf: `alerts("fraud_rejection", duration("24h")) > 0`,
+					Name: "recent_fraud", DenyIf: `alerts("fraud_rejection", duration("24h")) > 0`, Approvals: 1,
 					Message: map[string]string{
 						"en": "We cannot recover this account online. Please call the help desk.",
 						"de": "Dieses Konto lässt sich nicht online wiederherstellen. Bitte rufen Sie den Helpdesk an.",

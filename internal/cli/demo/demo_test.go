@@ -75,7 +75,8 @@ func TestTheDemoShowsTheWholeProductAndLeavesNothing(t *testing.T) {
 	ownTempDir(t)
 	ctx, stop := context.WithCancel(t.Context())
 	attacks := synth.Attacks(0, time.Now())
-	ready, story, done := make(chan demo.Access, 1), make(chan string, len(attacks)), make(chan struct{})
+	ending := []string{"denied by policy:recent_fraud.", "approves the known holder's.", "impostor tries again: denied by policy:recent_fraud.", "owner tries again: allowed by approval."}
+	ready, story, done := make(chan demo.Access, 1), make(chan string, len(attacks)+len(ending)), make(chan struct{})
 	go func() {
 		defer close(done)
 		err := demo.Run(ctx, demo.Config{
@@ -111,6 +112,16 @@ func TestTheDemoShowsTheWholeProductAndLeavesNothing(t *testing.T) {
 		b.sees(env+"/alerts?rule="+attack.Rule, "data-row")
 		if <-story == "" {
 			t.Errorf("the attack on %s is not narrated", attack.Rule)
+		}
+	}
+	for _, want := range ending {
+		select {
+		case got := <-story:
+			if !strings.HasSuffix(got, want) {
+				t.Errorf("the story says %q, want it to end in %q", got, want)
+			}
+		case <-done:
+			t.Fatal("the demo ended before its story")
 		}
 	}
 }

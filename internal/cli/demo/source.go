@@ -50,11 +50,12 @@ func newSource() *source {
 	}
 }
 
-// backfill publishes the last part of an ordinary day, in bulk.
+// backfill publishes the last part of an ordinary day in bulk, after the
+// verification that makes the attack's victim a known holder.
 func (s *source) backfill(ctx context.Context, history time.Duration) error {
 	now := time.Now()
 	day := slices.DeleteFunc(synth.Day(seed, now.Add(-settings.Day)), func(ev synth.Event) bool { return now.Sub(ev.At) > history })
-	for events := range slices.Chunk(day, backfillBatch) {
+	for events := range slices.Chunk(append(synth.VictimOf(seed, now).Verified, day...), backfillBatch) {
 		var lines []byte
 		for _, ev := range events {
 			if !ev.Recover {
@@ -66,7 +67,7 @@ func (s *source) backfill(ctx context.Context, history time.Duration) error {
 		if lines == nil {
 			continue
 		}
-		if err := s.post(ctx, "/api/envs/"+admin.LiveID+"/events", http.Header{"Authorization": {"Bearer " + s.apiKey}}, lines); err != nil {
+		if err := s.call(ctx, s.apiKey, livePath+"/events", lines, new(struct{})); err != nil {
 			return err
 		}
 	}
@@ -83,11 +84,13 @@ func (s *source) trickle(ctx context.Context) error {
 	return nil
 }
 
-// attack plays the minutes of synth's attacks, just past, within a shorter time.
+// attack plays the minutes of synth's attacks, just past, within a shorter time,
+// and then what follows at the help desk.
 func (s *source) attack(ctx context.Context, within time.Duration, narrate func(string)) error {
 	attacks := synth.Attacks(seed, time.Now().Add(-synth.AttackLength))
+	pause := within / time.Duration(len(attacks))
 	for _, attack := range attacks {
-		if !sleep.For(ctx, within/time.Duration(len(attacks))) {
+		if !sleep.For(ctx, pause) {
 			return nil
 		}
 		narrate(story[attack.Rule])
@@ -97,7 +100,7 @@ func (s *source) attack(ctx context.Context, within time.Duration, narrate func(
 			}
 		}
 	}
-	return nil
+	return s.helpDesk(ctx, pause, narrate)
 }
 
 // live carries on after a refusal: whoever tries the console may well have
@@ -116,29 +119,35 @@ func (s *source) hook(ctx context.Context, ev synth.Event) error {
 	header.Set("Authorization", s.authorization)
 	header.Set(nametag.HeaderID, rand.Text())
 	nametag.Signature{Secret: s.secret}.Sign(header, ev.Body)
-	return s.post(ctx, "/hooks/"+admin.LiveID, header, ev.Body)
+	_, err := s.send(ctx, "/hooks/"+admin.LiveID, header, ev.Body)
+	return err
 }
 
 type refusedError struct{ status, reply string }
 
 func (e refusedError) Error() string {
-	return "the demo's events were refused with " + e.status + ": " + e.reply
+	return "the demo's request was refused with " + e.status + ": " + e.reply
 }
 
-func (s *source) post(ctx context.Context, path string, header http.Header, body []byte) error {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, s.url+path, bytes.NewReader(body))
+// send posts a body, or gets if there is none, and returns the reply.
+func (s *source) send(ctx context.Context, path string, header http.Header, body []byte) ([]byte, error) {
+	method := http.MethodPost
+	if body == nil {
+		method = http.MethodGet
+	}
+	request, err := http.NewRequestWithContext(ctx, method, s.url+path, bytes.NewReader(body))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	request.Header = header
 	response, err := s.client.Do(request)
 	if err != nil {
-		return fmt.Errorf("send the demo's events: %w", err)
+		return nil, fmt.Errorf("send the demo's request: %w", err)
 	}
 	defer response.Body.Close()
 	reply, err := io.ReadAll(response.Body)
 	if err == nil && response.StatusCode >= http.StatusMultipleChoices {
-		return refusedError{response.Status, string(reply)}
+		return nil, refusedError{response.Status, string(reply)}
 	}
-	return err
+	return reply, err
 }

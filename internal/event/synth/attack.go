@@ -1,6 +1,10 @@
 package synth
 
-import "time"
+import (
+	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/settings"
+)
 
 // Attack is traffic that makes one rule fire once, at its default threshold.
 type Attack struct {
@@ -20,7 +24,8 @@ const AttackLength = 10 * time.Minute
 func Attacks(seed uint64, start time.Time) []Attack {
 	g := newGenerator(seed, attackStream)
 	const pace = 2 * time.Second
-	rogue, victim, unlucky := g.agent(), g.person(), g.person()
+	rogue, unlucky := g.agent(), g.person()
+	_, victim, pretender := takeover(seed)
 	den, farm := endpoint{"203.0.113.77", places[1]}, endpoint{"203.0.113.140", places[5]}
 
 	var attacks []Attack
@@ -54,7 +59,7 @@ func Attacks(seed uint64, start time.Time) []Attack {
 	plant("sensitive_admin_change", record, 1, func(at time.Time) []Event {
 		return []Event{newOwnerKey.record(record, rogue, den, at)}
 	})
-	plant("recovery_burst", victim.subject, 3, func(at time.Time) []Event { return []Event{g.recovery(victim, at)} })
+	plant("recovery_burst", pretender.subject, 3, func(at time.Time) []Event { return []Event{g.recovery(pretender, at)} })
 	plant("repeated_rejections", unlucky.account, 3, func(at time.Time) []Event {
 		return g.stages(g.request(unlucky, g.agent(), at, g.unusable()), pace)
 	})
@@ -67,4 +72,32 @@ func Attacks(seed uint64, start time.Time) []Attack {
 		return g.stages(r, pace)
 	})
 	return attacks
+}
+
+// takeover returns the employee whose account Attacks is after, and the impostor,
+// who claims it under a subject of their own.
+func takeover(seed uint64) (g generator, victim, impostor *person) {
+	g = newGenerator(seed, victimStream)
+	victim = g.person()
+	impostor = new(*victim)
+	impostor.subject = g.subject()
+	return g, victim, impostor
+}
+
+// Victim is the employee whose account Attacks is after.
+type Victim struct {
+	Email string
+	// Verified are the stages of their own verification, a week earlier.
+	Verified []Event
+	// Asks is their question to recover the account, and ImpostorAsks the impostor's.
+	Asks, ImpostorAsks Event
+}
+
+// VictimOf returns the victim of the Attacks with the same seed.
+func VictimOf(seed uint64, now time.Time) Victim {
+	g, victim, impostor := takeover(seed)
+	return Victim{
+		Email: victim.email, Verified: g.stages(g.request(victim, g.agent(), now.Add(-7*settings.Day), shared), time.Minute),
+		Asks: g.recovery(victim, now), ImpostorAsks: g.recovery(impostor, now),
+	}
 }

@@ -17,6 +17,7 @@ const (
 	attackStream
 	liveStream
 	loadStream
+	victimStream
 )
 
 // generator draws made-up values. None of them needs escaping in JSON.
