@@ -11,7 +11,7 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -59,7 +59,7 @@ func TestRepliesMatchTheOpenAPIDocument(t *testing.T) {
 	owner := start(t)
 	owner.patch(`{"add_webhooks":[{"id":"siem","url":%q,"enabled":true,"events":["request"]}]}`, newDestination(t, http.StatusOK).url)
 	owner.publish(stage("r1", "ada", "agent", "192.0.2.1"))
-	owner.deliveries(deliver.StateDelivered, 1)
+	owner.deliveries(history.StateDelivered, 1)
 
 	document := decode[any](owner.get("/openapi.json"))
 	schemas := jsonschema.NewCompiler()

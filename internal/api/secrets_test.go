@@ -8,7 +8,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/settings/settingstest"
 )
@@ -41,7 +41,7 @@ func TestNoRouteDifferenceOrRecordShowsASecret(t *testing.T) {
 		t.Fatalf("the search for secrets missed one: %v", secrets)
 	}
 	owner.publish(share("s", "r"))
-	delivery := owner.deliveries(deliver.StateDelivered, 1)[0]
+	delivery := owner.deliveries(history.StateDelivered, 1)[0]
 
 	for _, path := range []string{"/api/audit?count=1000", live + "/events?privacy=full&count=1000", live + "/deliveries/" + delivery.ID + "?privacy=full"} {
 		secrets.Check(t, path, owner.get(path).has(settings.Masked).body)

@@ -47,6 +47,7 @@ var formCases = []formCase{
 	{"…/webhooks/{id}/replay", "webhook", "Replay", "", audit.WebhookReplayed},
 	{"…/webhooks/{id}/preview", "preview", "Preview it", `event={"event_type":"share"}`, ""},
 	{"…/deliveries/{id}/retry", "delivery", "Retry", "", audit.DeliveryRetried},
+	{"…/webhooks/{id}/paused", "webhooks", "Pause broken", "", audit.EnvUpdated},
 	{"…/webhooks/{id}/enabled", "webhooks", "Disable broken", "", audit.EnvUpdated},
 	{"…/webhooks/{id}/remove", "webhook-failing", "Remove > Remove the webhook", "", audit.EnvUpdated},
 	{"…/decisions/{id}/approvals", "decision", "Approve > Approve anyway", "reason=Called back", audit.RecoveryApproved},

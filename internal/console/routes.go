@@ -24,6 +24,7 @@ func (c *Console) routes() map[string]handler {
 		"GET /envs/{env}/webhooks/{id}":          c.showWebhook,
 		"POST /envs/{env}/webhooks/{id}":         c.saveWebhook,
 		"POST /envs/{env}/webhooks/{id}/enabled": c.switchWebhook,
+		"POST /envs/{env}/webhooks/{id}/paused":  c.pauseWebhook,
 		"POST /envs/{env}/webhooks/{id}/test":    c.testWebhook,
 		"POST /envs/{env}/webhooks/{id}/replay":  c.replayWebhook,
 		"POST /envs/{env}/webhooks/{id}/remove":  c.removeWebhook,

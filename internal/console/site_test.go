@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/node"
 	"github.com/lanyard-gateway/lanyard/internal/node/nodetest"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -99,7 +99,7 @@ func (s *site) events(q admin.EventQuery) []admin.Event {
 	return must(s.Admin.Events(s.t.Context(), admin.Operator(), "live", q)).Events
 }
 
-func (s *site) deliveries(q admin.DeliveryQuery) []deliver.Delivery {
+func (s *site) deliveries(q admin.DeliveryQuery) []history.Delivery {
 	q.Privacy = settings.Minimal
 	return must(s.Admin.Deliveries(s.t.Context(), admin.Operator(), "live", q)).Deliveries
 }

@@ -34,7 +34,7 @@ var privacyOptions = []option{
 // formatLabels holds the names that are more than a format's own, capitalised.
 var formatLabels = map[string]string{
 	settings.FormatAuto: "By the URL", format.JSON: "JSON", "crowdstrike": "CrowdStrike",
-	"sentinel": "Microsoft Sentinel", "otlp": "OpenTelemetry",
+	"sentinel": "Microsoft Sentinel", "otlp": "OpenTelemetry", format.PagerDuty: "PagerDuty", "teams": "Microsoft Teams", "s3": "S3 archive",
 }
 
 func formatLabel(name string) string { return cmp.Or(formatLabels[name], capital(name)) }
@@ -53,6 +53,8 @@ func formatHint(name, rawURL string) string {
 		return ""
 	case rawURL == egress.ReceiverURL:
 		return "Format: JSON, to the built-in test receiver. Nothing leaves Lanyard."
+	case resolved == format.JSON && name != resolved && format.Suggest(rawURL) != "":
+		return "Format: JSON, which this service will not understand. Choose " + formatLabel(format.Suggest(rawURL)) + " under More settings."
 	case resolved == name:
 		return "Format: " + formatLabel(name) + ", as chosen under More settings."
 	case resolved == format.JSON:
@@ -99,6 +101,7 @@ func webhookBindings(hook *settings.Webhook) bindings {
 	options := &hook.Options
 	b := bindings{
 		"enabled":              bindSwitch(&hook.Enabled),
+		"paused":               bindSwitch(&hook.Paused),
 		"url":                  bindURL(&hook.URL),
 		"authorization_header": bindSecret(&hook.AuthorizationHeader),
 		"events":               bindEvents(&hook.Events),
@@ -106,6 +109,8 @@ func webhookBindings(hook *settings.Webhook) bindings {
 		"format":               bindText(&hook.Format),
 		"schema":               bindText(&hook.Schema),
 		"regions":              bindList(&hook.Regions),
+		"outside_regions":      bindChoice(&hook.OutsideRegions, string(settings.Minimal)),
+		"body":                 bindText(&hook.Body),
 		"filter":               bindText(&hook.Filter),
 		"fields":               bind(&hook.Fields, pairsText, readOverrides),
 		"enrich":               bindSwitch(&hook.Enrich),
@@ -118,12 +123,20 @@ func webhookBindings(hook *settings.Webhook) bindings {
 		"options.source":        bindText(&options.Source),
 		"options.sourcetype":    bindText(&options.Sourcetype),
 		"options.ack":           bindSwitch(&options.Ack),
+		"options.time":          bindChoice(&options.Time, settings.TimeReceived),
 		"options.token_url":     bindURL(&options.TokenURL),
 		"options.client_id":     bindText(&options.ClientID),
 		"options.client_secret": bindSecret(&options.ClientSecret),
 		"options.ca_cert":       bindText(&options.CACert),
 		"options.client_cert":   bindText(&options.ClientCert),
 		"options.client_key":    bindSecret(&options.ClientKey),
+
+		"options.routing_key":       bindSecret(&options.RoutingKey),
+		"options.endpoint":          bindURL(&options.Endpoint),
+		"options.region":            bindText(&options.Region),
+		"options.access_key_id":     bindText(&options.AccessKeyID),
+		"options.secret_access_key": bindSecret(&options.SecretAccessKey),
+		"options.flush":             bindDuration(&options.Flush),
 	}
 	bindHeaders(b, hook)
 	return b
@@ -132,6 +145,15 @@ func webhookBindings(hook *settings.Webhook) bindings {
 func (c *Console) bindWebhook(v *visit, hook *settings.Webhook) bindings {
 	stored := cmp.Or(c.unmasked(v).Webhook(hook.ID), &settings.Webhook{})
 	return c.watchSecrets(webhookBindings(hook), webhookBindings(stored))
+}
+
+// bindChoice shows a setting that names its default like one that is left out.
+func bindChoice(setting *string, byDefault string) binding {
+	b := bindText(setting)
+	if *setting == byDefault {
+		b.value = []string{""}
+	}
+	return b
 }
 
 // bindEvents ticks each type under its usual name, whichever it was stored by.

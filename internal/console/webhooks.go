@@ -185,7 +185,20 @@ func (c *Console) switchWebhook(v *visit) error {
 	if on {
 		return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is enabled. It gets the events that arrive from now on.", id))
 	}
-	return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is off.", id))
+	return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf("The webhook %s is off. Events that arrive now will not be sent; to keep them waiting, pause it instead.", id))
+}
+
+func (c *Console) pauseWebhook(v *visit) error {
+	id, paused := v.r.PathValue("id"), v.posted("paused") != ""
+	err := c.admin.EditWebhook(v.ctx, v.caller, v.env.ID, id, func(hook *settings.Webhook) error {
+		hook.Paused = paused
+		return nil
+	})
+	outcome := "The webhook %s is resumed, and gets the events that waited."
+	if paused {
+		outcome = "The webhook %s is paused. Events wait until you resume it."
+	}
+	return v.conclude(err, v.env.Path("webhooks"), fmt.Sprintf(outcome, id))
 }
 
 func (c *Console) removeWebhook(v *visit) error {

@@ -111,7 +111,7 @@ func tone(state string) string {
 	switch state {
 	case "delivered", "healthy", "allowed", "enabled", "kept", "resolved":
 		return "good"
-	case "pending", "retrying", "medium", "tokenised", "expired", "open":
+	case "pending", "retrying", "paused", "medium", "tokenised", "expired", "open":
 		return "warn"
 	case "failed", "failing", "misconfigured", "gone", "high", "critical", "denied":
 		return "bad"

@@ -13,7 +13,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil"
 
-	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/nametag"
@@ -119,12 +119,12 @@ func TestEveryRowOfTheReplyTable(t *testing.T) {
 	counts := map[string]float64{}
 	for i, tc := range cases {
 		row.Store(int64(i))
-		by, label, state := "webhook:hr", "denied", deliver.StateDelivered
+		by, label, state := "webhook:hr", "denied", history.StateDelivered
 		switch tc.message {
 		case allow:
 			by, label = "webhooks", "allowed"
 		case fail:
-			by, label, state = "failure", "failed", deliver.StateFailed
+			by, label, state = "failure", "failed", history.StateFailed
 		}
 		counts[label]++
 		got, stored := n.ask(about("ines")), n.lastDecision()
@@ -134,7 +134,7 @@ func TestEveryRowOfTheReplyTable(t *testing.T) {
 		if stored.Decision != got || strings.HasPrefix(stored.Failure, "webhook hr: ") != (tc.message == fail) {
 			t.Errorf("%s: stored %+v", tc.name, stored.Outcome)
 		}
-		page, err := n.deliver.List(t.Context(), "live", deliver.Query{Event: stored.Question}, deliver.View{})
+		page, err := n.deliver.History().List(t.Context(), "live", history.Query{Event: stored.Question}, history.View{})
 		if err != nil || len(page.Deliveries) != 1 || page.Deliveries[0].State != state {
 			t.Errorf("%s: the delivery log has %+v, %v; want one that is %s", tc.name, page, err, state)
 		}
