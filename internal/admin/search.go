@@ -18,8 +18,8 @@ func (s *Service) findPerson(ctx context.Context, c Caller, env string, target p
 		return nil, err
 	}
 	if kind, value := target.Kind(); target.Subject+target.Request == "" {
-		if err := c.Need(settings.Responder, env); err != nil {
-			return nil, problem.Under(kind, err)
+		if !c.Role.AtLeast(settings.Responder) {
+			return nil, problem.Forbidden("finding a person by %s needs the role responder, and yours is %s; search by subject or request", kind, c.Role)
 		}
 		if err := s.recordAction(ctx, c, env, audit.TokenCreated, Token{Token: privacy.Token(s.keys, env, value)}); err != nil {
 			return nil, err

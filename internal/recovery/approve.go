@@ -48,7 +48,7 @@ func (s *Service) Approve(ctx context.Context, env *settings.Environment, decisi
 		}
 	}
 	id := event.NewID()
-	return id, s.cfg.Store.Update(ctx, func(tx *store.Tx) error {
+	return id, s.cfg.Store.UpdateIn(ctx, env.ID, func(tx *store.Tx) error {
 		approvals, err := c.loadPool(tx, env)
 		if err != nil {
 			return err
@@ -78,7 +78,7 @@ func (s *Service) Withdraw(ctx context.Context, env *settings.Environment, decis
 	if err != nil {
 		return err
 	}
-	return s.cfg.Store.Update(ctx, func(tx *store.Tx) error {
+	return s.cfg.Store.UpdateIn(ctx, env.ID, func(tx *store.Tx) error {
 		approvals, err := c.loadPool(tx, env)
 		if err != nil || len(approvals.pending()) == 0 {
 			return err

@@ -75,7 +75,7 @@ func (s *Service) Block(ctx context.Context, env *settings.Environment, req Bloc
 		return "", err
 	}
 	id := event.NewID()
-	return id, s.cfg.Store.Update(ctx, func(tx *store.Tx) (err error) {
+	return id, s.cfg.Store.UpdateIn(ctx, env.ID, func(tx *store.Tx) (err error) {
 		b.By, b.CreatedAt = nameOf(by, tx.Settings()), tx.Now().UTC()
 		var reasonEnds time.Time
 		if req.For > 0 {
@@ -126,7 +126,7 @@ func (s *Service) newBlock(ctx context.Context, env *settings.Environment, req B
 // Unblock removes a block, with an audit record. Its reason stays as long as
 // other personal data does.
 func (s *Service) Unblock(ctx context.Context, env *settings.Environment, id string, by audit.Actor) error {
-	return s.cfg.Store.Update(ctx, func(tx *store.Tx) error {
+	return s.cfg.Store.UpdateIn(ctx, env.ID, func(tx *store.Tx) error {
 		b, found, err := blocks.Load(tx, env.ID, id)
 		switch {
 		case err != nil:

@@ -83,6 +83,9 @@ func TestABlockEndsInItsTime(t *testing.T) {
 	n.want("block", about("ines"))
 	wait(2 * time.Minute)
 	n.want("default", about("ines"))
+	if left, err := n.Blocks(t.Context(), "live"); len(left) != 0 || err != nil {
+		t.Errorf("listed %+v, %v", left, err)
+	}
 }
 
 func TestAnotherNodesBlockCountsAtOnce(t *testing.T) {
