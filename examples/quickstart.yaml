@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=../docs/lanyard.schema.json
 #
-# Sends every event to `lanyard listen`, and denies a recovery after fraud.
+# Sends every event to `lanyard listen`, and denies a recovery after fraud
+# unless somebody approves it.
 environments:
   - id: live
     name: Live
@@ -14,5 +15,6 @@ environments:
       rules:
         - name: recent_fraud
           deny_if: alerts("fraud_rejection", duration("720h")) > 0
+          approvals: 1
           message:
             en: We cannot reset this account online. Please call the help desk.
