@@ -28,6 +28,8 @@ type AuditRecord struct {
 	Principal  Principal `json:"principal,omitzero"`
 	// Origin is "lanyard" for a change to Lanyard's own settings.
 	Origin string `json:"origin,omitempty"`
+	// Kind says what happened, also when the details were left out.
+	Kind string `json:"kind,omitempty"`
 	// Truncated says that the sender left out oversized details.
 	Truncated bool `json:"truncated,omitempty"`
 	// Details holds what changed, by kind: "apikey_created", "env_updated" and
@@ -44,9 +46,14 @@ type Principal struct {
 	Subject      string `json:"subject,omitempty"`
 }
 
-// Kinds returns the keys of Details in order. There is usually one.
+// Kinds returns Kind, if it is set, and then the other keys of Details in order.
+// There is usually one.
 func (r *AuditRecord) Kinds() []string {
-	return slices.Sorted(maps.Keys(r.Details))
+	kinds := slices.Sorted(maps.Keys(r.Details))
+	if r.Kind == "" {
+		return kinds
+	}
+	return slices.Insert(slices.DeleteFunc(kinds, func(kind string) bool { return kind == r.Kind }), 0, r.Kind)
 }
 
 // UnmarshalJSON fills Details with every object but the principal, so that

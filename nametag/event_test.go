@@ -32,6 +32,7 @@ func TestParseExamples(t *testing.T) {
 		{parseExample[*nametag.Share](t, "share").Request, request.ID},
 		{parseExample[*nametag.Reject](t, "reject").Subject, request.Subject},
 		{parseExample[*nametag.Audit](t, "audit").Records[0].Kinds()[0], "apikey_created"},
+		{(&nametag.AuditRecord{Kind: "org_updated", Truncated: true}).Kinds()[0], "org_updated"},
 		{question.ExternalID, request.Details.Account.Email},
 		{question.Action, "password-reset"},
 		{request.Properties.BirthDate, "1991-07-14"},

@@ -71,7 +71,11 @@ func TestAFraudWithoutARequestIDOrWithANumberForANameStillCounts(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.post(stage("", fraud, `"subject":"sam"`), stage("r1", fraud, `"external_ids":[4711]`), stage("r2", fraud, `"external_ids":"emp-2"`))
+	s.post(stage("", fraud, `"subject":"kim","label":"first"`), stage("", fraud, `"subject":"kim","label":"second"`))
 	s.bothWays(func(when string) {
+		if n := s.alertsAbout("kim", "", "fraud_rejection", lastHour()); n != 2 {
+			t.Errorf("%s: two frauds without an id raise %d alerts", when, n)
+		}
 		for _, who := range [][2]string{{"sam", ""}, {"", "4711"}, {"", "emp-2"}} {
 			if n := s.alertsAbout(who[0], who[1], "fraud_rejection", lastHour()); n != 1 {
 				t.Errorf("%s: %q has %d alerts, want 1", when, who, n)

@@ -3,11 +3,14 @@ package recovery_test
 import (
 	"context"
 	"fmt"
+	"io"
 	"log/slog"
+	"net/http"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -29,11 +32,17 @@ func TestFraudDeniesThePersonAndNobodyElse(t *testing.T) {
 			fraud("r3", `"details":{"account":{"email":"Ines@Example.com"}}`),
 			fraud("r4", `"external_ids":["x","emp-4"]`),
 			fraud("r5", `"subject":"","external_ids":[""],"details":{"account":{"id":"","email":""}}`),
+			fraud("r6", `"properties":{"account":{"immutable_external_id":"dir-6","ids":["emp-6"]}}`),
+			fraud("r7", `"external_ids":["Alice@Example.com","j\u00f6rg@example.com"]`),
 		)
 		n.want(byFraud, question("s1", "other"))
 		n.want(byFraud, question("s2", "Id2"))
 		n.want(byFraud, question("s3", "INES@example.com"))
 		n.want(byFraud, question("s4", "emp-4"))
+		for _, name := range []string{"dir-6", "emp-6", "alice@example.com"} {
+			n.want(byFraud, question("", name))
+		}
+		n.want(byFraud, `{"event_type":"recover","external_id":"jo\u0308rg@example.com"}`)
 		n.want("policy", question("s5", "id2"))
 		n.want("policy", question("Id2", "s1"))
 		n.want("policy", question("", ""))
@@ -117,6 +126,35 @@ func TestAnotherNameOfTheAccountGivesNoFurtherRecoveries(t *testing.T) {
 	if allowed.Load() != 2 {
 		t.Errorf("%d of ten questions at once were allowed, want 2", allowed.Load())
 	}
+}
+
+func TestPeopleWhoShareAPlaceholderAreDecidedSideBySide(t *testing.T) {
+	t.Parallel()
+	const people = 20
+	// The webhook answers nobody until it has been asked about everybody.
+	var asked atomic.Int64
+	everybody := make(chan struct{})
+	r := receive(t, "hr", func(_ http.ResponseWriter, req *http.Request) {
+		_, _ = io.Copy(io.Discard, req.Body) // only then does the server notice the caller leave
+		if asked.Add(1) == people {
+			close(everybody)
+		}
+		select {
+		case <-everybody:
+		case <-req.Context().Done():
+		}
+	})
+	r.hook.Timeout = settings.Duration(time.Minute)
+	n := start(t, settings.Environment{Policy: example(t, "recent-fraud", "too-many-recoveries"), Webhooks: hooks(r)})
+	account := func(i int) string {
+		return fmt.Sprintf(`"details":{"account":{"id":"a%d","email":"noreply@corp.example"}}`, i)
+	}
+	for i := range people {
+		n.post(fmt.Sprintf(`{"event_type":"request","request":{"id":"r%d","subject":"s%[1]d",%s}}`, i, account(i)))
+	}
+	n.post(fraud("f", account(people)))
+	atOnce(people, func(i int) { n.want("webhooks", question(fmt.Sprint("s", i), fmt.Sprint("a", i))) })
+	n.want(byFraud, question("s0", "noreply@corp.example"))
 }
 
 func TestOnlyAllowedRecoveriesWithinTheWindowCount(t *testing.T) {

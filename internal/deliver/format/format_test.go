@@ -133,8 +133,10 @@ func TestAnAuditRecordsKindCanBeQueried(t *testing.T) {
 		"sentinel":      `"AuditKind":"apikey_created"`,
 		"otlp":          `{"key":"lanyard.kind","value":{"stringValue":"apikey_created"}}`,
 	} {
-		if got := request(named(t, name), record(example(t, "audit"))); !strings.Contains(got, want) {
-			t.Errorf("%s: no %s in %s", name, want, got)
+		for _, body := range []string{example(t, "audit"), `{"events":[{"truncated":true,"kind":"apikey_created"}]}`} {
+			if got := request(named(t, name), record(body)); !strings.Contains(got, want) {
+				t.Errorf("%s: no %s in %s", name, want, got)
+			}
 		}
 	}
 }

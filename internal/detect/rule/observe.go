@@ -117,14 +117,21 @@ func (o *observer) deviceTerm(key string) keyring.Term {
 	return o.keys.Term("device", key)
 }
 
-// fraud marks a request without an id under its person, who must still be denied.
+// fraud takes an event without a request id for a request of its own, since its
+// person must still be denied.
 func (o *observer) fraud(names []event.Name) {
 	key := cmp.Or(o.fields.RequestID, o.fields.Subject)
 	if key == "" && len(names) > 0 {
 		key = names[0].Value
 	}
-	if o.counts(FraudRejection, key) {
-		o.mark(FraudRejection, cmp.Or(o.Request, o.Subject, o.AnyAccount()))
+	switch {
+	case !o.counts(FraudRejection, key):
+	case o.Request.IsZero():
+		own := o.keys.TermOf("fraud", "", o.fields.JSON.Bytes())
+		o.mark(FraudRejection, own)
+		o.terms = append(o.terms, own)
+	default:
+		o.mark(FraudRejection, o.Request)
 	}
 	if o.Subject.IsZero() && len(names) == 0 {
 		o.terms = append(o.terms, NamelessFraudTerm(o.keys))

@@ -7,7 +7,6 @@ package ocsf
 import (
 	"bytes"
 	"cmp"
-	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -69,11 +68,7 @@ func classify(r event.Record, body gjson.Result) occurrence {
 	}
 }
 
-// millis reads an RFC 3339 time. It returns 0 for anything else.
+// millis reads a time as the rules do. It returns 0 for anything else.
 func millis(value gjson.Result) int64 {
-	t, err := time.Parse(time.RFC3339, value.Str)
-	if err != nil {
-		return 0
-	}
-	return max(t.UnixMilli(), 0)
+	return max(event.ParseTime(value.String()).UnixMilli(), 0)
 }

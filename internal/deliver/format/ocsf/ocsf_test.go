@@ -138,6 +138,8 @@ func TestMapping(t *testing.T) {
 		{example(t, "request"), "type_uid=300201 status_id=1 src_endpoint.ip=198.51.100.24 src_endpoint.location.city=Porto " +
 			"user.email_addr=ines.carvalho@example.com observables.#=2 metadata.profiles.0=host"},
 		{`{"event_type":"request","request":{"updated_at":"2026-01-01T01:00:00.5+01:00"}}`, "time=1767225600500 metadata.logged_time=1772452800000"},
+		{`{"event_type":"request","request":{"updated_at":1767225600}}`, "time=1767225600000"},
+		{`{"events":[{"kind":"apikey_created","truncated":true}]}`, "type_uid=300401 message=apikey_created"},
 		{status("pending"), "type_uid=300206 status_id= user.name=unknown"},
 		{status("expired"), "type_uid=300206 status_id=2"},
 		{status("rejected_unusable"), "type_uid=300201 status_id=2 severity_id=2 status_detail=selfie"},
