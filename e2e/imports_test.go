@@ -19,10 +19,12 @@ var order = strings.Fields(`
 
 	cli
 	cli/demo
+	cli/policytest
 	cli/configfile
 	cli/eventfile
 	cli/listfile
 	cli/textfile
+	node/sandbox
 	node
 
 	api

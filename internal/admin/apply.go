@@ -14,11 +14,13 @@ type File struct {
 }
 
 // FileEnvironment is all of an environment's settings. What it leaves out goes
-// back to its default, but for the two below.
+// back to its default, but for org_audit and the Shared Secret.
 type FileEnvironment struct {
 	settings.Environment
 	OrgAudit *bool  `json:"org_audit,omitzero" doc:"Also receive the audit records that belong to no environment. Default: as it is; on for the first environment."`
 	Secret   string `json:"webhook_shared_secret,omitzero" secret:"true" doc:"The Shared Secret that signs deliveries, in the form whsec_…. Default: as it is; random for a new environment."`
+
+	Tests []PolicyTest `json:"tests,omitempty" doc:"Tests of the policy, which lanyard check runs and a server ignores."`
 }
 
 // Applied says what Apply changed, or would have.

@@ -56,6 +56,7 @@ var routes = []struct {
 	{"POST /api/envs/{env}/webhooks/{id}/preview", settings.Admin, share("s", "r"), 200},
 	{"GET /api/envs/{env}/rules", settings.Admin, "", 200},
 	{"PUT /api/envs/{env}/rules", settings.Admin, `{"rules":[]}`, 200},
+	{"POST /api/envs/{env}/rules/test", settings.Admin, `{"rules":[]}`, 200},
 	{"GET /api/envs/{env}/policy", settings.Admin, "", 200},
 	{"PUT /api/envs/{env}/policy", settings.Admin, `{"rules":[]}`, 200},
 	{"POST /api/envs/{env}/policy/test", settings.Admin, "", 200},

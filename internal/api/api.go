@@ -49,6 +49,7 @@ func New(cfg Config) http.Handler {
 	s.alertRoutes()
 	s.decisionRoutes()
 	s.blockRoutes()
+	s.trialRoutes()
 	s.warningRoutes()
 	s.listRoutes()
 	s.connectRoutes()

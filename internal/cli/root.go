@@ -56,7 +56,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage.`,
 
 	addGroup(root, "Run recoveries:", newDecisions(), newApprove(), newBlock(), newBlocks(), newUnblock())
 
-	addGroup(root, "Work on files, without a gateway:", newRedact(), newDetect(), newSchema())
+	addGroup(root, "Work on files, without a gateway:", newCheck(), newRedact(), newDetect(), newSchema())
 
 	addGroup(root, "Maintain the store:", newBackup(), newRestore(), newVerify(), newMigrate(), newRotateKey(), newNewKey())
 

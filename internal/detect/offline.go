@@ -11,6 +11,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/expr"
 	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -82,6 +83,10 @@ func OpenOffline(ctx context.Context, env *settings.Environment, emit func(alert
 	}
 	return o, nil
 }
+
+// SetScope gives the custom rules other lists than those in the settings, and
+// hears of their failures.
+func (o *Offline) SetScope(scope expr.Scope) { o.maker.Scope = scope }
 
 // Add takes the next event and keeps its body until the next Flush, which it calls
 // itself when enough are waiting.

@@ -34,8 +34,10 @@ type File struct {
 	// Environments are as written: without defaults, and not yet checked.
 	Environments []settings.Environment
 
-	name  string
-	lines map[string]int // by path, such as environments[0].webhooks[1].url
+	name string
+	// standIns are the paths of the values that could not be had.
+	standIns []string
+	lines    map[string]int // by path, such as environments[0].webhooks[1].url
 }
 
 // Load reads the configuration at path.
@@ -51,8 +53,11 @@ func Load(path string, lookup LookupEnv) (*File, error) {
 // Read is Load for a stream. Errors call it name, and _file forms are relative
 // to name's directory.
 func Read(name string, r io.Reader, lookup LookupEnv) (*File, error) {
-	var whole admin.File
-	file, err := read(name, r, lookup, "", &whole)
+	return readFile(name, r, converter{lookup: lookup}, &admin.File{})
+}
+
+func readFile(name string, r io.Reader, c converter, whole *admin.File) (*File, error) {
+	file, err := c.read(name, r, "", whole)
 	if err != nil {
 		return nil, err
 	}
@@ -69,12 +74,12 @@ func Read(name string, r io.Reader, lookup LookupEnv) (*File, error) {
 // The File locates the refusals whose paths start with "policy".
 func ReadPolicy(name string, r io.Reader, lookup LookupEnv) (settings.Policy, *File, error) {
 	var policy settings.Policy
-	file, err := read(name, r, lookup, "policy", &policy)
+	file, err := (&converter{lookup: lookup}).read(name, r, "policy", &policy)
 	return policy, file, err
 }
 
 // read decodes a file into target, which stands at path in the settings.
-func read(name string, r io.Reader, lookup LookupEnv, path string, target any) (*File, error) {
+func (c *converter) read(name string, r io.Reader, path string, target any) (*File, error) {
 	text, err := textfile.ReadAll(name, r, maxSize)
 	if err != nil {
 		return nil, err
@@ -84,12 +89,8 @@ func read(name string, r io.Reader, lookup LookupEnv, path string, target any) (
 		return nil, err
 	}
 	var out bytes.Buffer
-	c := converter{
-		File:   &File{name: name, lines: map[string]int{path: root.Line}},
-		dir:    filepath.Dir(name),
-		lookup: lookup,
-		out:    jsontext.NewEncoder(&out),
-	}
+	c.File = &File{name: name, lines: map[string]int{path: root.Line}}
+	c.dir, c.out = filepath.Dir(name), jsontext.NewEncoder(&out)
 	if err := c.value(root, place{path: path, typ: reflect.TypeOf(target)}); err != nil {
 		return nil, err
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -30,6 +31,8 @@ type converter struct {
 	lookup LookupEnv
 	out    *jsontext.Encoder
 	steps  int
+	// checking reads the tests too, and lets connections lack their secrets.
+	checking bool
 }
 
 // place is where in the settings a node stands, and what belongs there.
@@ -107,6 +110,9 @@ func (c *converter) object(node *yaml.Node, at place) error {
 	taken := map[string]bool{}
 	for _, p := range pairs {
 		if at.path == "" && strings.HasPrefix(p.name, ignoredPrefix) {
+			continue
+		}
+		if p.name == "tests" && at.typ == reflect.TypeFor[admin.FileEnvironment]() && !c.checking {
 			continue
 		}
 		name, inner, err := c.member(p, at)

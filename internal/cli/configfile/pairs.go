@@ -45,7 +45,7 @@ func (c *converter) pairs(node *yaml.Node, path string, within []*yaml.Node) ([]
 			merged = append(merged, more...)
 			continue
 		}
-		name, err := expand(key.Value, c.lookup)
+		name, err := expand(key.Value, c.lookup, "")
 		switch {
 		case key.Kind != yaml.ScalarNode:
 			return nil, c.refuse(key, path, "a key must be plain text; quote a value that starts with { or [")

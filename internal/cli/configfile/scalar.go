@@ -26,9 +26,16 @@ func (c *converter) scalar(node *yaml.Node, at place) error {
 	if node.Kind != yaml.ScalarNode {
 		return c.refuse(node, at.path, "must be a single value; quote one that starts with [ or {, or holds a colon")
 	}
-	text, err := expand(node.Value, c.lookup)
+	text, err := expand(node.Value, c.lookup, "")
 	if err == nil && at.fromFile {
 		text, err = c.readSecret(text)
+	}
+	if err != nil && !errors.Is(err, errVariable) && c.checking && connections.MatchString(at.path) {
+		var ok bool
+		if text, ok = c.standInFor(node.Value, at); !ok {
+			return c.leaveUnset(at)
+		}
+		err = nil
 	}
 	var token jsontext.Token
 	if err == nil {

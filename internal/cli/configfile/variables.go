@@ -33,8 +33,9 @@ func markVariables(line []byte) []byte {
 var errVariable = errors.New("a variable is written ${NAME} or ${NAME:-default}; write $${ for the characters ${")
 
 // expand replaces the variables in a scalar. An empty one counts as unset:
-// that is what a CI system passes for a secret that it does not have.
-func expand(text string, lookup LookupEnv) (string, error) {
+// that is what a CI system passes for a secret that it does not have. A standIn,
+// if given, takes the place of an unset one.
+func expand(text string, lookup LookupEnv, standIn string) (string, error) {
 	var failure error
 	text = marked.ReplaceAllStringFunc(text, func(match string) string {
 		if match == "$${" {
@@ -50,6 +51,8 @@ func expand(text string, lookup LookupEnv) (string, error) {
 			return value
 		case hasFallback:
 			return fallback
+		case standIn != "":
+			return standIn
 		case set:
 			failure = cmp.Or(failure, fmt.Errorf("the variable %s is empty; give it a value, or write ${%[1]s:-} to allow that", name))
 		default:
