@@ -14,11 +14,12 @@ import (
 )
 
 // Import stores the events in a request as history.
-func (s *Service) Import(ctx context.Context, c Caller, req *intake.Request) (backfill.Counts, error) {
-	if _, err := s.open(ctx, c, settings.Admin, req.Env); err != nil {
+func (s *Service) Import(ctx context.Context, c Caller, env string, req *intake.Request) (backfill.Counts, error) {
+	if _, err := s.open(ctx, c, settings.Admin, env); err != nil {
 		return backfill.Counts{}, err
 	}
-	return s.cfg.Intake.Import(ctx, req, s.importRecorder(c, req.Env, "file"))
+	req.Env = env
+	return s.cfg.Intake.Import(ctx, req, s.importRecorder(c, env, "file"))
 }
 
 // NametagImport asks for one page of Nametag's history.

@@ -49,7 +49,7 @@ func (s *server) importEvents(w http.ResponseWriter, r *http.Request) {
 	var counts backfill.Counts
 	caller, err := s.authenticate(r)
 	if err == nil {
-		counts, err = s.Admin.Import(r.Context(), caller, intakeRequest(r))
+		counts, err = s.Admin.Import(r.Context(), caller, r.PathValue("env"), intakeRequest(r))
 	}
 	if err != nil {
 		s.refuseUpload(w, r, err)

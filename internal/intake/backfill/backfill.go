@@ -101,7 +101,7 @@ func (b *Batch) Missing(ctx context.Context, items []Item) ([]Item, error) {
 // lookUp reports which items have a copy in the log.
 func (b *Batch) lookUp(ctx context.Context, items []Item) ([]bool, error) {
 	keys := b.Store.Keys()
-	byTerm, q := map[keyring.Term][]int{}, store.Query{AnyOf: []keyring.Term{}}
+	byTerm, q := map[keyring.Term][]int{}, store.Query{AnyOf: []keyring.Term{}, Stubs: true}
 	for i := range items {
 		item := &items[i]
 		item.identify(keys)
