@@ -44,7 +44,7 @@ func (d *decision) write(ctx context.Context, outcome Outcome) error {
 	if err != nil {
 		return err
 	}
-	return d.cfg.Store.Update(ctx, func(tx *store.Tx) error {
+	return d.cfg.Store.UpdateIn(ctx, d.env.ID, func(tx *store.Tx) error {
 		// A denial is safe whenever it comes.
 		if outcome.Allowed {
 			if err := d.checkDeadlineAndLock(tx); err != nil {

@@ -147,7 +147,7 @@ func (d *decision) evaluate(ctx context.Context) (outcome Outcome, repeated bool
 // or a copy of this one. This node then shows all that they have stored.
 func (d *decision) lockPerson(ctx context.Context) (*person.History, error) {
 	st := d.cfg.Store
-	if err := st.Sync(ctx); err != nil {
+	if err := st.SyncIn(ctx, d.env.ID); err != nil {
 		return nil, err
 	}
 	who, err := person.Load(ctx, st, d.env.ID, person.Question{Event: d.question.draft, Fields: &d.question.Fields})
@@ -160,7 +160,7 @@ func (d *decision) lockPerson(ctx context.Context) (*person.History, error) {
 		names[i] = d.keys.TermOf("recovery turn", d.env.ID, term[:])
 	}
 	if len(names) > 0 {
-		if d.lock, err = st.Lock(ctx, names...); err != nil {
+		if d.lock, err = st.LockIn(ctx, d.env.ID, names...); err != nil {
 			return nil, err
 		}
 	}
