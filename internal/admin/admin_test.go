@@ -68,7 +68,7 @@ func TestEveryActionChecksItsCaller(t *testing.T) {
 	needs := map[settings.Role]string{
 		settings.Limited: "Environments RecordSignIn",
 		settings.User: "Environment Events Event Deliveries Delivery Insights Refusals Audit FollowAudit Alerts Alert " +
-			"Version Counted Citations EventsByID AccountHolders ForeignRequests",
+			"WarningMetrics Version Counted Citations EventsByID AccountHolders ForeignRequests",
 		settings.Responder: "UpdateAlert Decisions Decision Approve WithdrawApprovals Reason Block Blocks",
 		settings.Owner:     "Keys Key CreateKey EditKey DeleteKey",
 	}
@@ -103,7 +103,7 @@ func TestEveryActionChecksItsCaller(t *testing.T) {
 				wantRefusal(t, fmt.Sprintf("%s as %q", method.Name, role), call(role, "*"), http.StatusForbidden, "")
 			}
 		}
-		if least != settings.Owner && least != settings.Limited && kind.In(2) == reflect.TypeFor[string]() {
+		if least != settings.Owner && least != settings.Limited && kind.NumIn() > 2 && kind.In(2) == reflect.TypeFor[string]() {
 			wantRefusal(t, method.Name+" from another environment", call(settings.Owner, "other"), http.StatusForbidden, "")
 		}
 	}

@@ -59,22 +59,25 @@ func (s *Service) warningsOf(ctx context.Context, envs []*settings.Environment) 
 
 // WarningMetrics returns the number of warnings of each code, in each environment
 // that the caller reaches. They are worked out for each scrape.
-func (s *Service) WarningMetrics(ctx context.Context, c Caller) prometheus.Gatherer {
+func (s *Service) WarningMetrics(ctx context.Context, c Caller) (prometheus.Gatherer, error) {
+	if err := c.NeedRole(settings.User); err != nil {
+		return nil, err
+	}
 	counts := prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: "lanyard_warnings", Help: "Warnings that hold now."}, []string{"env", "code"})
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(counts)
 	snapshot, err := s.store.Settings(ctx)
 	if err != nil {
-		return registry // the other metrics matter most when the store is down
+		return registry, nil //nolint:nilerr // the other metrics matter most when the store is down
 	}
 	for _, env := range snapshot.Environments {
-		if c.Need(settings.User, env.ID) == nil {
+		if c.Reaches(env.ID) {
 			for _, w := range s.warningsOf(ctx, []*settings.Environment{env}) {
 				counts.WithLabelValues(env.ID, string(w.Code)).Inc()
 			}
 		}
 	}
-	return registry
+	return registry, nil
 }
 
 // listWarnings is the warning.Source for external lists.

@@ -62,7 +62,12 @@ func (s *server) serveMetrics(w http.ResponseWriter, r *http.Request) {
 	// A store that hangs must not keep the other series from the scrape.
 	ctx, cancel := context.WithTimeout(r.Context(), healthTimeout)
 	defer cancel()
-	all := prometheus.Gatherers{withinReach(c, s.Metrics.Registry), s.Admin.WarningMetrics(ctx, c)}
+	warnings, err := s.Admin.WarningMetrics(ctx, c)
+	if err != nil {
+		s.fail(w, r, err)
+		return
+	}
+	all := prometheus.Gatherers{withinReach(c, s.Metrics.Registry), warnings}
 	promhttp.HandlerFor(all, promhttp.HandlerOpts{}).ServeHTTP(w, r)
 }
 
