@@ -16,7 +16,7 @@ var (
 		{Value: "subject", Label: "Subject"}, {Value: "request", Label: "Request ID"},
 		{Value: "account", Label: "Account"}, {Value: "email", Label: "Email address"}, {Value: "phone", Label: "Phone number"},
 	}
-	searchKeys = slices.Concat(personKeys, []option{{Value: "ip", Label: "IP address"}, {Value: "requester", Label: "Agent ID"}})
+	searchKeys = slices.Concat(personKeys, []option{{Value: "ip", Label: "IP or network"}, {Value: "requester", Label: "Agent ID"}})
 )
 
 // usable leaves out, for a user, the searches that tie a personal value to events.
@@ -29,6 +29,9 @@ func (v *visit) usable(keys []option) []option {
 // searchForm turns a link's ip=X into the form's by=ip and q=X.
 func searchForm(query url.Values) *form {
 	f := newForm(query)
+	if f.text("by") == "time" { // as the API has it
+		f.values.Set("clock", "time")
+	}
 	for _, key := range searchKeys {
 		if value := f.text(key.Value); value != "" {
 			f.values.Set("by", key.Value)
@@ -64,6 +67,12 @@ func (c *Console) showEvents(v *visit) error {
 		Email: f.searchValue("email"), Phone: f.searchValue("phone"), IP: f.searchValue("ip"), Requester: f.searchValue("requester"),
 	}
 	q.Start, q.End = in.period()
+	if q.Via = event.Via(in.text("via")); in.text("clock") == "time" {
+		q.By = admin.ByTime
+	}
+	if why := admin.IPProblem(q.IP); why != "" {
+		in.fail("q", "%s", why)
+	}
 	chips, keep := v.refine(in, &q)
 	page := eventsPage{Form: f, Keys: v.usable(searchKeys), Types: optionsOf(event.Types()...), Refinements: chips, Filtered: v.r.URL.RawQuery != ""}
 	err := in.err
@@ -75,7 +84,7 @@ func (c *Console) showEvents(v *visit) error {
 	}
 	page.Pager = v.pager(page.List.Cursor)
 	// A scan is costly, and each search by a personal value is audited.
-	page.Live = err == nil && keep == nil && !isPersonal(f.target()) && q.Cursor == ""
+	page.Live = err == nil && keep == nil && !isPersonal(f.target()) && q.Cursor == "" && q.By != admin.ByTime
 	return c.render(v, "events", f.status(), page)
 }
 

@@ -25,6 +25,10 @@ func TestSearch(t *testing.T) {
 	}
 	equal(t, "of a type", events.press("Search", "type", "reject").rows(), 1)
 	events.press("Search", "end", "2020-01-01T00:00").says("No event matches")
+	events.press("Search", "by", "ip", "q", "198.51.100").refused("q", "198.51.100", "neither an IP address nor a network")
+	equal(t, "of a network", events.press("Search", "by", "ip", "q", "198.51.100.0/24", "type", "request").rows(), 3)
+	s.publish(`{"event_type":"request","request":{"id":"late","updated_at":"2019-06-01T00:00:00Z"}}`)
+	equal(t, "by its own time", events.press("Search", "end", "2020-01-01T00:00", "clock", "time").rows(), 1)
 	events.press("Search", "start", "noon").refused("start", "noon", "not a time")
 	events.get(live + "/events/unknown").want(http.StatusNotFound)
 }

@@ -20,6 +20,9 @@ type policyPage struct {
 	Denials []recovery.Denial
 }
 
+// Held returns on how many questions a rule held, as against failed.
+func (policyPage) Held(r recovery.RuleCount) int { return r.Denied - r.Failed }
+
 func (c *Console) showPolicy(v *visit) error {
 	policy, err := c.admin.Policy(v.ctx, v.caller, v.env.ID)
 	if err != nil {

@@ -38,6 +38,10 @@ func TestEverythingLeadsToEverythingElse(t *testing.T) {
 	}
 	holder.follow("agent-7").follow("subject-ines").isAt(holder.url.RequestURI())
 	holder.follow("Asked to recover").follow("Recovery denied").follow("subject-ines").isAt(holder.url.RequestURI())
+	responder := s.signIn(s.newKey("Desk", settings.Responder, "live").Key)
+	for _, reader := range []*visitor{v, responder} {
+		reader.get(alert.url.Path).follow("Recovery denied").follow("Fraud rejection").isAt(alert.url.Path)
+	}
 	v.get(live + "/addresses/192.0.2.200").says("No event names it")
 }
 

@@ -43,7 +43,7 @@ func (c *Console) showAddress(v *visit) error {
 	if err != nil {
 		return err
 	}
-	t.Connections.Addresses = nil
+	t.Connections.Addresses = slices.DeleteFunc(t.Connections.Addresses, func(other string) bool { return other == address })
 	return c.render(v, "activity", http.StatusOK, activityPage{"IP address", address, t, v.env.Search("events", "ip", address)})
 }
 

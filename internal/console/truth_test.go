@@ -83,3 +83,20 @@ func TestADeliverySaysWhatBecameOfIt(t *testing.T) {
 	v.get(first).lacks("/retry", "/webhooks/siem")
 	v.get(second).says("was removed while it waited").lacks("/retry", "/webhooks/siem")
 }
+
+func TestATrialSaysWhatItCannotKnow(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.edit(func(env *settings.Environment) {
+		env.Policy.Rules = []settings.PolicyRule{{Name: "typo", DenyIf: `event.acton == "x"`, Mode: settings.Shadow}}
+	})
+	s.publish(question("ines"))
+	v := s.owner()
+	v.get(live+"/policy").press("Test").says("typo would deny 0 and fails on 1", "Shadow rule typo fails").lacks("may be wrong")
+	v.get(live + "/decisions").lacks("would deny")
+	v.get(live + "/decisions/" + s.events(admin.EventQuery{Types: []string{"decision"}})[0].ID).lacks("would deny")
+	s.edit(func(env *settings.Environment) { env.StorageRegions = []string{"eu"} })
+	v.get(live+"/policy").press("Test").says("may be wrong", "outside storage_regions")
+	s.edit(func(env *settings.Environment) { env.StoragePrivacy = settings.Pseudonymous })
+	v.get(live+"/policy").press("Test").says("may be wrong", "stored as pseudonymous")
+}
