@@ -85,12 +85,21 @@ func (f *form) faultIn(name string) bool {
 	return ok && (rest == "" || rest[0] == '.' || rest[0] == '[')
 }
 
-// Fault returns the refusal, unless an input shows it.
+// Fault returns the refusal, for the top of the page. It is given even if an input
+// shows it too, since that input may be folded away or hidden from this role.
 func (f *form) Fault() string {
-	if f.fault == nil || slices.ContainsFunc(slices.Collect(maps.Keys(f.values)), f.faultIn) {
+	switch {
+	case f.fault == nil:
 		return ""
+	case f.Marked():
+		return sentence(f.fault.Message)
 	}
 	return sentence(f.fault.Error())
+}
+
+// Marked reports whether the refusal is about one of the inputs.
+func (f *form) Marked() bool {
+	return slices.ContainsFunc(slices.Collect(maps.Keys(f.values)), f.faultIn)
 }
 
 // Refused reports whether the form is shown again because of a refusal.

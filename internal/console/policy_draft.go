@@ -103,8 +103,12 @@ func (d *draft) policy() (settings.Policy, error) {
 		if r.english != "" {
 			message["en"] = r.english
 		}
+		var approvals int
+		if r.approvals != "0" {
+			approvals = in.whole(settings.Item("rules", i) + ".approvals")
+		}
 		policy.Rules = append(policy.Rules, settings.PolicyRule{
-			Name: r.name, DenyIf: r.denyIf, Message: message, Mode: settings.Mode(r.mode), Approvals: in.whole(settings.Item("rules", i) + ".approvals"),
+			Name: r.name, DenyIf: r.denyIf, Message: message, Mode: settings.Mode(r.mode), Approvals: approvals,
 		})
 	}
 	for i, l := range d.Lists {
