@@ -30,7 +30,7 @@ func (c *Console) showBlocks(v *visit) error {
 }
 
 func (c *Console) renderBlocks(v *visit, f *form) error {
-	page := blocksPage{Form: f, Keys: callerKeys, Full: v.privacy() == settings.Full, Toggle: v.with("privacy", string(settings.Full))}
+	page := blocksPage{Form: f, Keys: contactKeys, Full: v.privacy() == settings.Full, Toggle: v.with("privacy", string(settings.Full))}
 	profile := settings.Pseudonymous
 	if page.Full {
 		profile, page.Toggle = settings.Full, v.with("privacy", "")

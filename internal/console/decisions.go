@@ -30,19 +30,13 @@ type decisionRow struct {
 	Review *recovery.Review
 }
 
-// callerKeys puts first what a caller can tell the help desk.
-var callerKeys = []option{
-	{Value: "email", Label: "Email address"}, {Value: "phone", Label: "Phone number"}, {Value: "account", Label: "Account ID"},
-	{Value: "subject", Label: "Subject"}, {Value: "request", Label: "Request ID"},
-}
-
 func (c *Console) showDecisions(v *visit) error {
 	f := searchForm(v.r.URL.Query())
 	outcome, who := f.text("outcome"), f.target()
 	page := decisionsPage{Form: f, Filtered: outcome != "" || !who.IsZero()}
 	list := c.listOutcomes
 	if v.caller.Role.AtLeast(settings.Responder) {
-		list, page.Keys = c.listReviews, callerKeys
+		list, page.Keys = c.listReviews, contactKeys
 	}
 	rows, cursor, err := list(v, outcome, who)
 	if err != nil && !f.refuse(err) {

@@ -153,3 +153,12 @@ func TestAnExportAfterTheSessionEndedLeadsBackToItsPage(t *testing.T) {
 	s.owner().get("/audit").lacks(" download")
 	s.stranger().get("/audit.csv?query=x").press("Sign in", "key", s.OwnerKey).isAt("/audit?query=x")
 }
+
+func TestAFormThatEndsOnAnErrorPageIsNotLost(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.publish(fraud("omar"))
+	long := strings.Repeat("x", 20_000)
+	back := s.owner().get(live+"/alerts/"+s.awaitAlert("request-omar").ID).press("Acknowledge", "note", long).want(http.StatusBadRequest).press("Back to the form")
+	equal(t, "the note is still there", inputs(back.root).Get("note") == long, true)
+}

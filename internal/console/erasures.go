@@ -8,23 +8,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/privacy/export"
 )
-
-// dutyKeys start with what a person's request is most likely to give.
-var dutyKeys = []option{
-	{Value: "email", Label: "Email address"}, {Value: "phone", Label: "Phone number"}, {Value: "account", Label: "Account"},
-	{Value: "subject", Label: "Subject"}, {Value: "request", Label: "Request ID"},
-}
-
-// anyTarget reads the fields by and q as any kind of target.
-func (f *form) anyTarget() person.Target {
-	who := f.target()
-	who.Email, who.Phone = f.searchValue("email"), f.searchValue("phone")
-	return who
-}
 
 type erasuresPage struct {
 	Form *form
@@ -42,12 +28,12 @@ func (c *Console) showErasures(v *visit) error {
 }
 
 func (c *Console) renderErasures(v *visit, f *form) (err error) {
-	page := erasuresPage{Form: f, Keys: dutyKeys, By: f.text("by"), Query: f.text("q")}
+	page := erasuresPage{Form: f, Keys: contactKeys, By: f.text("by"), Query: f.text("q")}
 	if page.Query == "" {
 		page.Recent, err = c.admin.RecentReceipts(v.ctx, v.caller, v.env.ID)
 	} else if !f.Refused() {
 		var receipt erasure.Receipt
-		if receipt, err = c.admin.Erase(v.ctx, v.caller, v.env.ID, admin.ErasureRequest{Target: f.anyTarget(), DryRun: true}); err == nil {
+		if receipt, err = c.admin.Erase(v.ctx, v.caller, v.env.ID, admin.ErasureRequest{Target: f.target(), DryRun: true}); err == nil {
 			page.DryRun = &receipt
 		}
 	}
@@ -59,7 +45,7 @@ func (c *Console) renderErasures(v *visit, f *form) (err error) {
 
 func (c *Console) erasePerson(v *visit) error {
 	f := v.form()
-	receipt, err := c.admin.Erase(v.ctx, v.caller, v.env.ID, admin.ErasureRequest{Target: f.anyTarget()})
+	receipt, err := c.admin.Erase(v.ctx, v.caller, v.env.ID, admin.ErasureRequest{Target: f.target()})
 	if f.refuse(err) {
 		return c.renderErasures(v, f)
 	}
@@ -78,7 +64,7 @@ func (c *Console) showReceipt(v *visit) error {
 // would outlast an erasure.
 func (c *Console) exportPerson(v *visit) error {
 	f := newForm(v.r.URL.Query())
-	made, err := c.admin.Export(v.ctx, v.caller, v.env.ID, f.anyTarget())
+	made, err := c.admin.Export(v.ctx, v.caller, v.env.ID, f.target())
 	if f.refuse(err) {
 		return c.renderErasures(v, f)
 	}

@@ -16,7 +16,9 @@ var (
 		{Value: "subject", Label: "Subject"}, {Value: "request", Label: "Request ID"},
 		{Value: "account", Label: "Account"}, {Value: "email", Label: "Email address"}, {Value: "phone", Label: "Phone number"},
 	}
-	searchKeys = slices.Concat(personKeys, []option{{Value: "ip", Label: "IP or network"}, {Value: "requester", Label: "Agent ID"}})
+	// contactKeys put first what people can tell about themselves.
+	contactKeys = slices.Concat(personKeys[3:], personKeys[2:3], personKeys[:2])
+	searchKeys  = slices.Concat(personKeys, []option{{Value: "ip", Label: "IP or network"}, {Value: "requester", Label: "Agent ID"}})
 )
 
 // usable leaves out, for a user, the searches that tie a personal value to events.
@@ -54,8 +56,10 @@ type eventsPage struct {
 	Keys, Types    []option
 	Refinements    []chip
 	Filtered, Live bool
-	List           entryList
-	Pager          pager
+	// Problem says why the search can match nothing.
+	Problem string
+	List    entryList
+	Pager   pager
 }
 
 func (c *Console) showEvents(v *visit) error {
@@ -70,11 +74,9 @@ func (c *Console) showEvents(v *visit) error {
 	if q.Via = event.Via(in.text("via")); in.text("clock") == "time" {
 		q.By = admin.ByTime
 	}
-	if why := admin.IPProblem(q.IP); why != "" {
-		in.fail("q", "%s", why)
-	}
 	chips, keep := v.refine(in, &q)
 	page := eventsPage{Form: f, Keys: v.usable(searchKeys), Types: optionsOf(event.Types()...), Refinements: chips, Filtered: v.r.URL.RawQuery != ""}
+	page.Problem = admin.IPProblem(q.IP)
 	err := in.err
 	if err == nil {
 		page.List, err = c.entries(v, q, keep)

@@ -25,7 +25,7 @@ func TestSearch(t *testing.T) {
 	}
 	equal(t, "of a type", events.press("Search", "type", "reject").rows(), 1)
 	events.press("Search", "end", "2020-01-01T00:00").says("No event matches")
-	events.press("Search", "by", "ip", "q", "198.51.100").refused("q", "198.51.100", "neither an IP address nor a network")
+	events.press("Search", "by", "ip", "q", "198.51.100").says("neither an IP address nor a network")
 	equal(t, "of a network", events.press("Search", "by", "ip", "q", "198.51.100.0/24", "type", "request").rows(), 3)
 	s.publish(`{"event_type":"request","request":{"id":"late","updated_at":"2019-06-01T00:00:00Z"}}`)
 	equal(t, "by its own time", events.press("Search", "end", "2020-01-01T00:00", "clock", "time").rows(), 1)

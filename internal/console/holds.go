@@ -30,7 +30,7 @@ func (c *Console) renderHolds(v *visit, f *form) error {
 	if err != nil {
 		return err
 	}
-	page := holdsPage{Form: f, Keys: dutyKeys}
+	page := holdsPage{Form: f, Keys: contactKeys}
 	for _, h := range slices.Backward(holds) {
 		by, value := h.Kind()
 		page.Holds = append(page.Holds, holdRow{h, by, value})
@@ -43,7 +43,7 @@ func (c *Console) placeHold(v *visit) error {
 	var placed admin.NewHold
 	err := problem.Invalid("q", "name the person whose events to keep")
 	if f.text("q") != "" {
-		placed, err = c.admin.PlaceHold(v.ctx, v.caller, v.env.ID, admin.HoldRequest{Target: f.anyTarget(), Reason: f.text("reason")})
+		placed, err = c.admin.PlaceHold(v.ctx, v.caller, v.env.ID, admin.HoldRequest{Target: f.target(), Reason: f.text("reason")})
 	}
 	switch {
 	case f.refuse(err):

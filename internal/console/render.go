@@ -86,6 +86,13 @@ func (c *Console) render(v *visit, name string, status int, page any) error {
 	return nil
 }
 
+type errorPage struct {
+	Title, Message string
+	// Form is what was posted to Target, so that the visitor can return to it.
+	Form   *form
+	Target string
+}
+
 // fail shows a refusal as it is. Any other error is logged, and not shown.
 func (c *Console) fail(v *visit, err error) {
 	if question, ok := errors.AsType[*unconfirmedError](err); ok {
@@ -101,7 +108,10 @@ func (c *Console) fail(v *visit, err error) {
 		c.log.Error("console request failed", "route", v.r.Pattern, "error", err)
 		refusal = &problem.Error{Status: http.StatusInternalServerError, Message: "something went wrong, and Lanyard's log says what; try again"}
 	}
-	page := struct{ Title, Message string }{sentenceCase(http.StatusText(refusal.Status)), refusal.Error()}
+	page := errorPage{Title: sentenceCase(http.StatusText(refusal.Status)), Message: refusal.Error()}
+	if v.posting() && sameToken(v.csrf, v.posted("csrf")) && c.formAuthor(v) != "" {
+		page.Form, page.Target = v.form(), v.r.URL.RequestURI()
+	}
 	if err := c.render(v, "error", refusal.Status, page); err != nil {
 		http.Error(v.w, refusal.Error(), refusal.Status)
 	}

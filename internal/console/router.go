@@ -3,7 +3,7 @@ package console
 import (
 	"errors"
 	"net/http"
-	"strings"
+	"path"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
@@ -69,8 +69,7 @@ func (c *Console) signedIn(h handler) handler {
 		case v.posting():
 			return c.receive(v, inEnvironment)
 		case err != nil:
-			// A download leads back to its page: the sign-in page would stay in sight.
-			return v.redirect(signInPath(strings.Replace(v.r.URL.RequestURI(), "/audit.csv", "/audit", 1), ""), "")
+			return v.redirect(signInPath(v.returnTo(), ""), "")
 		case v.query("result") != "":
 			return c.showResult(v)
 		case v.query("draft") != "":
@@ -80,6 +79,18 @@ func (c *Console) signedIn(h handler) handler {
 		}
 		return inEnvironment(v)
 	}
+}
+
+// downloads gives the route of each file the last segment of the page that offers it.
+var downloads = map[string]string{"GET /audit.csv": "audit", "GET /envs/{env}/export": "erasures"}
+
+// returnTo returns where a stranger goes on to after signing in. A download leads
+// back to its page, or the sign-in page would stay in sight.
+func (v *visit) returnTo() string {
+	if page, ok := downloads[v.r.Pattern]; ok {
+		return withQuery(path.Join(path.Dir(v.r.URL.EscapedPath()), page), v.r.URL.Query())
+	}
+	return v.page()
 }
 
 // receive submits a form of this session. Its tokens also cover browsers that do
