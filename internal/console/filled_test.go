@@ -10,6 +10,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
+	"github.com/lanyard-gateway/lanyard/internal/intake/upstream/nametagtest"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -31,10 +32,11 @@ var listPages = map[string]string{
 // each place that someone other than Lanyard words. It also returns those pages.
 func filled(t *testing.T, text string) (*site, map[string]string) {
 	t.Helper()
-	s := newSite(t)
+	s, nametag := newSite(t), newNametag(t)
 	key := s.newKey(text, settings.User, "live")
 	s.edit(func(env *settings.Environment) {
 		env.Name = text
+		env.Source.APIURL, env.Source.APIKey = nametag.URL, nametagtest.Key
 		env.Webhooks = []settings.Webhook{
 			{ID: "siem", URL: echo(t, http.StatusOK, text) + "/" + strings.ReplaceAll(text, " ", "+"), Privacy: settings.Full, Events: []string{"*"}, Enabled: true},
 			{ID: "broken", URL: echo(t, http.StatusForbidden, text), Events: []string{"share"}, Enabled: true},

@@ -69,7 +69,7 @@ func TestTheFirstRunInABrowser(t *testing.T) {
 
 	b.fill("source.secret", "from-nametag")
 	b.follow("Save the secret")
-	same(t, s.stored().Source, settings.Source{Authorization: value, Secret: "from-nametag", SignatureHeader: "X-Nametag-Signature"})
+	same(t, s.stored().Source, settings.Source{Authorization: value, Secret: "from-nametag", SignatureHeader: "X-Nametag-Signature", SignatureMode: settings.ObserveSignatures})
 	b.open("/")
 	b.sees("The last 24 hours")
 }

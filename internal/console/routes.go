@@ -13,6 +13,10 @@ func (c *Console) routes() map[string]handler {
 		"GET /envs/{env}/setup":                c.showSetup,
 		"POST /envs/{env}/setup/authorization": c.generateAuthorization,
 		"POST /envs/{env}/setup/secret":        c.saveSourceSecret,
+		"POST /envs/{env}/setup/signatures":    c.setSignatureMode,
+		"POST /envs/{env}/setup/rotated":       c.finishRotation,
+		"POST /envs/{env}/setup/connect":       c.connectNametag,
+		"POST /envs/{env}/setup/import":        c.importFromNametag,
 
 		"GET /envs/{env}/webhooks":               c.showWebhooks,
 		"POST /envs/{env}/secret":                c.revealSecret,

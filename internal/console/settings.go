@@ -15,10 +15,10 @@ var eraseOptions = []option{
 }
 
 type settingsPage struct {
-	Form              *form
-	Profiles, EraseOn []option
-	MayOrgAudit       bool
-	Unknown           []drift.Path
+	Form                              *form
+	Profiles, EraseOn, SignatureModes []option
+	MayOrgAudit                       bool
+	Unknown                           []drift.Path
 }
 
 func (c *Console) showSettings(v *visit) error { return c.renderSettings(v, v.form()) }
@@ -32,30 +32,39 @@ func (c *Console) renderSettings(v *visit, f *form) error {
 	if err != nil {
 		return err
 	}
+	modes := []option{{Value: "", Label: "Enforce"}, {Value: string(settings.ObserveSignatures), Label: "Only observe"}}
+	if env.Source.SignatureMode == settings.EnforceSignatures {
+		modes[0].Value = string(settings.EnforceSignatures)
+	}
 	f.show(c.bindSettings(v, &env.Environment))
 	return c.render(v, "settings", f.status(), settingsPage{
-		Form: f, Profiles: privacyOptions, EraseOn: eraseOptions, Unknown: unknown,
+		Form: f, Profiles: privacyOptions, EraseOn: eraseOptions, SignatureModes: modes, Unknown: unknown,
 		MayOrgAudit: v.caller.Role.AtLeast(settings.Owner) && v.caller.ReachesAll(),
 	})
 }
 
 func settingsBindings(env *settings.Environment) bindings {
 	return bindings{
-		"name":                    bindText(&env.Name),
-		"org_audit":               bindSwitch(&env.OrgAudit),
-		"recover_deadline":        bindDuration(&env.RecoverDeadline),
-		"retention.personal":      bindDuration(&env.Retention.Personal),
-		"retention.events":        bindDuration(&env.Retention.Events),
-		"erase_on":                bindTicks(&env.EraseOn),
-		"storage_privacy":         bindText(&env.StoragePrivacy),
-		"storage_regions":         bindList(&env.StorageRegions),
-		"default_region":          bindText(&env.DefaultRegion),
-		"source.secret":           bindSecret(&env.Source.Secret),
-		"source.signature_header": bindText(&env.Source.SignatureHeader),
-		"source.authorization":    bindSecret(&env.Source.Authorization),
-		"source.api_url":          bindURL(&env.Source.APIURL),
-		"source.api_key":          bindSecret(&env.Source.APIKey),
-		"source.poll_audit":       bindDuration(&env.Source.PollAudit),
+		"name":                          bindText(&env.Name),
+		"org_audit":                     bindSwitch(&env.OrgAudit),
+		"recover_deadline":              bindDuration(&env.RecoverDeadline),
+		"retention.personal":            bindDuration(&env.Retention.Personal),
+		"retention.events":              bindDuration(&env.Retention.Events),
+		"erase_on":                      bindTicks(&env.EraseOn),
+		"storage_privacy":               bindText(&env.StoragePrivacy),
+		"storage_regions":               bindList(&env.StorageRegions),
+		"default_region":                bindText(&env.DefaultRegion),
+		"source.secret":                 bindSecret(&env.Source.Secret),
+		"source.signature_header":       bindText(&env.Source.SignatureHeader),
+		"source.authorization":          bindSecret(&env.Source.Authorization),
+		"source.api_url":                bindURL(&env.Source.APIURL),
+		"source.api_key":                bindSecret(&env.Source.APIKey),
+		"source.previous_secret":        bindSecret(&env.Source.PreviousSecret),
+		"source.previous_authorization": bindSecret(&env.Source.PreviousAuthorization),
+		"source.signature_mode":         bindText(&env.Source.SignatureMode),
+		"source.nametag_env":            bindText(&env.Source.NametagEnv),
+		"source.poll_requests":          bindDuration(&env.Source.PollRequests),
+		"source.poll_audit":             bindDuration(&env.Source.PollAudit),
 	}
 }
 
