@@ -57,7 +57,7 @@ func (s *Service) EndHold(ctx context.Context, c Caller, env, id string) error {
 	if _, err := s.open(ctx, c, settings.Admin, env); err != nil {
 		return err
 	}
-	return s.store.Update(ctx, func(tx *store.Tx) error {
+	return s.store.UpdateIn(ctx, env, func(tx *store.Tx) error {
 		if err := hold.Delete(tx, env, id); err != nil {
 			return err
 		}

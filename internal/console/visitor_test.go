@@ -159,7 +159,7 @@ func (p *page) press(text string, changes ...string) *page {
 	p.t.Helper()
 	method, action, values := p.submission(text, changes...)
 	if method == "" {
-		return p.get(p.url.Path + "?" + values.Encode())
+		return p.get(cmp.Or(action, p.url.Path) + "?" + values.Encode())
 	}
 	return p.do(http.MethodPost, action, values)
 }

@@ -93,6 +93,8 @@ type Event struct {
 	Type string
 	Via  Via
 	Body []byte
+	// Cache may be nil. See JSON and Derive.
+	Cache *Cache
 
 	// Terms are what the event can be found by.
 	Terms []keyring.Term

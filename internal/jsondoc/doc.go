@@ -37,9 +37,14 @@ func Of(text []byte) Doc {
 	return doc
 }
 
-// Reuse returns d if it was parsed from these very bytes, and parses them otherwise.
+// IsOf reports whether d was parsed from these very bytes, not just equal ones.
+func (d Doc) IsOf(text []byte) bool {
+	return len(text) > 0 && len(text) == len(d.text) && &text[0] == &d.text[0]
+}
+
+// Reuse returns d if it is of the text, and parses the text otherwise.
 func (d Doc) Reuse(text []byte) Doc {
-	if len(text) > 0 && len(text) == len(d.text) && &text[0] == &d.text[0] {
+	if d.IsOf(text) {
 		return d
 	}
 	return Of(text)

@@ -55,6 +55,7 @@ type field struct {
 
 	// members are an object's fields.
 	members fields
+	byName  *nameIndex
 }
 
 // anyKind is the kind of a field that takes a value of any type.
@@ -75,21 +76,53 @@ const (
 	freeText           // searched for credentials, like an unknown field
 )
 
-// otherNames is the last member of an object, if any, and stands for all others.
+// otherNames stands for all members of an object that are not listed.
 const otherNames = "*"
 
 // member returns the field of one of f's members, or nil if it is unknown.
 func (f *field) member(name []byte) *field {
-	if f == nil {
+	if f == nil || f.byName == nil {
 		return nil
 	}
-	// Objects are small and most names differ in length, so this beats a map.
-	for _, m := range f.members {
-		if m.name == string(name) || m.name == otherNames {
+	for slot := slotOf(name); ; slot++ {
+		switch m := f.byName.slots[slot]; {
+		case m == nil:
+			return f.byName.others
+		case m.name == string(name):
 			return m
 		}
 	}
-	return nil
+}
+
+// nameIndex is an open hash table of an object's members. Every member of every
+// event is looked up, and a Go map would hash each whole name.
+type nameIndex struct {
+	slots  [256]*field
+	others *field
+}
+
+func newNameIndex(members fields) *nameIndex {
+	if len(members) >= len(nameIndex{}.slots) {
+		panic("privacy: an object of the table has too many members")
+	}
+	index := new(nameIndex)
+	for _, m := range members {
+		slot := slotOf([]byte(m.name))
+		for index.slots[slot] != nil {
+			slot++
+		}
+		if index.slots[slot] = m; m.name == otherNames {
+			index.others = m
+		}
+	}
+	return index
+}
+
+func slotOf(name []byte) uint8 {
+	if len(name) == 0 {
+		return 0
+	}
+	return uint8(len(name))*37 + name[0]*11 + name[len(name)/2]*5 + name[len(name)-1]
 }
 
 // fits reports whether a value of a kind has the field's type. A
@@ -134,7 +167,8 @@ func (c Class) anything(names string) fields { return each(names, field{class: c
 func scores(names string) fields { return Network.numbers(names).with(score) }
 
 func object(names string, members ...fields) fields {
-	return each(names, field{class: Plain, kind: jsondoc.Object, members: join(members...)})
+	all := join(members...)
+	return each(names, field{class: Plain, kind: jsondoc.Object, members: all, byName: newNameIndex(all)})
 }
 
 func listOf(elements fields) fields {

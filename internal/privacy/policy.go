@@ -1,6 +1,7 @@
 package privacy
 
 import (
+	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -62,13 +63,36 @@ func (p *Policy) ApplyTo(doc jsondoc.Doc) (out []byte, applied settings.Profile)
 	return p.apply(doc, nil)
 }
 
+// ApplyToEvent is Apply for the body of an event of the policy's environment.
+// Policies that override no field share their result, which nobody may change.
+func (p *Policy) ApplyToEvent(ev *event.Event) (out []byte, applied settings.Profile) {
+	if p.keepsAll() {
+		return ev.Body, settings.Full
+	}
+	if p.overrides != nil || ev.Env != p.env {
+		return p.apply(ev.JSON(), nil)
+	}
+	profile, form := p.profile, event.PseudonymousForm
+	if profile == settings.Minimal || !p.Admits(ev.JSON()) {
+		profile, form = settings.Minimal, event.MinimalForm
+	}
+	if profile == settings.Full {
+		return ev.Body, profile
+	}
+	return ev.Derive(form, func(doc jsondoc.Doc) []byte { return redact(p, profile, nil, doc, nil) }), profile
+}
+
+// Admits reports whether a body is from the regions that the policy lists, or
+// the policy lists none.
+func (p *Policy) Admits(doc jsondoc.Doc) bool { return p.regions.admit(doc.Root()) }
+
 func (p *Policy) keepsAll() bool {
 	return p.profile == settings.Full && p.overrides == nil && len(p.regions.listed) == 0
 }
 
 func (p *Policy) apply(doc jsondoc.Doc, note func(Change)) ([]byte, settings.Profile) {
 	profile, overrides := p.profile, p.overrides
-	if !p.regions.admit(doc.Root()) {
+	if !p.Admits(doc) {
 		profile, overrides = settings.Minimal, p.outsideRegions
 	}
 	if profile == settings.Full && overrides == nil && note == nil {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -235,5 +236,31 @@ func TestAnExtensionsOutputIsSearchedForCredentials(t *testing.T) {
 	const record = `{"events":[{"extension_invoked":{"logs":["started",%q]}}]}`
 	if got := string(MaskCredentials(fmt.Appendf(nil, record, "Bearer abc"))); got != fmt.Sprintf(record, settings.Masked) {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestWebhooksShareARedactionOnlyWhereItIsTheSame(t *testing.T) {
+	env := &settings.Environment{ID: "live"}
+	ev := &event.Event{Env: "live", Body: fixture(t, "request"), Cache: new(event.Cache)}
+	policies := []*Policy{ForProfile(keys, "test", settings.Pseudonymous)}
+	for _, profile := range []settings.Profile{settings.Pseudonymous, settings.Minimal, settings.Full} {
+		for _, hook := range []settings.Webhook{{Fields: map[string]settings.FieldAction{"request.id": settings.Drop}}, {Regions: []string{"none"}}, {}} {
+			hook.Privacy = profile
+			policies = append(policies, ForWebhook(keys, env, &hook))
+		}
+	}
+	changed := *ev
+	changed.Body = fixture(t, "recover")
+	for _, ev := range []*event.Event{ev, &changed, ev} {
+		for i, p := range policies {
+			want, wantProfile := p.Apply(ev.Body)
+			if got, profile := p.ApplyToEvent(ev); string(got) != string(want) || profile != wantProfile {
+				t.Errorf("policy %d gives %s as %s, want %s as %s", i, got, profile, want, wantProfile)
+			}
+		}
+	}
+	first, _ := ForProfile(keys, "live", settings.Pseudonymous).ApplyToEvent(ev)
+	if second, _ := ForProfile(keys, "live", settings.Pseudonymous).ApplyToEvent(ev); &first[0] != &second[0] {
+		t.Error("the event was redacted twice")
 	}
 }

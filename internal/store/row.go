@@ -94,7 +94,8 @@ func (r *eventRow) open(keys *keyring.Keyring, env string) (*event.Event, error)
 	terms := splitTerms(nil, r.terms)
 	ev := &event.Event{
 		ID: r.id, Env: env, Seq: r.seq, ReceivedAt: fromMicros(r.receivedAt), Type: r.kind, Via: event.Via(r.via),
-		Body: plain[bodyAt:], Repeat: terms[0], Reduced: event.Reduction(r.reduced), Due: fromMicros(r.due), EffectiveAt: fromMicros(r.effective),
+		Body: plain[bodyAt:], Cache: new(event.Cache),
+		Repeat: terms[0], Reduced: event.Reduction(r.reduced), Due: fromMicros(r.due), EffectiveAt: fromMicros(r.effective),
 	}
 	if size > 0 {
 		ev.Facts = plain[n:bodyAt:bodyAt]

@@ -120,7 +120,7 @@ func (v *Revision) Redact(m Message, sentAt time.Time) (format.Record, settings.
 	if v.Spec.Name == format.PagerDuty {
 		r.Change = format.StatusChangeIn(ev)
 	}
-	if m.Related != nil && (v.Webhook.OutsideRegions != settings.SkipOutside || v.policy.Admits(m.Related.Body)) {
+	if m.Related != nil && (v.Webhook.OutsideRegions != settings.SkipOutside || v.policy.Admits(m.Related.JSON())) {
 		var other settings.Profile
 		if r.Related, other = v.redact(m.Related, nil); profile == settings.Minimal {
 			profile = other // each has either the webhook's profile or minimal
@@ -130,10 +130,12 @@ func (v *Revision) Redact(m Message, sentAt time.Time) (format.Record, settings.
 }
 
 func (v *Revision) redact(ev *event.Event, body []byte) (event.Record, settings.Profile) {
+	var applied settings.Profile
 	if body == nil {
-		body = ev.Body
+		body, applied = v.policy.ApplyToEvent(ev)
+	} else {
+		body, applied = v.policy.Apply(body)
 	}
-	body, applied := v.policy.Apply(body)
 	if ev.Reduced != event.Whole {
 		applied = settings.Minimal
 	}

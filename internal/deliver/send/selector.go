@@ -7,6 +7,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/expr"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -88,7 +89,7 @@ func (s Selector) Takes(ctx context.Context, ev *event.Event) (bool, error) {
 	if s.filter == nil {
 		return true, nil
 	}
-	doc := expr.Parse(ev.Body)
+	doc := expr.NewDocument(ev.JSON())
 	doc.Scope = s.scope
 	holds, err := s.filter.EvalOn(ctx, doc)
 	if err != nil {
@@ -119,7 +120,7 @@ func (s Selector) Skips(m Message) bool {
 		return false
 	}
 	if m.Body != nil {
-		return !s.regions.Admits(m.Body)
+		return !s.regions.Admits(jsondoc.Of(m.Body))
 	}
-	return !s.regions.Admits(m.Event.Body)
+	return !s.regions.Admits(m.Event.JSON())
 }

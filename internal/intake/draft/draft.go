@@ -55,7 +55,7 @@ func (m Maker) New(ctx context.Context, body []byte, via event.Via) (*event.Even
 
 // FromFields is New for a body whose fields event.Scan has returned.
 func (m Maker) FromFields(ctx context.Context, body []byte, fields *event.Fields, via event.Via) (*event.Event, error) {
-	return m.FromMasked(ctx, privacy.MaskCredentials(body), fields, via)
+	return m.FromMasked(ctx, privacy.MaskCredentialsIn(fields.JSON.Reuse(body)), fields, via)
 }
 
 // FromMasked is FromFields for a body that privacy.MaskCredentials has returned.
@@ -65,7 +65,11 @@ func (m Maker) FromMasked(ctx context.Context, masked []byte, fields *event.Fiel
 	if err != nil {
 		return nil, fmt.Errorf("compile the rules of environment %s: %w", m.Env.ID, err)
 	}
-	stored, _ := privacy.ForStorage(keys, m.Env).Apply(masked)
+	stored, _ := privacy.ForStorage(keys, m.Env).ApplyTo(fields.JSON.Reuse(masked))
+	cache := new(event.Cache)
+	if fields.JSON.IsOf(stored) {
+		cache = event.NewCache(fields.JSON)
+	}
 	facts, ruleTerms, err := rules.Observe(ctx, keys, rule.Input{Fields: fields, Via: via, Stored: stored, Scope: m.Scope})
 	if err != nil {
 		return nil, err
@@ -74,6 +78,7 @@ func (m Maker) FromMasked(ctx context.Context, masked []byte, fields *event.Fiel
 		Type:  fields.Type,
 		Via:   via,
 		Body:  stored,
+		Cache: cache,
 		Terms: event.AddTerms(fields.Terms(keys), ruleTerms...),
 		Facts: facts,
 		Due:   dueOf(&fields.Request),

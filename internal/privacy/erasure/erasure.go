@@ -73,9 +73,9 @@ func (s *Service) Run(ctx context.Context) error {
 	return nil
 }
 
-// update is Store.Update for work that is done under a lease.
-func (s *Service) update(ctx context.Context, lease *store.Lease, change func(*store.Tx) error) error {
-	return s.store.Update(ctx, func(tx *store.Tx) error {
+// update is Store.UpdateIn for work that is done under a lease.
+func (s *Service) update(ctx context.Context, lease *store.Lease, env string, change func(*store.Tx) error) error {
+	return s.store.UpdateIn(ctx, env, func(tx *store.Tx) error {
 		if err := tx.Fence(lease); err != nil {
 			return err
 		}
@@ -85,9 +85,9 @@ func (s *Service) update(ctx context.Context, lease *store.Lease, change func(*s
 
 // updateAndPause is update for one batch of many. It then waits for as long as
 // that took, so that questions and intake find the log free half of the time.
-func (s *Service) updateAndPause(ctx context.Context, lease *store.Lease, change func(*store.Tx) error) error {
+func (s *Service) updateAndPause(ctx context.Context, lease *store.Lease, env string, change func(*store.Tx) error) error {
 	start := time.Now()
-	err := s.update(ctx, lease, change)
+	err := s.update(ctx, lease, env, change)
 	if err == nil {
 		sleep.For(ctx, min(time.Since(start), time.Second))
 	}
@@ -96,7 +96,7 @@ func (s *Service) updateAndPause(ctx context.Context, lease *store.Lease, change
 
 // lock lets an environment's erasures run one at a time, in the whole cluster.
 func (s *Service) lock(ctx context.Context, env string) (*store.Lease, error) {
-	return s.store.Lock(ctx, s.store.Keys().Term("erasure", env))
+	return s.store.LockIn(ctx, env, s.store.Keys().Term("erasure", env))
 }
 
 // set is for look-ups that a slice would make quadratic.

@@ -76,7 +76,7 @@ func (s *sweep) apply(ctx context.Context, events []*event.Event, become func(*e
 
 // commit makes a change, unless a hold was placed since the sweep began.
 func (s *sweep) commit(ctx context.Context, change func(*store.Tx) error) error {
-	return s.updateAndPause(ctx, s.lease, func(tx *store.Tx) error {
+	return s.updateAndPause(ctx, s.lease, s.env.ID, func(tx *store.Tx) error {
 		if err := s.holds.Check(tx); err != nil {
 			return err
 		}

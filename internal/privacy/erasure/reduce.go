@@ -16,7 +16,8 @@ import (
 // Repeat always stays, so that a webhook sent again cannot bring the data back.
 func reduced(keys *keyring.Keyring, ev *event.Event, why event.Reduction, due time.Time) *event.Event {
 	c := *ev
-	c.Body, _ = privacy.ForProfile(keys, ev.Env, settings.Minimal).Apply(ev.Body)
+	c.Body, _ = privacy.ForProfile(keys, ev.Env, settings.Minimal).ApplyToEvent(ev)
+	c.Cache = nil
 	c.Reduced, c.Due = max(ev.Reduced, why), due
 	return &c
 }

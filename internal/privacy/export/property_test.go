@@ -161,8 +161,8 @@ func (w *world) checkErasure(name string, who person.Target, byAccount bool) {
 	var changed int
 	for i, after := range w.stored()[:len(w.entries)] {
 		e := w.entries[i]
-		// A question names the account by its address alone.
-		named := byAccount && (e.request != "" || who.Email != "")
+		// A question under another subject is no request, and stays.
+		named := byAccount && e.request != ""
 		want := e.by == name || e.account == name && (named || !e.hasSubject)
 		if got := !cmp.Equal(before[i], after); got != want {
 			w.Errorf("%+v: changed is %v for %s", who, got, e.body)
@@ -182,7 +182,7 @@ func (w *world) checkErasure(name string, who person.Target, byAccount bool) {
 func TestExportsAndErasuresTakeOnePersonAndSayWhatIsLeft(t *testing.T) {
 	t.Parallel()
 	st := storetest.Open(t)
-	for seed := range uint64(32) {
+	for seed := range uint64(120) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 18))
 			w := newWorld(t, st, fmt.Sprint("world-", seed), history(random))

@@ -93,7 +93,7 @@ type Set struct {
 
 // Load finds the held events. Its cost follows their number, not the size of the log.
 func Load(ctx context.Context, st *store.Store, env string) (*Set, error) {
-	if err := st.Sync(ctx); err != nil {
+	if err := st.SyncIn(ctx, env); err != nil {
 		return nil, err
 	}
 	s := &Set{Through: st.Head(env).Last, env: env, bySeq: map[int64]string{}}
