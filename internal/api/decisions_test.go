@@ -107,3 +107,18 @@ func TestOnlyAnAdminReadsTheTargetOfABlock(t *testing.T) {
 	owner.call("DELETE "+live+"/blocks/"+id, "").is(http.StatusNoContent)
 	responder.get(live + "/blocks").has(`"blocks":[]`)
 }
+
+func TestAnErasureRemovesReasonsAndNamesTheBlocksThatStay(t *testing.T) {
+	owner, responder := afterFraud(t)
+	denial := live + "/decisions/" + owner.ask("owner", "id-ines").ID
+	responder.call("POST "+denial+"/approvals", `{"reason":"VOICE"}`).is(http.StatusCreated)
+	block := func(body string) string {
+		return decode[admin.Created](responder.call("POST "+live+"/blocks", body).is(http.StatusCreated)).ID
+	}
+	hers, others := block(`{"phone":"+12025550100","reason":"STOLEN"}`), block(`{"subject":"omar","reason":"LEFT"}`)
+
+	owner.call("POST "+live+"/erasures", `{"subject":"owner"}`).is(http.StatusOK).has(hers).lacks(others)
+	responder.get(denial).has(`"state"`).lacks("VOICE")
+	responder.get(live+"/blocks").has(hers, "LEFT").lacks("STOLEN")
+	responder.call("POST "+denial+"/approvals", `{"reason":"Again"}`).refuses(http.StatusConflict, "too little is stored")
+}

@@ -95,7 +95,7 @@ func TestAResponderBlocksAndOnlyAnAdminUnblocks(t *testing.T) {
 	s.publish(verified("ines")...)
 	desk := s.responder("Ana")
 	form := desk.get(live + "/people?email=" + email("ines")).follow("Block this person")
-	form.press("Block this person", "for", "soon", "reason", "Stolen").refused("for", "soon", "48h")
+	form.press("Block this person", "for", "soon", "reason", "Stolen").refused("for", "soon", "Not a duration")
 	form.press("Block this person", "q", "", "reason", "Stolen").refused("q", "", "whom")
 	form.press("Block this person", "reason", "Stolen").says("The person is blocked", "Stolen").lacks("Unblock")
 	equal(t, "her attempt", s.decidedBy(question("ines")), "block")

@@ -12,6 +12,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/intake"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -143,7 +144,7 @@ func TestAnApprovalThatIsStoredTooLateBecomesADenial(t *testing.T) {
 	// The webhook allows in time, but the store's writer is busy until after.
 	late, cancel := context.WithTimeout(t.Context(), deadline)
 	defer cancel()
-	if err := n.store.Update(t.Context(), func(*store.Tx) error {
+	if err := n.store.UpdateIn(t.Context(), "live", func(*store.Tx) error {
 		close(h.release)
 		<-late.Done()
 		return nil
@@ -231,7 +232,7 @@ func TestAQuestionIsAnsweredWhileTheStoreRefusesEvents(t *testing.T) {
 	// A disk that takes no writes, until the question has joined the queue.
 	stuck, freed := make(chan struct{}), make(chan struct{})
 	writers.Go(func() {
-		_ = n.store.Update(t.Context(), func(*store.Tx) error { close(stuck); <-freed; return nil })
+		_ = n.store.UpdateIn(t.Context(), "live", func(*store.Tx) error { close(stuck); <-freed; return nil })
 	})
 	await(t, stuck)
 	refusals := make(chan error, 60)
@@ -257,5 +258,38 @@ func TestAQuestionIsAnsweredWhileTheStoreRefusesEvents(t *testing.T) {
 	}
 	if got := await(t, decided); !got.Allowed {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestAHungEnvironmentStopsNoRecoveryElsewhere(t *testing.T) {
+	t.Parallel()
+	n, h := start(t, settings.Environment{}), hold(t)
+	storetest.Environment(t, n.store, &settings.Environment{ID: "hung", Webhooks: hooks(h.receiver), RecoverDeadline: settings.Duration(time.Minute)})
+	callers, hangUp := context.WithCancel(t.Context())
+	defer hangUp()
+	const places = 1000
+	ended := make(chan error, places+1)
+	ask := func(ctx context.Context) error {
+		_, err := n.intake.Recover(ctx, &intake.Request{Env: "hung", Body: strings.NewReader(about("ines")), Length: -1})
+		return err
+	}
+	for range cap(ended) {
+		go func() { ended <- ask(callers) }()
+	}
+	if err := await(t, ended); !errors.Is(err, store.ErrBusy) {
+		t.Errorf("the question too many got %v, want ErrBusy", err)
+	}
+	n.want("default", about("ines"))
+
+	hangUp()
+	for range places {
+		// The store may be too slow for some, which is a denial too.
+		if err := await(t, ended); errors.Is(err, store.ErrBusy) {
+			t.Errorf("a question with a place got %v", err)
+		}
+	}
+	close(h.release)
+	if err := ask(t.Context()); err != nil {
+		t.Errorf("after the callers left: %v", err)
 	}
 }
