@@ -108,7 +108,7 @@ func (s *seaweed) objects() map[string][]byte {
 
 func (s *seaweed) hook(id, secret string) string {
 	options := fmt.Sprintf(`,"options":{"endpoint":%q,"access_key_id":"lanyard","secret_access_key":%q,"flush":"300ms"}`, s.endpoint, secret)
-	return hookTo(id, "s3://archive/"+id+"/name tag+é", `"share"`, options+`,"headers":{"X-Amz-Meta-Team":"security"}`)
+	return hookTo(id, "s3://archive/"+id+"/name tag+é", `"share"`, options+quickRetries+`,"headers":{"X-Amz-Meta-Team":"security"}`)
 }
 
 func TestEveryAcknowledgedEventEndsUpInAnObject(t *testing.T) {
@@ -132,7 +132,6 @@ func TestEveryAcknowledgedEventEndsUpInAnObject(t *testing.T) {
 	crash()
 	load.stop()
 	bucket.start()
-	g.call(http.MethodPatch, "/api/envs/live", `{"update_webhook":{"id":"logs"}}`) // spares the wait for the next retry
 	g.awaitNoBacklog("logs")
 
 	stored, objects := map[rig.RequestID]bool{}, bucket.objects()

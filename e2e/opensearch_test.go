@@ -34,7 +34,8 @@ func startOpenSearch(t *testing.T) openSearch {
 	t.Helper()
 	program := otherProgram(t, "LANYARD_TEST_OPENSEARCH", "opensearch", "opensearch from conda-forge")
 	home := filepath.Dir(filepath.Dir(must(filepath.EvalSymlinks(program))))
-	dir := must(os.MkdirTemp("", "lanyard-opensearch-")) //nolint:usetesting // Another user must be able to enter it.
+	must(0, os.MkdirAll(filepath.Join(home, "plugins"), 0o755)) // a conda package holds no empty folder
+	dir := must(os.MkdirTemp("", "lanyard-opensearch-"))        //nolint:usetesting // Another user must be able to enter it.
 	t.Cleanup(func() { must(0, os.RemoveAll(dir)) })
 	config := filepath.Join(dir, "config")
 	must(0, os.CopyFS(config, os.DirFS(filepath.Join(home, "config"))))

@@ -39,7 +39,7 @@ const exactBacklog = 200
 
 // Health returns the health of an environment's webhooks, by their ids.
 func (s *Service) Health(ctx context.Context, envID string) (map[string]Health, error) {
-	if err := s.store.Sync(ctx); err != nil {
+	if err := s.store.SyncIn(ctx, envID); err != nil {
 		return nil, err
 	}
 	env, err := s.history.Environment(ctx, envID)

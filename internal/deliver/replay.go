@@ -37,7 +37,7 @@ func changeCommands(tx *store.Tx, env string, destination int64, change func(*co
 
 // command commits a command, with whatever else give does, and wakes the worker.
 func (s *Service) command(ctx context.Context, env string, destination int64, give func(*store.Tx, *commands) error) error {
-	err := s.store.Update(ctx, func(tx *store.Tx) error {
+	err := s.store.UpdateIn(ctx, env, func(tx *store.Tx) error {
 		_, err := changeCommands(tx, env, destination, func(c *commands) error {
 			c.Count++
 			return give(tx, c)

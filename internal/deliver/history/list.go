@@ -121,7 +121,7 @@ func (q Query) parse() (from position, state store.DeliveryState, err error) {
 }
 
 func (l *Log) targets(ctx context.Context, envID string) (*settings.Environment, []*target, error) {
-	if err := l.store.Sync(ctx); err != nil {
+	if err := l.store.SyncIn(ctx, envID); err != nil {
 		return nil, nil, err
 	}
 	env, err := l.Environment(ctx, envID)
