@@ -1,8 +1,10 @@
 package privacy
 
 import (
+	"strconv"
 	"testing"
 
+	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -29,6 +31,23 @@ func BenchmarkMaskCredentials(b *testing.B) {
 	record := []byte(`{"events":[{"id":"a","apikey_created":{"request":{"name":"b"},"response":{"id":"c","key":"d"}}}]}`)
 	for name, body := range map[string][]byte{"share": load.Share(nil), "request": load.Request(nil), "audit": record} {
 		b.Run(name, func(b *testing.B) { measure(b, body, func() { MaskCredentials(body) }) })
+	}
+}
+
+// BenchmarkWebhooks takes a request event from its scan through the redaction for
+// each of its webhooks.
+func BenchmarkWebhooks(b *testing.B) {
+	body, policy := synth.NewLoad(1).Request(nil), ForProfile(keys, "live", settings.Pseudonymous)
+	for _, webhooks := range []int{1, 10} {
+		b.Run(strconv.Itoa(webhooks), func(b *testing.B) {
+			measure(b, body, func() {
+				fields, _ := event.Scan(body)
+				ev := &event.Event{Env: "live", Body: MaskCredentialsIn(fields.JSON), Cache: event.NewCache(fields.JSON)}
+				for range webhooks {
+					policy.ApplyToEvent(ev)
+				}
+			})
+		})
 	}
 }
 

@@ -1,6 +1,7 @@
 package privacy
 
 import (
+	"bytes"
 	"regexp"
 	"slices"
 	"strings"
@@ -20,16 +21,17 @@ type Change struct {
 	// Value is the original, and so may be personal. Result is empty if it is dropped.
 	Value  jsontext.Value `json:"value"`
 	Result jsontext.Value `json:"result,omitempty"`
-
-	// names are the steps of the path, valid only while the redactor notes them.
-	names []string
 }
+
+// observer is told of each value. The path and the Result are valid only during
+// the call, and Path is not set, so that a value that it ignores costs nothing.
+type observer func(path [][]byte, c Change)
 
 // Explain returns what Apply does with each value of a body, in the body's order.
 func (p *Policy) Explain(body []byte) []Change {
 	var changes []Change
-	p.apply(jsondoc.Of(body), func(c Change) {
-		c.names = nil
+	p.apply(jsondoc.Of(body), func(path [][]byte, c Change) {
+		c.Path, c.Result = string(bytes.Join(path, []byte("."))), bytes.Clone(c.Result)
 		changes = append(changes, c)
 	})
 	return changes
@@ -42,13 +44,13 @@ func (p *Policy) Explain(body []byte) []Change {
 // so one that does not look like a field's name is given as *.
 func UnknownPaths(body []byte) []string {
 	var paths []string
-	ForProfile(nil, "", settings.Minimal).apply(jsondoc.Of(body), func(c Change) {
+	ForProfile(nil, "", settings.Minimal).apply(jsondoc.Of(body), func(path [][]byte, c Change) {
 		if c.Class != Unknown {
 			return
 		}
-		names := slices.Clone(c.names)
-		for i, name := range names {
-			if !fieldName.MatchString(name) {
+		names := make([]string, len(path))
+		for i, name := range path {
+			if names[i] = string(name); !fieldName.Match(name) {
 				names[i] = otherNames
 			}
 		}

@@ -90,7 +90,7 @@ func (p *Policy) keepsAll() bool {
 	return p.profile == settings.Full && p.overrides == nil && len(p.regions.listed) == 0
 }
 
-func (p *Policy) apply(doc jsondoc.Doc, note func(Change)) ([]byte, settings.Profile) {
+func (p *Policy) apply(doc jsondoc.Doc, note observer) ([]byte, settings.Profile) {
 	profile, overrides := p.profile, p.overrides
 	if !p.Admits(doc) {
 		profile, overrides = settings.Minimal, p.outsideRegions

@@ -2,7 +2,6 @@ package privacy
 
 import (
 	"bytes"
-	"strings"
 	"sync"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -21,8 +20,8 @@ type redactor struct {
 	changed bool
 
 	// note, if set, is told of every value, and path then leads to the present one.
-	note func(Change)
-	path []string
+	note observer
+	path [][]byte
 }
 
 var redactors = sync.Pool{New: func() any { return new(redactor) }}
@@ -38,7 +37,7 @@ type position struct {
 	keepEmpty bool
 }
 
-func redact(p *Policy, profile settings.Profile, overrides *override, doc jsondoc.Doc, note func(Change)) []byte {
+func redact(p *Policy, profile settings.Profile, overrides *override, doc jsondoc.Doc, note observer) []byte {
 	root := doc.Root()
 	if root.Kind() != jsondoc.Object {
 		return []byte("{}")
@@ -94,7 +93,7 @@ func (r *redactor) object(at position, object jsondoc.Value) bool {
 			member.keepEmpty = member.field == nil || member.field.kind == jsondoc.Object
 		}
 		if r.note != nil {
-			r.path = append(r.path, string(name))
+			r.path = append(r.path, name)
 		}
 		if !r.value(member, value) {
 			r.out, r.changed = r.out[:before], true
@@ -159,7 +158,7 @@ func (r *redactor) leaf(at position, v jsondoc.Value) bool {
 	case settings.Drop:
 	}
 	if r.note != nil {
-		r.note(Change{Path: strings.Join(r.path, "."), Class: class, Action: action, Value: v.Raw(), Result: bytes.Clone(r.out[start:]), names: r.path})
+		r.note(r.path, Change{Class: class, Action: action, Value: v.Raw(), Result: r.out[start:]})
 	}
 	return action != settings.Drop
 }

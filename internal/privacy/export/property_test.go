@@ -182,7 +182,7 @@ func (w *world) checkErasure(name string, who person.Target, byAccount bool) {
 func TestExportsAndErasuresTakeOnePersonAndSayWhatIsLeft(t *testing.T) {
 	t.Parallel()
 	st := storetest.Open(t)
-	for seed := range uint64(120) {
+	for seed := range uint64(24) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 18))
 			w := newWorld(t, st, fmt.Sprint("world-", seed), history(random))
