@@ -25,7 +25,7 @@ var listPages = map[string]string{
 	"overview": live, "setup": live + "/setup", "webhooks": live + "/webhooks", "add-webhook": live + "/add-webhook",
 	"deliveries": live + "/deliveries", "events": live + "/events", "people": live + "/people",
 	"insights": live + "/insights", "alerts": live + "/alerts", "decisions": live + "/decisions", "policy": live + "/policy",
-	"settings": live + "/settings", "blocks": live + "/blocks", "erasures": live + "/erasures", "holds": live + "/holds",
+	"settings": live + "/settings", "blocks": live + "/blocks", "erasures": live + "/erasures", "holds": live + "/holds", "lists": live + "/lists",
 }
 
 // filled returns a site in which every page has something to show, with text in
@@ -47,7 +47,9 @@ func filled(t *testing.T, text string) (*site, map[string]string) {
 		}}
 		rule := settings.PolicyRule{Name: text, DenyIf: denyFraud.DenyIf, Approvals: 2, Message: map[string]string{"en": text, "de": text}}
 		env.Policy = settings.Policy{Rules: []settings.PolicyRule{rule}, Lists: map[string][]string{text: {text}}}
+		env.ExternalLists = []settings.ExternalList{{Name: "leavers"}, {Name: "unwritten"}}
 	})
+	s.check(s.Admin.ReplaceList(t.Context(), admin.Operator(), "live", "leavers", admin.ListReplacement{Entries: []admin.NewEntry{{Value: text}}}))
 	quoted := fmt.Sprintf("%q", text)
 	s.publish(verified("ines")...)
 	s.publish(revoke("ines"), question("ines"), fraud("omar"), question("omar"))
@@ -72,6 +74,7 @@ func filled(t *testing.T, text string) (*site, map[string]string) {
 	approved := must(s.Admin.Approve(t.Context(), desk, "live", denial, text))
 	must(s.Admin.Block(t.Context(), desk, "live", recovery.BlockRequest{Target: person.Target{Subject: text}, Reason: text}))
 	pages := map[string]string{
+		"list":    live + "/lists/leavers",
 		"webhook": live + "/webhooks/siem", "webhook-failing": live + "/webhooks/broken", "preview": live + "/webhooks/broken/preview",
 		"delivery": live + "/deliveries/" + s.deliveries(admin.DeliveryQuery{Event: request})[0].ID,
 		"event":    live + "/events/" + request, "alert": live + "/alerts/" + alert.ID,

@@ -22,10 +22,12 @@ type form struct {
 	conflicts map[string]string
 	// secrets holds the masked values of the secrets that are set.
 	secrets map[string]string
+	// warnings holds, by input, why its saved value cannot work.
+	warnings map[string][]string
 }
 
 func newForm(values url.Values) *form {
-	f := &form{values: url.Values{}, conflicts: map[string]string{}, secrets: map[string]string{}}
+	f := &form{values: url.Values{}, conflicts: map[string]string{}, secrets: map[string]string{}, warnings: map[string][]string{}}
 	maps.Copy(f.values, values)
 	return f
 }
@@ -107,7 +109,7 @@ func (f *form) Refused() bool { return f.fault != nil }
 
 // Field describes one input for the templates in fields.html.
 func (f *form) Field(name, label string) field {
-	input := field{Name: name, Label: label, Value: f.values.Get(name), Values: f.values[name], Kind: "text"}
+	input := field{Name: name, Label: label, Value: f.values.Get(name), Values: f.values[name], Kind: "text", Warnings: f.warnings[name]}
 	if input.Fault = f.conflicts[name]; f.faultIn(name) {
 		input.Fault = sentence(f.fault.Message)
 	}
@@ -130,6 +132,7 @@ type field struct {
 	Mono                bool
 	Options             []option
 	Fault               string
+	Warnings            []string
 	// Secret is set for a credential that is stored.
 	Secret *secretField
 }

@@ -53,8 +53,9 @@ func (c *Console) restoreDraft(v *visit) error {
 // form returns what the page's inputs hold: what was posted, else a draft that
 // is restored, else nothing.
 func (v *visit) form() *form {
+	v.shownForm = newForm(v.draft)
 	if v.posting() {
-		return newForm(withoutControls(v.r.PostForm))
+		v.shownForm = newForm(withoutControls(v.r.PostForm))
 	}
-	return newForm(v.draft)
+	return v.shownForm
 }

@@ -58,6 +58,7 @@ func keyBindings(key *admin.KeySettings) bindings {
 		"name":       bindText(&key.Name),
 		"role":       bindText(&key.Role),
 		"envs":       bindTicks(&key.Envs),
+		"lists":      bindList(&key.Lists),
 		"expires_at": bindTime(&key.ExpiresAt),
 	}
 }

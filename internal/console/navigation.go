@@ -36,6 +36,7 @@ var sections = []struct {
 	{"Detection", "rules", "Rules", settings.Admin, ""},
 	{"Recovery", "decisions", "Decisions", settings.User, ""},
 	{"Recovery", "blocks", "Blocks", settings.Responder, ""},
+	{"Recovery", "lists", "Lists", settings.Admin, ""},
 	{"Recovery", "policy", "Policy", settings.Admin, ""},
 	{"Privacy", "erasures", "Export and erase", settings.Admin, ""},
 	{"Privacy", "holds", "Legal holds", settings.Admin, ""},

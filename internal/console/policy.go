@@ -35,7 +35,7 @@ func (c *Console) showPolicy(v *visit) error {
 }
 
 func (c *Console) renderPolicy(v *visit, page policyPage) error {
-	page.Form.values = page.Draft.values()
+	page.Form.values, v.shownForm = page.Draft.values(), page.Form
 	return c.render(v, "policy", page.Form.status(), page)
 }
 

@@ -62,6 +62,7 @@ type view struct {
 	Envs         []envRef
 	Nav          []navGroup
 	Notice       notice
+	Warnings     []shownWarning
 	// Self is the page's address, from which its live regions are refreshed.
 	Self string
 }
@@ -75,7 +76,7 @@ func (c *Console) render(v *visit, name string, status int, page any) error {
 	err := c.pages[name].Execute(&html, view{
 		Page: page, Name: v.name, CSRF: v.csrf, Once: v.token, Role: v.caller.Role,
 		Admin: v.caller.Role.AtLeast(settings.Admin), Owner: v.caller.Role.AtLeast(settings.Owner),
-		Env: v.env, Envs: v.envs, Nav: v.navigation(), Notice: v.takeNotice(), Self: v.page(),
+		Env: v.env, Envs: v.envs, Nav: v.navigation(), Notice: v.takeNotice(), Self: v.page(), Warnings: c.warnings(v, name),
 	})
 	if err != nil {
 		return fmt.Errorf("render %s: %w", name, err)

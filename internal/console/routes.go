@@ -63,6 +63,8 @@ func (c *Console) routes() map[string]handler {
 		"POST /envs/{env}/add-rule":            c.saveRule,
 		"GET /envs/{env}/rules/{name}":         c.showRule,
 		"POST /envs/{env}/rules/{name}":        c.saveRule,
+		"POST /envs/{env}/add-rule/test":       c.tryRule,
+		"POST /envs/{env}/rules/{name}/test":   c.tryRule,
 		"POST /envs/{env}/rules/{name}/remove": c.removeRule,
 
 		"GET /envs/{env}/decisions":                 c.showDecisions,
@@ -73,6 +75,14 @@ func (c *Console) routes() map[string]handler {
 		"GET /envs/{env}/blocks":                    c.showBlocks,
 		"POST /envs/{env}/blocks":                   c.block,
 		"POST /envs/{env}/blocks/{id}/remove":       c.unblock,
+
+		"GET /envs/{env}/lists":                 c.showLists,
+		"POST /envs/{env}/lists":                c.declareList,
+		"GET /envs/{env}/lists/{name}":          c.showList,
+		"POST /envs/{env}/lists/{name}":         c.saveList,
+		"POST /envs/{env}/lists/{name}/entries": c.editEntries,
+		"POST /envs/{env}/lists/{name}/empty":   c.emptyList,
+		"POST /envs/{env}/lists/{name}/remove":  c.removeList,
 
 		"GET /envs/{env}/policy":  c.showPolicy,
 		"POST /envs/{env}/policy": c.editPolicy,

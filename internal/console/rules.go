@@ -49,11 +49,14 @@ type rulePage struct {
 	Rule       ruleRow
 	Form       *form
 	Severities []option
+	Trial      *ruleTrial
 }
 
 func (c *Console) showRule(v *visit) error { return c.renderRule(v, v.form()) }
 
-func (c *Console) renderRule(v *visit, f *form) error {
+func (c *Console) renderRule(v *visit, f *form) error { return c.renderRuleWith(v, f, nil) }
+
+func (c *Console) renderRuleWith(v *visit, f *form, trial *ruleTrial) error {
 	rows, err := c.ruleRows(v)
 	if err != nil {
 		return err
@@ -67,7 +70,7 @@ func (c *Console) renderRule(v *visit, f *form) error {
 		row = rows[i]
 	}
 	f.show(ruleBindings(&row.Rule))
-	return c.render(v, "rule", f.status(), rulePage{Rule: row, Form: f, Severities: wordedOptions(rule.Severities()...)})
+	return c.render(v, "rule", f.status(), rulePage{Rule: row, Form: f, Severities: wordedOptions(rule.Severities()...), Trial: trial})
 }
 
 var errNoRule = problem.NotFound("this rule does not exist; it may have been removed")
@@ -103,7 +106,11 @@ func putRule(f *form, env *settings.Environment, name string) error {
 	case name != "":
 		return errNoRule
 	}
+	excepted := r.Except
 	if err := f.save(ruleBindings(&r)); err != nil {
+		return err
+	}
+	if err := checkEntries("except", r.Except, excepted); err != nil {
 		return err
 	}
 	b := builtIn(r.Name)

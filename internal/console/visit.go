@@ -30,9 +30,11 @@ type visit struct {
 	token string
 	// draft is what the visitor had typed on this page, if it is being restored.
 	draft url.Values
-	name  string
-	envs  []envRef
-	env   envRef
+	// shownForm is the form on the page that answers, which gets its warnings.
+	shownForm *form
+	name      string
+	envs      []envRef
+	env       envRef
 }
 
 // envRef is an environment as the navigation knows it.
