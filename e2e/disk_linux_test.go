@@ -1,7 +1,11 @@
 package e2e
 
 import (
+	"bytes"
 	"net/http"
+	"os/exec"
+	"slices"
+	"strconv"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -27,21 +31,79 @@ func TestAFullDiskIsAnErrorAndPasses(t *testing.T) {
 	for load := synth.NewLoad(1); refused.Body == nil; {
 		hook := rig.Sign(load.Request(nil))
 		switch reply := must(hook.Post(t.Context(), g.URL)); {
-		case reply.Status >= 500:
+		case reply.Status == http.StatusServiceUnavailable:
 			refused = hook
 		case reply.Status != http.StatusOK || len(acknowledged) > 2000:
 			t.Fatalf("got %d after %d events", reply.Status, len(acknowledged))
 		}
 		acknowledged = append(acknowledged, rig.RequestIDs(hook.Body)[0])
 	}
+	equal(t, "the health", g.healthz(), http.StatusServiceUnavailable)
 	limit(0)
 	if reply := must(rig.Sign(example("events/recover.json")).Post(t.Context(), g.URL)); reply.Status == http.StatusOK && object(reply.Body, "deny_user_message") == nil {
 		t.Error("a recovery was allowed that could not be recorded")
 	}
 
 	limit(unix.RLIM_INFINITY)
+	equal(t, "the health once there is room", g.healthz(), http.StatusOK)
 	equal(t, "the status once there is room", must(refused.Post(t.Context(), g.URL)).Status, http.StatusOK)
 	arrive(t, acknowledged, sink)
 	equal(t, "events stored", len(g.logged("request")), len(acknowledged))
+	site.run("verify")
+}
+
+// onSmallDisk returns a site whose folder is a file system of 12 MiB, which only its
+// commands see, and a function that takes all the room that is left on it.
+func onSmallDisk(t *testing.T) (_ site, fillUp func()) {
+	place := storetest.SQLite(t)
+	holder := exec.CommandContext(t.Context(), "unshare", "--map-root-user", "--mount", "sh", "-c",
+		`mount -t tmpfs -o size=12m tmpfs "$0" && echo && exec sleep infinity`, place.Dir)
+	mounted := must(holder.StdoutPipe())
+	if err := holder.Start(); err != nil {
+		t.Skip("needs unshare and nsenter")
+	}
+	t.Cleanup(func() { _ = holder.Wait() }) // The test's end has killed it.
+	if _, err := mounted.Read(make([]byte, 1)); err != nil {
+		t.Skip("needs to mount a tmpfs in a user namespace")
+	}
+	s, enter := newSite(t, place), []string{"--target", strconv.Itoa(holder.Process.Pid), "--user", "--mount", "--preserve-credentials"}
+	s.binary, s.launcher = "nsenter", append(enter, s.binary)
+	return s, func() {
+		fill := exec.CommandContext(t.Context(), "nsenter", slices.Concat(enter, []string{"sh", "-c", `cat /dev/zero >> "$0/other"`, place.Dir})...)
+		if out, _ := fill.CombinedOutput(); !bytes.Contains(out, []byte("space")) {
+			t.Fatalf("filling the disk: %s", out)
+		}
+	}
+}
+
+func TestAnOperatorGetsOutOfAFullDisk(t *testing.T) {
+	t.Parallel()
+	site, fillUp := onSmallDisk(t)
+	g := site.serve()
+	g.connect()
+	g.post([]byte(`{"event_type":"request","request":{"id":"r1","subject":"s1","subject_text":"Mara Quill"}}`))
+	load, stored := synth.NewLoad(1), 1
+	send := func() int { return must(rig.Sign(load.Request(nil)).Post(t.Context(), g.URL)).Status }
+	for ; stored < 300; stored++ {
+		equal(t, "the status while there is room", send(), http.StatusOK)
+	}
+	fillUp()
+	for ; send() == http.StatusOK; stored++ {
+	}
+	for restarts := range 2 {
+		if restarts > 0 {
+			g.Crash()
+			g = site.serve()
+		}
+		equal(t, "an event's status", send(), http.StatusServiceUnavailable)
+		equal(t, "the health", g.healthz(), http.StatusServiceUnavailable)
+		equal(t, "a recovery's status", must(rig.Sign(example("events/recover.json")).Post(t.Context(), g.URL)).Status, http.StatusServiceUnavailable)
+		equal(t, "events stored", len(g.logged("request")), stored)
+	}
+
+	equal(t, "an erasure matched", string(object(g.call(http.MethodPost, "/api/envs/live/erasures", `{"subject":"s1"}`), "matched")), "true")
+	g.call(http.MethodPatch, "/api/envs/live", `{"retention":{"personal":"1s","events":"1s"}}`)
+	eventually(t, "retention to make room", func() bool { return g.healthz() == http.StatusOK })
+	equal(t, "the status once there is room", send(), http.StatusOK)
 	site.run("verify")
 }

@@ -70,6 +70,12 @@ func TestEarlierStoresOpen(t *testing.T) {
 const fraudVictim = `{"event_type":"recover","external_id":"ines.carvalho@example.com"}`
 
 func checkFixture(t *testing.T, site site, want []string) {
+	// An operator does this with the new binary, before the upgrade.
+	backup, restored := filepath.Join(t.TempDir(), "backup"), site.with("LANYARD_DATABASE=", "LANYARD_DATA="+t.TempDir())
+	site.run("backup", backup)
+	restored.run("restore", backup)
+	equal(t, "the verdicts on a restored backup", restored.run("verify", "--json"), site.run("verify", "--json"))
+
 	g := site.serve()
 	got := g.archive()
 	if len(got) != len(want) {

@@ -24,13 +24,15 @@ type site struct {
 	t      *testing.T
 	binary string
 	env    []string
+	// launcher is set if binary is a program that starts lanyard. It goes first in the arguments.
+	launcher []string
 }
 
 func newSite(t *testing.T, place store.Config) site {
 	if place.Dir == "" {
 		place.Dir = t.TempDir()
 	}
-	return site{t, binary(t), []string{
+	return site{t: t, binary: binary(t), env: []string{
 		"LANYARD_DATA=" + place.Dir, "LANYARD_DATABASE=" + place.URL, "LANYARD_MASTER_KEY=" + place.MasterKey.Hex(),
 		"LANYARD_OWNER_KEY=" + rig.OwnerKey, "LANYARD_LISTEN=127.0.0.1:0", "LANYARD_ALLOW_NETWORK=127.0.0.1/32",
 	}}
@@ -38,11 +40,12 @@ func newSite(t *testing.T, place store.Config) site {
 
 // with returns the site with other variables.
 func (s site) with(env ...string) site {
-	return site{s.t, s.binary, slices.Concat(s.env, env)}
+	s.env = slices.Concat(s.env, env)
+	return s
 }
 
 func (s site) command(args ...string) *exec.Cmd {
-	return rig.Command(s.t.Context(), s.binary, s.env, args...)
+	return rig.Command(s.t.Context(), s.binary, s.env, slices.Concat(s.launcher, args)...)
 }
 
 // run returns the output of a command that must succeed.
@@ -60,7 +63,7 @@ func (s site) refuses(want string, args ...string) {
 	s.t.Helper()
 	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
 	defer cancel()
-	cmd := rig.Command(ctx, s.binary, s.env, args...)
+	cmd := rig.Command(ctx, s.binary, s.env, slices.Concat(s.launcher, args)...)
 	if out, _ := cmd.CombinedOutput(); cmd.ProcessState.ExitCode() != 1 || !strings.Contains(string(out), want) {
 		s.t.Errorf("lanyard %s: want status 1 and %q, got status %d:\n%s", strings.Join(args, " "), want, cmd.ProcessState.ExitCode(), out)
 	}

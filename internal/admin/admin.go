@@ -105,6 +105,8 @@ func Refusal(err error) (*problem.Error, bool) {
 	switch {
 	case errors.Is(err, store.ErrNoEnvironment):
 		err = errNoEnvironment
+	case errors.Is(err, store.ErrUnavailable):
+		err = problem.New(http.StatusServiceUnavailable, "the store cannot be written to: its database is away, read-only or full. The node's log has the cause; send this again later")
 	case errors.Is(err, store.ErrBusy):
 		err = problem.New(http.StatusServiceUnavailable, "more is arriving than can be stored, and nothing of this request was; send it again shortly")
 	}

@@ -107,6 +107,10 @@ func describe(err error) Refusal {
 		return Refusal{Status: http.StatusServiceUnavailable, Reason: ReasonOverload,
 			Message: "more events are arriving than can be stored; the sender was told to try again"}
 	}
+	if errors.Is(err, store.ErrUnavailable) {
+		return Refusal{Status: http.StatusServiceUnavailable, Reason: ReasonStore,
+			Message: "the store cannot be written to; the node's log has the cause, and the sender was told to try again"}
+	}
 	if errors.Is(err, store.ErrNoEnvironment) {
 		err = errUnknownEnvironment // deleted while the request was on its way
 	}

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgconn"
+
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -196,4 +198,25 @@ func TestALeaseThatItsNodeForgotIsFreed(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
 	must(st.Lock(ctx, forgotten)).Release()
+}
+
+func TestANodeThatFreezesWhileItSendsACommitIsCutOff(t *testing.T) {
+	t.Parallel()
+	if testing.Short() {
+		t.Skip("waits some seconds")
+	}
+	all, cfg := nodes(t, 1)
+	frozen := must(pgconn.Connect(t.Context(), cfg.URL))
+	defer func() { _ = frozen.Close(t.Context()) }() // The server has closed it.
+	settingsKey, logKey := all[0].LockKeys(live)
+	pipeline := frozen.StartPipeline(t.Context())
+	pipeline.SendQueryParams(fmt.Sprintf("SELECT pg_advisory_xact_lock_shared(%d), pg_advisory_xact_lock(%d)", settingsKey, logKey), nil, nil, nil, nil)
+	pipeline.SendFlushRequest()
+	must(0, pipeline.Flush())
+	must(must(pipeline.GetResults()).(*pgconn.ResultReader).Close())
+
+	fill(t, all[0], 1)
+	if pipeline.Sync() == nil && pipeline.Close() == nil {
+		t.Error("the frozen node's transaction went on")
+	}
 }

@@ -37,3 +37,8 @@ func (s *Store) Enqueue(work func(*Tx) error) <-chan error {
 	}()
 	return outcome
 }
+
+// LockKeys returns the advisory locks that a commit to a log takes.
+func (s *Store) LockKeys(env string) (settings, log int64) {
+	return s.cluster.lockKey("settings", ""), s.cluster.lockKey("log", env)
+}

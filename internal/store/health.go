@@ -22,8 +22,16 @@ func (s *Store) Ready(ctx context.Context) error {
 	return err
 }
 
+// setFailing logs only the first of a run of failures, since every request fails.
+func (s *Store) setFailing(cause error) {
+	if !s.failing.Swap(true) {
+		s.cfg.Log.Error("the store cannot be written to; this node takes no events until it can", "error", cause)
+	}
+}
+
 func (s *Store) checkRoom(ctx context.Context) error {
 	if err := s.coordinator.checkRoom(ctx); err != nil {
+		s.setFailing(err)
 		return fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
 	return nil

@@ -77,7 +77,7 @@ func (c *cluster) beat(ctx context.Context) {
 	for sleep.OrWake(ctx, beatEvery, c.beatDue) {
 		inTime, cancel := context.WithTimeout(ctx, membershipTTL/2)
 		if err := c.beatOnce(inTime); err != nil && ctx.Err() == nil {
-			c.store.failing.Store(true) // Ready finds the cause.
+			c.store.setFailing(err)
 		}
 		cancel()
 		sleep.For(ctx, 10*announceEvery) // News of many leases makes one beat.

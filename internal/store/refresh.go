@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -37,7 +38,7 @@ func (s *Store) Sync(ctx context.Context) error {
 		return nil
 	}
 	asked = time.Now()
-	if err := s.refresh(ctx, s.cluster.snapshotPlan(nil)); err != nil {
+	if err := s.syncOnly(ctx, nil); err != nil {
 		return err
 	}
 	s.cluster.syncedAll.set(asked)
@@ -50,7 +51,15 @@ func (s *Store) SyncIn(ctx context.Context, env string) error {
 	if !s.Shared() {
 		return nil
 	}
-	return s.refresh(ctx, s.cluster.snapshotPlan([]string{Trail, env}))
+	return s.syncOnly(ctx, []string{Trail, env})
+}
+
+func (s *Store) syncOnly(ctx context.Context, only []string) error {
+	err := s.refresh(ctx, s.cluster.snapshotPlan(only))
+	if err == nil || ctx.Err() != nil {
+		return err
+	}
+	return fmt.Errorf("%w: %w", ErrUnavailable, err)
 }
 
 // refreshPlan says how to read the state of the database. That must hold still

@@ -44,6 +44,7 @@ func (tx *Tx) Rewrite(env string, events ...*event.Event) error {
 			reduced = append(reduced, ev.Seq)
 		}
 	}
+	tx.write(tx.store.db.Reclaim("events", "log = ? AND seq IN (?*)", change.head.id, reduced)...)
 	tx.blankDeliveries(change.head.id, reduced)
 	return removal.write(tx, from)
 }
@@ -122,5 +123,5 @@ func (tx *Tx) Drop(env string, through int64) error {
 func (tx *Tx) deleteThrough(log, through int64) {
 	tx.dropDeliveries(log, through)
 	tx.exec("DELETE FROM term_blocks WHERE log = ? AND segment < ?", log, through/tx.store.cfg.segmentSize)
-	tx.exec("DELETE FROM events WHERE log = ? AND seq <= ?", log, through)
+	tx.write(tx.store.db.Delete("events", "log = ? AND seq <= ?", log, through))
 }

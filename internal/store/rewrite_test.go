@@ -3,14 +3,18 @@ package store_test
 import (
 	"bytes"
 	"errors"
+	"maps"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
@@ -93,4 +97,78 @@ func TestADeletedEnvironmentLeavesNothing(t *testing.T) {
 			t.Errorf("%d rows are left in %s", rows, table)
 		}
 	}
+}
+
+// reduce makes events expire, a batch at a time, as retention does.
+func reduce(t *testing.T, st *store.Store, events []*event.Event) {
+	t.Helper()
+	for batch := range slices.Chunk(events, 50) {
+		var changed []*event.Event
+		for _, ev := range batch {
+			c := *ev
+			c.Body, c.Reduced = ev.Body[:len(ev.Body)/8], event.Expired
+			changed = append(changed, &c)
+		}
+		update(t, st, func(tx *store.Tx) error { return tx.Rewrite(live, changed...) })
+	}
+	must(0, st.Purge(t.Context()))
+}
+
+func TestRoomThatRetentionFreesIsUsedAgain(t *testing.T) {
+	t.Parallel()
+	cfg := storetest.SQLite(t)
+	st := open(t, cfg)
+	var sizes []int64
+	for range 3 {
+		after := st.Head(live).Last
+		must(st.Append(t.Context(), live, slices.Repeat([]*event.Event{draft("request", strings.Repeat(".", 5000))}, 300)...))
+		reduce(t, st, list(t, st, store.Query{After: after, Oldest: true}))
+		sizes = append(sizes, must(os.Stat(filepath.Join(cfg.Dir, store.FileName))).Size())
+	}
+	if sizes[2] > sizes[0]*3/2 {
+		t.Errorf("the file grew %v", sizes)
+	}
+	wantWhole(t, cfg)
+}
+
+// A copy that SQLite leaves when it merges pages would outlive an erasure.
+func TestFreeingRoomLeavesNoCopyOfOtherEvents(t *testing.T) {
+	t.Parallel()
+	cfg := storetest.SQLite(t)
+	st, random := open(t, cfg), rand.New(rand.NewPCG(1, 1))
+	drafts := make([]*event.Event, 1500)
+	for i := range drafts {
+		drafts[i] = draft("request", strings.Repeat(".", 100+random.IntN(1<<(8+random.IntN(6)))))
+	}
+	must(st.Append(t.Context(), live, drafts...))
+	for range 2 {
+		reduce(t, st, slices.DeleteFunc(list(t, st, store.Query{Oldest: true}), func(ev *event.Event) bool {
+			return ev.Reduced != event.Whole || random.IntN(2) == 0
+		}))
+	}
+	update(t, st, func(tx *store.Tx) error { return tx.Drop(live, 300) })
+	must(0, st.Purge(t.Context()))
+
+	const traceSize = 12
+	copies := map[string]int{}
+	rows := must(st.DB().QueryContext(t.Context(), "SELECT substr(payload, 5, $1) FROM events", traceSize))
+	defer func() { must(0, rows.Close()) }()
+	for rows.Next() {
+		copies[must(sqldb.Column[string](rows))] = 0
+	}
+	must(0, rows.Err())
+	file := must(os.ReadFile(filepath.Join(cfg.Dir, store.FileName)))
+	for at := range len(file) - traceSize + 1 {
+		if n, ok := copies[string(file[at:at+traceSize])]; ok {
+			copies[string(file[at:at+traceSize])] = n + 1
+		}
+	}
+	if maps.DeleteFunc(copies, func(_ string, n int) bool { return n == 1 }); len(copies) > 0 {
+		t.Errorf("%d events are not in the file exactly once", len(copies))
+	}
+	var integrity string
+	if must(0, st.DB().QueryRowContext(t.Context(), "PRAGMA integrity_check").Scan(&integrity)); integrity != "ok" {
+		t.Error(integrity)
+	}
+	wantWhole(t, cfg)
 }

@@ -39,7 +39,7 @@ var (
 	ErrNoEnvironment = errors.New("the environment does not exist")
 	ErrLeaseLost     = errors.New("another node has taken this work over")
 	// ErrUnavailable wraps the cause: the database is away, read-only or full.
-	ErrUnavailable = errors.New("the store cannot commit")
+	ErrUnavailable = errors.New("the store is unavailable")
 	ErrClosed      = errors.New("the store is closed")
 )
 

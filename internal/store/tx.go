@@ -230,8 +230,8 @@ func (tx *Tx) publish() {
 			s.requestUpkeep()
 		}
 	}
-	if tx.provesHealth {
-		s.failing.Store(false)
+	if tx.provesHealth && s.failing.Swap(false) {
+		s.cfg.Log.Info("the store can be written to again")
 	}
 	s.coordinator.committed(tx)
 }

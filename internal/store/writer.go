@@ -114,7 +114,7 @@ func (w *writer) commitAll(jobs []*job) {
 }
 
 func (w *writer) fail(jobs []*job, err error) {
-	w.store.failing.Store(true)
+	w.store.setFailing(err)
 	if !errors.Is(err, sqldb.ErrRefused) {
 		err = fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}

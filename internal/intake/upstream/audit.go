@@ -91,7 +91,7 @@ func (p *poll) loadAuditCheckpoint(ctx context.Context) (auditCheckpoint, error)
 		return cp, err
 	}
 	cp = auditCheckpoint{URL: p.api().url, Env: p.source.NametagEnv, Recent: map[string]time.Time{}}
-	horizon := time.Now().Add(-repeatMemory)
+	horizon := p.Store.Now().Add(-repeatMemory)
 	old, err := p.Store.SeqAt(ctx, p.envID, horizon)
 	if old > 0 {
 		cp.Start = horizon

@@ -113,6 +113,14 @@ func (db *DB) Now(ctx context.Context) (now time.Time, err error) {
 	return now, err
 }
 
+// Delete implements sqldb.DB.
+func (*DB) Delete(table, where string, args ...any) sqldb.Statement {
+	return sqldb.Exec("DELETE FROM "+table+" WHERE "+where, args...)
+}
+
+// Reclaim leaves that to vacuuming.
+func (*DB) Reclaim(string, string, ...any) []sqldb.Statement { return nil }
+
 // InIntegers implements sqldb.DB. The array keeps the planner on an index.
 func (*DB) InIntegers(column, from, where string) string {
 	return "= ANY(ARRAY(SELECT unnest(string_to_array(trim(" + column + "), ' ')::bigint[]) FROM " + from + " WHERE " + where + "))"

@@ -25,6 +25,9 @@ type Statement struct {
 	// Visit is called for each row of the result. It must not run a statement,
 	// since it holds a connection.
 	Visit func(Row) error
+	// Procedure takes the place of all that, in a statement that a backend has made
+	// for itself.
+	Procedure func(context.Context, Runner) error
 }
 
 // Row is a row of a result. A *sql.RawBytes is valid only until the next row.
@@ -60,6 +63,12 @@ type DB interface {
 	// Snapshot returns a connection that only reads, and sees no later commit.
 	// The caller discards it.
 	Snapshot(ctx context.Context) (Conn, error)
+	// Delete returns a statement that deletes rows with personal data, and leaves no
+	// stray copies of those or other rows where Purge would miss them.
+	Delete(table, where string, args ...any) Statement
+	// Reclaim returns the statements that make the room reusable which rows have
+	// left by shrinking.
+	Reclaim(table, where string, args ...any) []Statement
 	// InIntegers returns the rest of a condition: that a value is among the
 	// space-separated integers in a column, in the rows that are selected.
 	InIntegers(column, from, where string) string

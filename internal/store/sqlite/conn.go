@@ -42,6 +42,9 @@ func (r *runner) Run(ctx context.Context, statements ...sqldb.Statement) error {
 }
 
 func (r *runner) run(ctx context.Context, s sqldb.Statement) error {
+	if s.Procedure != nil {
+		return s.Procedure(ctx, r)
+	}
 	stmt, err := r.prepare(ctx, s)
 	if err != nil {
 		return err

@@ -62,7 +62,15 @@ func (db *DB) CheckRoom(ctx context.Context) error {
 	return db.fillReserve(ctx)
 }
 
-// fillReserve brings the reserve to its size, or else gives it up.
+// growReserve keeps the reserve in step with the store. The write-ahead log may be
+// taking the room that it needs, so it is given up only after that is emptied.
+func (db *DB) growReserve(ctx context.Context) {
+	if errors.Is(db.fillReserve(ctx), errNoRoom) && (db.Purge(ctx) != nil || db.fillReserve(ctx) != nil) && ctx.Err() == nil {
+		db.MakeRoom(ctx)
+	}
+}
+
+// fillReserve brings the reserve to its size.
 func (db *DB) fillReserve(ctx context.Context) error {
 	r := &db.reserve
 	r.mu.Lock()
@@ -81,7 +89,9 @@ func (db *DB) fillReserve(ctx context.Context) error {
 		return nil
 	}
 	if err := grow(r.path(), want); err != nil {
-		r.release()
+		if !r.held.Load() {
+			r.release() // Part of a reserve would only take the room of those who make more.
+		}
 		return errNoRoom
 	}
 	r.size = want

@@ -151,8 +151,8 @@ func (db *DB) Maintain(ctx context.Context, log *slog.Logger) {
 	db.wal.purgeDue.Store(true) // A crash may have come between an erasure and its purge.
 	for wait := checkpointEvery; sleep.For(ctx, wait); {
 		wait = checkpointEvery
-		if db.wal.written.Load() && db.fillReserve(ctx) != nil {
-			db.wal.purgeDue.Store(true) // The log's room is needed.
+		if db.wal.written.Load() {
+			db.growReserve(ctx)
 		}
 		err := db.wal.step(ctx)
 		if errors.Is(classify(err), sqldb.ErrFull) {
