@@ -46,7 +46,7 @@ func TestAResponderLetsTheOwnerInWithOnlyHerAddressInABrowser(t *testing.T) {
 	b.follow("Decisions")
 	b.fill("q", email("ines"))
 	b.follow("Filter")
-	b.sees("Known holder", "No known holder", "Needs 1 approval")
+	b.sees("Known holder", "Not a known holder", "Needs 1 approval")
 	b.follow("Password reset")
 	b.sees("Known holder.", "recent_fraud", "Fraud rejection")
 	b.fill("reason", "Called back on the number in HR")

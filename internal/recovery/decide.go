@@ -94,7 +94,9 @@ func (d *decision) evaluateInTime(ctx context.Context) (outcome Outcome, repeate
 // evaluate looks at the blocks, runs the policy and asks the webhooks, unless a
 // copy of the question has a stored decision.
 func (d *decision) evaluate(ctx context.Context) (outcome Outcome, repeated bool, err error) {
-	who, err := d.lockPerson(ctx)
+	slot := d.places.slot(d.env.ID)
+	defer slot.leave()
+	who, err := d.lockPerson(ctx, slot)
 	if err != nil {
 		return Outcome{}, false, err
 	}
@@ -122,6 +124,7 @@ func (d *decision) evaluate(ctx context.Context) (outcome Outcome, repeated bool
 	if outcome, err = d.applyApprovals(ctx, in, p.evalEnforced(ctx, in)); err != nil {
 		return Outcome{}, false, err
 	}
+	slot.leave()
 
 	// Shadow rules run beside the webhooks and under a short timeout, so that a
 	// slow one cannot make an allowed recovery miss its deadline.
@@ -144,9 +147,13 @@ func (d *decision) evaluate(ctx context.Context) (outcome Outcome, repeated bool
 }
 
 // lockPerson waits until no node is deciding another question about the person,
-// or a copy of this one. This node then shows all that they have stored.
-func (d *decision) lockPerson(ctx context.Context) (*person.History, error) {
+// or a copy of this one. This node then shows all that they have stored. It
+// returns within the slot.
+func (d *decision) lockPerson(ctx context.Context, slot *readSlot) (*person.History, error) {
 	st := d.cfg.Store
+	if err := slot.enter(ctx); err != nil {
+		return nil, err
+	}
 	if err := st.SyncIn(ctx, d.env.ID); err != nil {
 		return nil, err
 	}
@@ -160,9 +167,12 @@ func (d *decision) lockPerson(ctx context.Context) (*person.History, error) {
 		names[i] = d.keys.TermOf("recovery turn", d.env.ID, term[:])
 	}
 	if len(names) > 0 {
-		if d.lock, err = st.LockIn(ctx, d.env.ID, names...); err != nil {
+		if d.lock, err = st.LockInFunc(ctx, d.env.ID, slot.leave, names...); err != nil {
 			return nil, err
 		}
+	}
+	if err := slot.enter(ctx); err != nil {
+		return nil, err
 	}
 	env, err := st.Environment(ctx, d.env.ID)
 	if err != nil {

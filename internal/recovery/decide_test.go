@@ -3,6 +3,8 @@ package recovery_test
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"net/http"
 	"strings"
 	"sync"
@@ -258,6 +260,35 @@ func TestAQuestionIsAnsweredWhileTheStoreRefusesEvents(t *testing.T) {
 	}
 	if got := await(t, decided); !got.Allowed {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestWaitingForOnePersonHoldsUpNobodyElse(t *testing.T) {
+	t.Parallel()
+	arrived, release := make(chan string, 100), make(chan struct{})
+	r := receive(t, "hr", func(_ http.ResponseWriter, req *http.Request) {
+		body, _ := io.ReadAll(req.Body)
+		arrived <- string(body)
+		<-release
+	})
+	r.hook.Timeout = settings.Duration(time.Minute)
+	nodes := startTwo(t, settings.Environment{Webhooks: hooks(r)})
+	// Both crowds are larger than the number that may read the store at a time.
+	const crowd = 20
+	var asking sync.WaitGroup
+	defer asking.Wait()
+	defer close(release)
+	for range crowd {
+		asking.Go(func() { nodes[0].want("webhooks", about("ines")) })
+	}
+	await(t, arrived)
+	for i := range crowd {
+		asking.Go(func() { nodes[0].want("webhooks", about(fmt.Sprint("other-", i))) })
+	}
+	for range crowd {
+		if body := await(t, arrived); !strings.Contains(body, "other-") {
+			t.Errorf("asked out of turn: %s", body)
+		}
 	}
 }
 

@@ -17,20 +17,61 @@ const (
 	// maxAbandoned bounds the questions of an environment that are decided for a
 	// caller who has left.
 	maxAbandoned = 50
+	// maxReaders bounds the questions of an environment that read the store at a
+	// time. Its connections are given out in the order of asking, so without a
+	// bound one environment's burst would stand before every other's question.
+	maxReaders = 16
 )
 
 var errAbandoned = errors.New("the caller left before the question was decided")
 
 // places shares a node among its environments' questions, so that a hung webhook
-// stops no recovery elsewhere. It never makes a question wait. The zero value is
-// ready.
+// stops no recovery elsewhere. The zero value is ready.
 type places struct {
 	mu    sync.Mutex
 	taken int
 	envs  map[string]*envPlaces
 }
 
-type envPlaces struct{ taken, abandoned int }
+type envPlaces struct {
+	taken, abandoned int
+	readers          chan struct{}
+}
+
+// readSlot is one question's share of its environment's maxReaders. A question
+// leaves it before it waits for a lock or a webhook. It is for one goroutine.
+type readSlot struct {
+	readers chan struct{}
+	held    bool
+}
+
+// slot returns a readSlot, not yet entered, for a question that has a place.
+func (p *places) slot(env string) *readSlot {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return &readSlot{readers: p.envs[env].readers}
+}
+
+// enter waits for the slot, unless it is held already.
+func (s *readSlot) enter(ctx context.Context) error {
+	if s.held {
+		return nil
+	}
+	select {
+	case s.readers <- struct{}{}:
+		s.held = true
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (s *readSlot) leave() {
+	if s.held {
+		s.held = false
+		<-s.readers
+	}
+}
 
 // take gives a question a place until release is called, or fails with
 // store.ErrBusy.
@@ -72,7 +113,7 @@ func (p *places) occupy(env string) *envPlaces {
 		if p.envs == nil {
 			p.envs = map[string]*envPlaces{}
 		}
-		own = &envPlaces{}
+		own = &envPlaces{readers: make(chan struct{}, maxReaders)}
 		p.envs[env] = own
 	}
 	if own.taken >= max(maxPlaces-p.taken, ownPlaces) {

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"testing"
 	"testing/synctest"
+	"time"
 )
 
 // takeAll takes places for an environment until one is refused.
@@ -61,4 +62,34 @@ func TestAnAbandonedQuestionFreesItsPlace(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestABurstWaitsForTheStoreBehindItsOwnEnvironmentOnly(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		var p places
+		enter := func(env string) (*readSlot, error) {
+			p.occupy(env)
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			slot := p.slot(env)
+			return slot, slot.enter(ctx)
+		}
+		var last *readSlot
+		for range maxReaders {
+			last, _ = enter("busy")
+		}
+		if _, err := enter("busy"); err == nil {
+			t.Error("a reader too many got in")
+		}
+		if _, err := enter("other"); err != nil {
+			t.Errorf("another environment's got %v", err)
+		}
+		last.leave()
+		last.leave()
+		_, first := enter("busy")
+		if _, second := enter("busy"); first != nil || second == nil {
+			t.Errorf("after one left, two more got %v and %v", first, second)
+		}
+	})
 }

@@ -47,6 +47,7 @@ func (c *cluster) claim(ctx context.Context, lease *Lease, only []string) error 
 		if err := try(ctx, postgres.Claim(lease.names, m.id, lease.token, &result), only); err != nil || result.Taken {
 			return err
 		}
+		lease.willWait()
 		if lease.membership = nil; !result.Member {
 			m.end()
 		} else if !sleep.OrWake(ctx, recheck, free) {

@@ -23,6 +23,8 @@ type Lease struct {
 	released atomic.Bool
 	// stop ends the work of Own, so that another node can take it over.
 	stop context.CancelFunc
+	// beforeWait may be nil; see LockInFunc.
+	beforeWait func()
 
 	// These are zero on SQLite, where this process is the only node.
 	membership *membership
@@ -85,7 +87,15 @@ func (s *Store) Lock(ctx context.Context, terms ...keyring.Term) (*Lease, error)
 
 // LockIn is Lock, but afterwards shows only what SyncIn does.
 func (s *Store) LockIn(ctx context.Context, env string, terms ...keyring.Term) (*Lease, error) {
-	return s.acquire(ctx, newMutex(terms), []string{Trail, env})
+	return s.LockInFunc(ctx, env, nil, terms...)
+}
+
+// LockInFunc is LockIn, and calls beforeWait whenever it finds a term held, so
+// that the caller can give up what it should not keep while it waits.
+func (s *Store) LockInFunc(ctx context.Context, env string, beforeWait func(), terms ...keyring.Term) (*Lease, error) {
+	lease := newMutex(terms)
+	lease.beforeWait = beforeWait
+	return s.acquire(ctx, lease, []string{Trail, env})
 }
 
 func newMutex(terms []keyring.Term) *Lease {
@@ -103,8 +113,11 @@ func (s *Store) acquire(ctx context.Context, lease *Lease, only []string) (*Leas
 	for i, name := range lease.names {
 		lease.names[i] = lease.kind.prefix() + name
 	}
-	if err := s.locks.lock(ctx, lease.names); err != nil {
-		return nil, err
+	if busy := s.locks.try(lease.names); busy != nil {
+		lease.willWait()
+		if err := s.locks.lock(ctx, lease.names); err != nil {
+			return nil, err
+		}
 	}
 	lease.store = s
 	lease.log, _ = ctx.Value(logKey{}).(*eventLog)
@@ -115,6 +128,12 @@ func (s *Store) acquire(ctx context.Context, lease *Lease, only []string) (*Leas
 		}
 	}
 	return lease, nil
+}
+
+func (l *Lease) willWait() {
+	if l.beforeWait != nil {
+		l.beforeWait()
+	}
 }
 
 // Release gives the lease up. It does not wait, and may be called more than once.
