@@ -195,9 +195,9 @@ func workedEvents() (events []string) {
 		request(fmt.Sprint("s", n), "slow", n*60, `,"status":"pending"`)
 	}
 	for _, progress := range []string{"scanned", "finished"} {
-		request("f1", "slow", 0, `,"status":"rejected_fraud","progress":"`+progress+`","mobile":{"remote_address":"198.51.100.7"},"details":{"reject_reason":"selfie"}`)
+		request("f1", "slow", 0, `,"status":"rejected_fraud","progress":"`+progress+`","mobile":{"remote_address":"198.51.100.7"},"details":{"reject_reason":"selfie","document":{"cardcheck_confidence":0}}`)
 	}
-	request("f2", "slow", 0, `,"status":"rejected_unusable","details":{"reject_reason":"document"}`)
+	request("f2", "slow", 0, `,"status":"rejected_unusable","details":{"reject_reason":"document","document":{"cardcheck_confidence":0.5}}`)
 	for n, kind := range []string{"apikey_created", "apikey_created", "env_updated"} {
 		events = append(events, fmt.Sprintf(`{"events":[{"id":"a%d",%q:{}}]}`, n, kind))
 	}
@@ -210,6 +210,9 @@ func answersQueries(s openSearch, g gateway, queries []string) {
 	g.call(http.MethodPost, "/api/envs/live/events", strings.Join(workedEvents(), "\n"))
 	g.awaitNoBacklog("worked")
 	equal(s.t, "documents", s.count("nametag"), len(workedEvents()))
+
+	best := s.do("POST nametag/_search\n" + `{"size":0,"aggs":{"best":{"max":{"field":"nametag.request.details.document.cardcheck_confidence"}}}}`)
+	equal(s.t, "a score that follows a 0", best.Get("aggregations.best.value").Float(), 0.5)
 
 	answers := [][2]string{
 		{`phones.buckets.#.[key,requests.value]`, `[["203.0.113.9",21],["198.51.100.7",1]]`},

@@ -129,12 +129,13 @@ func TestPagerDutyFollowsTheStatusOfTheAlertsItWasSent(t *testing.T) {
 	hook.Filter = `event.severity == "high"`
 	g := newGateway(t, hook)
 	unpaged, paged, dismissed := g.raise(alertOn("low", "")), g.raise(alertOn("high", "")), g.raise(alertOn("high", ""))
-	g.drain(hook.ID)
+	g.await(hook.ID, dismissed, history.StateDelivered)
 
 	g.publish(statusChange(paged, "resolved")) // not Lanyard's own
 	for _, change := range [][2]string{{unpaged, "resolved"}, {paged, "acknowledged"}, {paged, "open"}, {paged, "resolved"}, {dismissed, "false_positive"}} {
 		g.raise(statusChange(change[0], change[1]))
 	}
+	g.raise(statusChange(g.raise(alertOn("low", "")), "resolved")) // before the cursor has passed its alert
 	g.drain(hook.ID)
 	equal(t, "pages", pages(sink.requests()), []string{
 		"trigger " + paged, "trigger " + dismissed, "acknowledge " + paged, "resolve " + paged, "resolve " + dismissed,

@@ -99,6 +99,10 @@ func (s *Service) followAlert(ctx context.Context, j *job) error {
 	} else if err != nil {
 		return err
 	}
+	taken, err := r.TakesNew(ctx, alert)
+	if err != nil {
+		return err
+	}
 	position, err := s.store.Position(ctx, r.Hook.Destination)
 	if err != nil {
 		return err
@@ -106,7 +110,7 @@ func (s *Service) followAlert(ctx context.Context, j *job) error {
 	rows, err := s.store.Deliveries(ctx, store.DeliveryQuery{Destination: r.Hook.Destination, After: alert.Seq - 1, Through: alert.Seq})
 	switch now := s.store.Now(); {
 	case err != nil:
-	case len(rows) == 0 && position < alert.Seq: // its outcome is not committed yet
+	case len(rows) == 0 && position < alert.Seq && taken && r.Hook.WasOn(alert.Seq): // its outcome is not committed yet
 		j.deferred = now.Add(pollInterval)
 	case len(rows) == 0:
 		j.drop(func(it *item) bool { return it.fresh })

@@ -65,7 +65,7 @@ func (m Masker) mask(target any) {
 }
 
 func (m Masker) webhookURL(hook Webhook) string {
-	if u, err := url.Parse(hook.URL); err == nil && pathIsSecret(hook.Format) && u.Path != "" {
+	if u, err := url.Parse(hook.URL); err == nil && pathIsSecret(hook.Format) && u.Path != "" && !HidesPassword(hook.URL) {
 		return u.Scheme + "://" + u.Host + "/" + Masked
 	}
 	return m.URL(hook.URL)

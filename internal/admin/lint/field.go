@@ -27,6 +27,9 @@ func missing(env *settings.Environment, e settings.Expression, path expr.Path) s
 	match := privacy.Lookup(path, e.EventTypes...)
 	switch {
 	case match.Class != privacy.Unknown:
+		if hook := bodyOwner(env, e); hook != nil && len(hook.Fields) == 0 && match.Class.Under(hook.Privacy) == settings.Drop {
+			return fmt.Sprintf("which the webhook's privacy: %s removes before the expression runs; read another field, or keep this one in fields", hook.Privacy)
+		}
 		// The policy reads a question before it is stored.
 		if e.Kind == settings.PolicyCondition || match.Class.Under(env.StoragePrivacy) != settings.Drop {
 			return ""
@@ -41,6 +44,14 @@ func missing(env *settings.Environment, e settings.Expression, path expr.Path) s
 		return fmt.Sprintf("which is no known field; did you mean %s?", spell(meant))
 	}
 	return "which is no known field; check it against the field reference, or against an event"
+}
+
+// bodyOwner returns the webhook whose body an expression is, or nil.
+func bodyOwner(env *settings.Environment, e settings.Expression) *settings.Webhook {
+	if id, isBody := strings.CutSuffix(strings.TrimPrefix(e.Setting, "webhooks."), ".body"); isBody && e.Kind == settings.WebhookExpression {
+		return env.Webhook(id)
+	}
+	return nil
 }
 
 func spell(path expr.Path) string { return fmt.Sprintf("event.%.200s", strings.Join(path, ".")) }

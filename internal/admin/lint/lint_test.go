@@ -39,6 +39,10 @@ func TestEachSlipGivesOneWarning(t *testing.T) {
 		`"rules":[{"name":"fraud_rejection","window":"60d"}]`:                      "beyond_retention rules.fraud_rejection.window",
 		`"rules":[{"name":"mine","when":"true","key":"'a'","window":"60d"}]`:       "beyond_retention rules.mine.window",
 
+		`"webhooks":[{"id":"w","url":"http://svc:42/Zq7abc@siem.example/in"}]`: "bad_value webhooks.w.url: seems to have a password",
+		`"webhooks":[{"id":"w","body":"{'a': event.sumary, 'b': link}"}]`:      "unknown_field webhooks.w.body: reads event.sumary",
+		`"webhooks":[{"id":"w","body":"{'a': event.request.subject_text}"}]`:   "which the webhook's privacy: pseudonymous removes",
+
 		filter("alert", `event.severty == 'high'`):                                                        "unknown_field webhooks.siem.filter: reads event.severty, which is no known field; did you mean event.severity?",
 		filter("*", `event.reqest.status == ''`):                                                          "did you mean event.request.status?",
 		filter("*", `has(event.zzz)`):                                                                     "event.zzz, which is no known field; check it",

@@ -27,6 +27,12 @@ func badValues(env *settings.Environment) []warning.Warning {
 	for _, name := range slices.Sorted(maps.Keys(env.Policy.Lists)) {
 		entries("policy.lists."+name, env.Policy.Lists[name])
 	}
+	for _, hook := range env.Webhooks {
+		if settings.HidesPassword(hook.URL) { // the first release took it
+			found = append(found, warning.New(warning.BadValue, "webhooks."+hook.ID+".url",
+				"seems to have a password with a /, ? or # in it, and so leads to the wrong host; enter it again, percent-encoded"))
+		}
+	}
 	return slices.Concat(found, badRegions(env), badRetention(env.Retention))
 }
 

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/tidwall/gjson"
@@ -68,7 +69,8 @@ func (p *pagerDuty) Encode(dst []byte, r Record) []byte {
 	}
 	m := newMessage(r)
 	page := pagerDutyEvent{Action: "trigger", DedupKey: r.ID, Client: "Lanyard", ClientURL: m.link, Payload: pagerDutyPayload{
-		Summary: joinPresent(": ", m.title, m.value("Account", "Person", "Key", "Subject")), Source: cmp.Or(p.hook.Options.Source, "lanyard"),
+		Summary:  joinPresent(": ", strings.TrimSuffix(m.title, "."), m.value("Person", "Account", "By", "Key", "Subject")),
+		Source:   cmp.Or(p.hook.Options.Source, "lanyard"),
 		Severity: pagerDutySeverity(r), Timestamp: r.Time.UTC().Format(time.RFC3339), Group: r.Env,
 		Class: cmp.Or(m.value("Rule"), oneLine(r.Type)), Details: map[string]string{},
 	}}

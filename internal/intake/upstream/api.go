@@ -103,7 +103,7 @@ func (a api) patch(ctx context.Context, path string, body any) error {
 	if err != nil {
 		return err
 	}
-	if _, failure := a.do(ctx, egress.Request{Method: http.MethodPatch, URL: a.url + path, Body: text, Timeout: pageTimeout}); failure != nil {
+	if _, failure := a.do(ctx, egress.Request{Method: http.MethodPatch, URL: a.url + path, Body: text, Timeout: pageTimeout, Once: true}); failure != nil {
 		return failure
 	}
 	return nil
