@@ -52,6 +52,13 @@ groups:
         annotations:
           summary: "Recoveries in {{ $labels.env }} are denied because a rule or a webhook fails."
 
+      - alert: LanyardWarns
+        expr: max by (env, code) (lanyard_warnings) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "A setting in {{ $labels.env }} cannot do what it is meant to ({{ $labels.code }}). Overview in the console says which."
+
       - alert: LanyardRecoveriesAreSlow
         expr: histogram_quantile(0.99, sum by (env, le) (rate(lanyard_decision_seconds_bucket[15m]))) > 1
         for: 15m

@@ -41,6 +41,15 @@ from 1, or gives their files and lines with --locate.
 	return cmd
 }
 
+// noteFailures keeps a rule that cannot run from passing for one that found nothing.
+func noteFailures(cmd *cobra.Command, engine *detect.Offline) error {
+	failures, err := engine.Failures(cmd.Context())
+	for _, f := range failures {
+		fmt.Fprintf(cmd.ErrOrStderr(), "lanyard: %s failed on %s: %s\n", f.Setting, counted(f.Count, "event", "events"), f.Cause)
+	}
+	return err
+}
+
 func (o *detectOptions) run(cmd *cobra.Command, paths []string) (err error) {
 	ctx := cmd.Context()
 	in, err := openInputs(cmd, paths)
@@ -84,6 +93,9 @@ func (o *detectOptions) run(cmd *cobra.Command, paths []string) (err error) {
 	if n := engine.UnreadableTimes; n > 0 {
 		fmt.Fprintf(cmd.ErrOrStderr(), "lanyard: note: the time of %s cannot be read, so the windows may be wrong; write times like 2026-03-02T09:00:00Z\n",
 			counted(n, "event", "events"))
+	}
+	if err == nil {
+		err = noteFailures(cmd, engine)
 	}
 	if err == nil && out.terminal {
 		fmt.Fprintf(cmd.ErrOrStderr(), "%s from %s.\n", counted(alerts, "alert", "alerts"), counted(events, "event", "events"))

@@ -174,6 +174,11 @@ func (o *Offline) report(ctx context.Context, f *finding) error {
 	return o.emit(body)
 }
 
+// Failures lists the custom rules that have failed on events.
+func (o *Offline) Failures(ctx context.Context) ([]store.Failures, error) {
+	return o.engine.store.Failures(ctx, o.env)
+}
+
 // Close removes the temporary store. It does not flush.
 func (o *Offline) Close() error {
 	return errors.Join(o.engine.store.Close(), os.RemoveAll(o.dir))

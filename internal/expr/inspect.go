@@ -14,6 +14,8 @@ import (
 type Uses struct {
 	// Paths are the event's fields. A list's items share its path.
 	Paths []Path
+	// Listed are those of the Paths that it gives listed().
+	Listed []Path
 	// Rules and Lists are the names that it gives alerts(), and listed() or
 	// person_listed().
 	Rules, Lists []string
@@ -75,6 +77,11 @@ func (u *Uses) visit(e ast.Expr, variables map[string]Path) {
 	case ast.SelectKind:
 		children = []ast.Expr{e.AsSelect().Operand()}
 	case ast.CallKind:
+		if call := e.AsCall(); call.FunctionName() == "listed" && len(call.Args()) == 2 {
+			if path, ok := pathOf(call.Args()[1], variables); ok {
+				u.Listed = append(u.Listed, path)
+			}
+		}
 		children = append(slices.Clone(e.AsCall().Args()), e.AsCall().Target())
 	case ast.ListKind:
 		children = e.AsList().Elements()

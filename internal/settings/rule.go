@@ -19,13 +19,13 @@ type Rule struct {
 // Policy decides recoveries before any webhook is asked.
 type Policy struct {
 	Rules []PolicyRule        `json:"rules" doc:"All enforced rules run; the first that holds or fails denies."`
-	Lists map[string][]string `json:"lists" audit:"count" doc:"Named lists of values, for listed()."`
+	Lists map[string][]string `json:"lists" audit:"count" doc:"Named lists of values, for listed() and person_listed()."`
 }
 
 // PolicyRule denies a recovery when its CEL expression holds.
 type PolicyRule struct {
 	Name    string            `json:"name" doc:"Names the rule in decisions."`
-	DenyIf  string            `json:"deny_if" cel:"true" doc:"CEL over event, now, alerts(), recoveries() and listed()."`
+	DenyIf  string            `json:"deny_if" cel:"true" doc:"CEL over event, now, alerts(), recoveries(), listed(), person_listed() and verification."`
 	Message map[string]string `json:"message,omitempty" doc:"The denial's text, by language tag."`
 	Mode    Mode              `json:"mode,omitzero" enum:"enforce,shadow" doc:"A shadow rule only records what it would have done. Default: enforce."`
 
