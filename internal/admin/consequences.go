@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"reflect"
 	"slices"
@@ -11,6 +10,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+	"golang.org/x/text/language"
+	"golang.org/x/text/message"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
@@ -21,6 +22,9 @@ import (
 
 // lookBack is the stretch of history that puts numbers to a consequence.
 const lookBack = 30 * settings.Day
+
+// english writes numbers with their thousands apart.
+var english = message.NewPrinter(language.English)
 
 // Consequences says, one sentence or two each, in which ways an edit would
 // delete data or weaken recovery. It checks the edit as EditEnvironment would,
@@ -68,8 +72,8 @@ func (s *Service) DeletionConsequences(ctx context.Context, c Caller, id string)
 	}
 	questions, err := s.store.CountEvents(ctx, id, store.Query{Types: []string{event.TypeRecover}, Start: s.store.Now().Add(-lookBack)})
 	return []string{
-		fmt.Sprintf("This deletes %s and %s, for good.", plural(events, "event"), plural(len(env.Webhooks), "webhook")),
-		fmt.Sprintf("Nametag’s recovery questions to it will fail. In the last 30 days it answered %d.", questions),
+		english.Sprintf("This deletes %s and %s, for good.", plural(events, "event"), plural(len(env.Webhooks), "webhook")),
+		english.Sprintf("Nametag’s recovery questions to it will fail. In the last 30 days it answered %d.", questions),
 	}, err
 }
 
@@ -92,7 +96,7 @@ func (s *Service) retentionConsequences(ctx context.Context, r revision) (found 
 		if err != nil {
 			return nil, err
 		}
-		found = append(found, fmt.Sprintf("%s will be kept for %s, not %s. Anything older %s: at once, that is %d of the %s.",
+		found = append(found, english.Sprintf("%s will be kept for %s, not %s. Anything older %s: at once, that is %d of the %s.",
 			limit.what, spell(limit.after), spell(limit.before), limit.effect, older, plural(total, "stored event")))
 	}
 	return found, nil
@@ -101,15 +105,15 @@ func (s *Service) retentionConsequences(ctx context.Context, r revision) (found 
 func storageConsequences(r revision) (found []string) {
 	for _, cause := range r.after.EraseOn {
 		if !slices.Contains(r.before.EraseOn, cause) {
-			found = append(found, fmt.Sprintf("From now on, each %s event erases its person, for good.", cause))
+			found = append(found, english.Sprintf("From now on, each %s event erases its person, for good.", cause))
 		}
 	}
 	if r.before.StoragePrivacy.Exceeds(r.after.StoragePrivacy) {
-		found = append(found, fmt.Sprintf("New events are stored as %s, not %s. What that leaves out cannot be read, sent or replayed later.",
+		found = append(found, english.Sprintf("New events are stored as %s, not %s. What that leaves out cannot be read, sent or replayed later.",
 			r.after.StoragePrivacy, r.before.StoragePrivacy))
 	}
 	if regions := r.after.StorageRegions; len(regions) > 0 && (len(r.before.StorageRegions) == 0 || len(missing(r.before.StorageRegions, regions)) > 0) {
-		found = append(found, fmt.Sprintf("New events from outside %s are stored as minimal.", strings.Join(regions, ", ")))
+		found = append(found, english.Sprintf("New events from outside %s are stored as minimal.", strings.Join(regions, ", ")))
 	}
 	return found
 }
@@ -122,14 +126,14 @@ func (s *Service) webhookConsequences(ctx context.Context, r revision) (found []
 			if err != nil {
 				return nil, err
 			}
-			found = append(found, fmt.Sprintf("The webhook %s will no longer be asked, so the recoveries that only it would deny are allowed. "+
+			found = append(found, english.Sprintf("The webhook %s will no longer be asked, so the recoveries that only it would deny are allowed. "+
 				"In the last 30 days it denied %d.", hook.ID, denied))
 		case after == nil:
 			health, err := s.cfg.Deliver.Health(ctx, r.after.ID)
 			if err != nil {
 				return nil, err
 			}
-			found = append(found, fmt.Sprintf("The webhook %s is removed with its credentials. What waits for it is not sent: %s.",
+			found = append(found, english.Sprintf("The webhook %s is removed with its credentials. What waits for it is not sent: %s.",
 				hook.ID, plural(health[hook.ID].Backlog, "event")))
 		}
 	}
@@ -151,7 +155,7 @@ func (s *Service) ruleConsequences(ctx context.Context, r revision) (found []str
 		if err != nil {
 			return nil, err
 		}
-		found = append(found, fmt.Sprintf("The policy denies recoveries by the alerts of %s, which will raise fewer or none. "+
+		found = append(found, english.Sprintf("The policy denies recoveries by the alerts of %s, which will raise fewer or none. "+
 			"In the last 30 days it raised %d.", before.Name, raised))
 	}
 	return found, nil
@@ -169,14 +173,14 @@ func (s *Service) policyConsequences(ctx context.Context, r revision) (found []s
 		switch {
 		case old.Mode == settings.Shadow:
 		case i < 0 || after.Rules[i].Mode == settings.Shadow:
-			found = append(found, fmt.Sprintf("The rule %s will no longer deny any recovery.", old.Name))
+			found = append(found, english.Sprintf("The rule %s will no longer deny any recovery.", old.Name))
 		case !decidesAlike(old, after.Rules[i]):
-			found = append(found, fmt.Sprintf("The rule %s changes, and may let through what it denies now.", old.Name))
+			found = append(found, english.Sprintf("The rule %s changes, and may let through what it denies now.", old.Name))
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(before.Lists)) {
 		if lost := missing(before.Lists[name], after.Lists[name]); len(lost) > 0 {
-			found = append(found, fmt.Sprintf("The list %s loses %d of its %s.", name, len(lost), plural(len(before.Lists[name]), "value")))
+			found = append(found, english.Sprintf("The list %s loses %d of its %s.", name, len(lost), plural(len(before.Lists[name]), "value")))
 		}
 	}
 	if len(found) == 0 {
@@ -186,7 +190,7 @@ func (s *Service) policyConsequences(ctx context.Context, r revision) (found []s
 	if err != nil {
 		return nil, err
 	}
-	return append(found, fmt.Sprintf("Tried on the %s of the last 30 days, the new policy passes %d that a rule denied.",
+	return append(found, english.Sprintf("Tried on the %s of the last 30 days, the new policy passes %d that a rule denied.",
 		plural(report.History.Questions, "recovery question"), report.History.NewlyAllowed)), nil
 }
 
@@ -241,5 +245,5 @@ func plural[T int | int64](n T, noun string) string {
 	if n != 1 {
 		noun += "s"
 	}
-	return fmt.Sprintf("%d %s", n, noun)
+	return english.Sprintf("%d %s", n, noun)
 }

@@ -14,6 +14,8 @@ type bar struct {
 	// Series names the bar's colour.
 	Series string
 	Width  percent
+	// ID tells that the label is an identifier.
+	ID bool
 }
 
 // percent is a length in an SVG that stretches with its container.

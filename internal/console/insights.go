@@ -75,7 +75,7 @@ func firstRows[T any](rows []T) []T { return rows[:min(len(rows), shortList)] }
 func (c charts) counts(counts []insight.Count, label func(string) string, of insight.Unit, by insight.Attribute) []bar {
 	var bars []bar
 	for _, count := range firstRows(counts) {
-		b := bar{Label: label(count.Name), Value: count.Count, Link: c.some(of, by, count.Name)}
+		b := bar{Label: label(count.Name), Value: count.Count, Link: c.some(of, by, count.Name), ID: by == insight.ByActor && count.Name != ""}
 		if count.Name == "" {
 			b.Label, b.Series = "None stated", "5"
 		} else if strings.Contains(count.Name, "fraud") {
@@ -115,7 +115,7 @@ func (c charts) addresses() []bar {
 func (c charts) agents() []bar {
 	var bars []bar
 	for _, agent := range firstRows(c.Agents.Rows) {
-		bars = append(bars, bar{Label: agent.Requester, Value: agent.Requests, Link: c.some(insight.UnitRequests, insight.ByAgent, agent.Requester)})
+		bars = append(bars, bar{Label: agent.Requester, ID: true, Value: agent.Requests, Link: c.some(insight.UnitRequests, insight.ByAgent, agent.Requester)})
 	}
 	return scaleBars(bars)
 }

@@ -25,10 +25,13 @@ func TestTheGuidesWebhookPanelInABrowser(t *testing.T) {
 	b.click("Use the test receiver")
 	b.sees("built-in test receiver")
 
+	b.click("Minimal")
 	b.click("A user completes self-service account recovery")
 	b.holds("the other events are disabled", `document.querySelector("[value=share]").disabled`)
 	b.holds("the profile is full", `document.querySelector("[value=full]").checked`)
 	b.click("A user completes self-service account recovery")
+	b.holds("the profile is what it was", `document.querySelector("[value=minimal]").checked`)
+	b.click("Pseudonymous")
 	b.click("A user shares data")
 	b.holds("recovery is disabled", `document.querySelector("[value=recover]").disabled`)
 

@@ -84,6 +84,11 @@ func TestEmptyPagesFitAndAreAccessible(t *testing.T) {
 	stranger.inspect("empty-signin", axe)
 
 	b := s.ownerTab()
+	b.do(chromedp.EmulateViewport(1366, 650)) // what a small laptop's browser has left
+	for _, path := range []string{live, "/envs"} {
+		b.open(path)
+		b.holds("the navigation fits", `sidebar.scrollHeight <= sidebar.clientHeight && sidebar.querySelector("[aria-current=page]").checkVisibility()`)
+	}
 	for name, path := range listPages {
 		b.open(path)
 		b.inspect("empty-"+name, axe)
@@ -103,6 +108,12 @@ func TestFullPagesFitAndAreAccessible(t *testing.T) {
 	b.open(pages["policy"])
 	b.follow("Test against history")
 	b.inspect("full-trial", axe)
+	b.open(pages["webhook"])
+	b.follow("Send a test")
+	b.inspect("full-test", axe)
+	b.follow("Back to the form")
+	b.follow("Remove")
+	b.inspect("full-consequences", axe)
 	b.open(pages["person"])
 	b.follow("Export or erase")
 	b.inspect("full-dry-run", axe)

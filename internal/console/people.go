@@ -61,7 +61,7 @@ func (c *Console) fillPerson(v *visit, page *personPage, q admin.EventQuery) (er
 			return err
 		}
 	}
-	err = c.findHolders(v, found)
+	err = c.findHolders(v, found, found.Requests)
 	found.People = slices.DeleteFunc(found.People, func(subject string) bool { return subject == page.Subject })
 	return err
 }

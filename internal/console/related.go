@@ -73,9 +73,9 @@ func appendNew(list []string, values ...string) []string {
 	return list
 }
 
-// findHolders adds whose accounts the first requests name.
-func (c *Console) findHolders(v *visit, found *connections) error {
-	holders, err := c.admin.AccountHolders(v.ctx, v.caller, v.env.ID, found.Requests[:min(len(found.Requests), maxHolderLookups)])
+// findHolders adds whose accounts the first of some requests name.
+func (c *Console) findHolders(v *visit, found *connections, requests []string) error {
+	holders, err := c.admin.AccountHolders(v.ctx, v.caller, v.env.ID, requests[:min(len(requests), maxHolderLookups)])
 	found.Holders = slices.DeleteFunc(holders, func(subject string) bool { return slices.Contains(found.People, subject) })
 	return err
 }
@@ -98,7 +98,7 @@ func (c *Console) related(v *visit, e entry) (r related, err error) {
 	}
 	slices.SortStableFunc(r.Cited.Entries, func(a, b entry) int { return b.ReceivedAt.Compare(a.ReceivedAt) })
 	r.connections = connectionsOf(v.env, append([]entry{e}, r.Cited.Entries...)...)
-	if err := c.findHolders(v, &r.connections); err != nil {
+	if err := c.findHolders(v, &r.connections, r.Requests); err != nil {
 		return r, err
 	}
 	citations, err := c.admin.Citations(v.ctx, v.caller, v.env.ID, e.ID)

@@ -32,7 +32,7 @@ func TestEverythingLeadsToEverythingElse(t *testing.T) {
 	alert.follow("attempt").says("Account holder subject-ines")
 	alert.follow("siem").follow("alert").says("Fraud rejection")
 	for _, name := range []string{"203.0.113.9", "2001:db8::9", "agent-7"} {
-		activity := alert.follow(name).says("Timeline", "Rejected as fraud")
+		activity := alert.follow(name).says("Timeline", "Rejected as fraud", "subject-ines")
 		activity.follow("attempt").follow(name).isAt(activity.url.RequestURI())
 		holder.follow(name).isAt(activity.url.RequestURI())
 	}

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -79,6 +80,26 @@ func TestAUserSeesNoPersonalDataAndNoControl(t *testing.T) {
 	}
 	v.get(pages["event"] + "?privacy=full").want(http.StatusForbidden)
 	s.owner().get(pages["delivery"]).says(birthDate) // so it was there to be leaked
+}
+
+func TestEachRoleIsOfferedOnlyWhatItMayDo(t *testing.T) {
+	t.Parallel()
+	s, _ := filled(t, "plain")
+	for role, forms := range map[settings.Role]*regexp.Regexp{
+		settings.Responder: regexp.MustCompile(`^/signout$|/alerts/\w+$|/decisions/\w+/(approvals|withdraw)$|/blocks$`),
+		settings.Admin:     regexp.MustCompile(`^/signout$|^/envs/live/`),
+	} {
+		s.signIn(s.newKey("Operator", role, "live").Key).crawl(func(p *page) {
+			if p.want(http.StatusOK); role == settings.Responder {
+				p.lacks(birthDate, legalName, email("ines"), "Dismiss as false")
+			}
+			for form := range elements(p.root, "form") {
+				if attr(form, "method") == "post" && !forms.MatchString(attr(form, "action")) {
+					t.Errorf("%s offers the role %s a form for %s", p.url, role, attr(form, "action"))
+				}
+			}
+		}, "/")
+	}
 }
 
 func TestAUserCannotPostAnAdminsForms(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 )
 
 const timelineLength = 200
@@ -39,20 +40,30 @@ type activityPage struct {
 
 func (c *Console) showAddress(v *visit) error {
 	address := v.r.PathValue("address")
-	t, err := c.timeline(v, admin.EventQuery{IP: address})
-	if err != nil {
-		return err
-	}
-	t.Connections.Addresses = slices.DeleteFunc(t.Connections.Addresses, func(other string) bool { return other == address })
-	return c.render(v, "activity", http.StatusOK, activityPage{"IP address", address, t, v.env.Search("events", "ip", address)})
+	return c.showActivity(v, admin.EventQuery{IP: address}, activityPage{Kind: "IP address", Name: address, Search: v.env.Search("events", "ip", address)})
 }
 
 func (c *Console) showAgent(v *visit) error {
 	agent := v.r.PathValue("agent")
-	t, err := c.timeline(v, admin.EventQuery{Requester: agent})
-	if err != nil {
+	return c.showActivity(v, admin.EventQuery{Requester: agent}, activityPage{Kind: "Agent", Name: agent, Search: v.env.Search("events", "requester", agent)})
+}
+
+// showActivity also names the victims of the newest frauds among the events.
+func (c *Console) showActivity(v *visit, q admin.EventQuery, page activityPage) (err error) {
+	if page.Timeline, err = c.timeline(v, q); err != nil {
 		return err
 	}
-	t.Connections.Agents = nil
-	return c.render(v, "activity", http.StatusOK, activityPage{"Agent", agent, t, v.env.Search("events", "requester", agent)})
+	found := &page.Timeline.Connections
+	found.Addresses = slices.DeleteFunc(found.Addresses, func(address string) bool { return address == q.IP })
+	found.Agents = slices.DeleteFunc(found.Agents, func(agent string) bool { return agent == q.Requester })
+	var frauds []string
+	for _, e := range slices.Backward(page.Timeline.Entries) {
+		if rule.IsFraud(&e.Fields.Request) {
+			frauds = appendNew(frauds, e.Fields.RequestID)
+		}
+	}
+	if err := c.findHolders(v, found, frauds); err != nil {
+		return err
+	}
+	return c.render(v, "activity", http.StatusOK, page)
 }

@@ -42,4 +42,6 @@ func (c *Console) formAuthor(v *visit) string {
 func formTokenScope(csrf string) []byte { return []byte("console form " + csrf) }
 
 // principal is the same for all sessions of one key or one person.
-func (v *visit) principal() string { return v.caller.KeyID + " " + v.caller.Member }
+func (v *visit) principal() string {
+	return digest(v.caller.KeyID, v.caller.Member, v.caller.Issuer, v.caller.Sub)
+}

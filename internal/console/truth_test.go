@@ -7,6 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/cdproto/cdp"
+	"github.com/chromedp/cdproto/network"
+
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -99,4 +102,19 @@ func TestATrialSaysWhatItCannotKnow(t *testing.T) {
 	v.get(live+"/policy").press("Test").says("may be wrong", "outside storage_regions")
 	s.edit(func(env *settings.Environment) { env.StoragePrivacy = settings.Pseudonymous })
 	v.get(live+"/policy").press("Test").says("may be wrong", "stored as pseudonymous")
+}
+
+func TestAWebhooksLastErrorIsLive(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.addWebhook(settings.Webhook{ID: "siem", URL: echo(t, http.StatusForbidden, "no"), Events: []string{"share"}, Enabled: true})
+	b := s.ownerTab()
+	b.open(live + "/webhooks/siem")
+	b.fill("authorization_header", "half typed")
+	s.publish(share("ines"))
+	b.sees("Last error") // without a reload
+
+	command(b, network.ClearBrowserCookies, cdp.Empty{})
+	b.sees("Signed out")
+	b.holds("the draft outlives the session", `document.querySelector("[name=authorization_header]").value == "half typed"`)
 }

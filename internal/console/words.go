@@ -50,13 +50,17 @@ func stamp(t time.Time) string {
 }
 
 // short abridges an identifier for a list. It keeps both ends, since some ids
-// share a prefix and others a suffix.
+// share a prefix and others a suffix, but not a domain, which all subjects share.
 func short(id string) string {
 	const keep = 6
-	if runes := []rune(id); len(runes) > 3*keep {
+	if len([]rune(id)) <= 3*keep {
+		return id
+	}
+	local, _, _ := strings.Cut(id, "@")
+	if runes := []rune(local); len(runes) > 2*keep {
 		return string(runes[:keep]) + "…" + string(runes[len(runes)-keep:])
 	}
-	return id
+	return local + "@…"
 }
 
 // tail is short for one of Lanyard's own ids, which begin with the time.
