@@ -48,9 +48,9 @@ func (c *Console) editEnvironment(v *visit, title, action string, edit func(*set
 }
 
 type confirmPage struct {
-	*unconfirmedError
-	Target string
-	Form   *form
+	Question *unconfirmedError
+	Target   string
+	Form     *form
 }
 
 // ask shows the consequences, above a form that posts the same values again.

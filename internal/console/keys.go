@@ -174,16 +174,3 @@ func (c *Console) concludeKey(v *visit, err error, notice string) error {
 	}
 	return v.conclude(err, "/keys", notice)
 }
-
-// keyNames returns the names of keys by their ids, if the visitor may list keys.
-func (c *Console) keyNames(v *visit) (map[string]string, error) {
-	names := map[string]string{}
-	if !v.caller.Role.AtLeast(settings.Owner) {
-		return names, nil
-	}
-	keys, err := c.admin.Keys(v.ctx, v.caller)
-	for _, key := range keys {
-		names[key.ID] = key.Name
-	}
-	return names, err
-}
