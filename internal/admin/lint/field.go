@@ -14,7 +14,14 @@ import (
 // unknownFields finds the paths that an expression will never see a value at.
 func unknownFields(env *settings.Environment) (found []warning.Warning) {
 	for _, e := range env.Expressions() {
-		for _, path := range expr.Inspect(e.Source).Paths {
+		uses := expr.Inspect(e.Source)
+		for _, path := range uses.Listed {
+			if e.Kind != settings.PolicyCondition && privacy.Lookup(path, e.EventTypes...).Class.Under(env.StoragePrivacy) == settings.Token {
+				found = append(found, warning.New(warning.UnknownField, e.Setting,
+					"looks up %s, which storage_privacy: %s has made a token by then, and no list matches that; ask in the policy, or store more", spell(path), env.StoragePrivacy))
+			}
+		}
+		for _, path := range uses.Paths {
 			if fault := missing(env, e, path); fault != "" {
 				found = append(found, warning.New(warning.UnknownField, e.Setting, "reads %s, %s", spell(path), fault))
 			}

@@ -45,6 +45,7 @@ func TestEachSlipGivesOneWarning(t *testing.T) {
 
 		filter("alert", `event.severty == 'high'`):                                                        "unknown_field webhooks.siem.filter: reads event.severty, which is no known field; did you mean event.severity?",
 		filter("*", `event.reqest.status == ''`):                                                          "did you mean event.request.status?",
+		filter("*", `listed('a', event.request.phone)`) + `,"storage_privacy":"pseudonymous"`:             "a token by then",
 		filter("*", `has(event.zzz)`):                                                                     "event.zzz, which is no known field; check it",
 		filter("audit", `event.events.exists(r, r.principal.rol == 'owner')`):                             "did you mean event.events.principal.role?",
 		filter("share", `event.request.status == 'shared'`):                                               "which no event of the type share has",
