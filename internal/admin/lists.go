@@ -10,8 +10,9 @@ import (
 	"time"
 	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
-	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/lists"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
@@ -242,8 +243,8 @@ func (s *Service) writeList(ctx context.Context, c Caller, env, name string, pla
 func newEntries(field string, given []NewEntry, now time.Time) ([]lists.Entry, error) {
 	entries := make([]lists.Entry, len(given))
 	for i, e := range given {
-		value := strings.TrimSpace(e.Value)
-		if event.Fold(value) == "" || len(value) > maxListValue || strings.ContainsFunc(value, unicode.IsControl) {
+		value := norm.NFC.String(strings.TrimSpace(e.Value))
+		if value == "" || len(value) > maxListValue || strings.ContainsFunc(value, unicode.IsControl) {
 			return nil, problem.Invalid(settings.Item(field, i)+".value", "must be one line of 1 to %d bytes; correct it, or leave the entry out", maxListValue)
 		}
 		if entries[i].Value = value; e.For != 0 {

@@ -87,7 +87,7 @@ func HidePersonal(target any) {
 
 // hide masks a text or a map's texts, and clears anything else.
 func hide(v reflect.Value) {
-	switch texts, isMap := v.Interface().(map[string]string); {
+	switch texts, isMap := reflect.TypeAssert[map[string]string](v); {
 	case isMap:
 		for name := range texts {
 			texts[name] = Masked
@@ -107,7 +107,7 @@ func Credentials(target any) iter.Seq2[string, string] {
 			if s.Secret != SecretWhole || s.Value.IsZero() {
 				continue
 			}
-			texts, isMap := s.Value.Interface().(map[string]string)
+			texts, isMap := reflect.TypeAssert[map[string]string](s.Value)
 			if !isMap && !yield(s.Path, s.Value.String()) {
 				return
 			}

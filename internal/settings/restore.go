@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"net/url"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -75,7 +76,7 @@ func (s Setting) restoreCredential(stored Setting, moved []Setting) (err error) 
 	if i := slices.IndexFunc(moved, func(u Setting) bool { return len(s.sentTo) == 0 || slices.Contains(s.sentTo, u.Path) }); i >= 0 {
 		movedURL = moved[i].Name
 	}
-	texts, isMap := s.Value.Interface().(map[string]string)
+	texts, isMap := reflect.TypeAssert[map[string]string](s.Value)
 	if !isMap {
 		text, err := unmask(s.Path, s.Value.String(), stored.Value.String(), movedURL)
 		s.Value.SetString(text)

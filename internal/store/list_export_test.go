@@ -11,6 +11,6 @@ func (s *Store) SweepLists(ctx context.Context, env string, sweeps int) (parts i
 			return 0, err
 		}
 	}
-	records, err := Table[any]{Kind: listEntries.Kind}.List(ctx, s, env)
+	records, err := Table[any](listEntries).List(ctx, s, env)
 	return len(records), err
 }
