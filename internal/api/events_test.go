@@ -141,7 +141,7 @@ func TestTokensAndErasure(t *testing.T) {
 	owner.publish(`{"event_type":"request","request":{"id":"r1","subject":"ada","details":{"account":{"email":"ada@example.com"}}}}`)
 	token := decode[admin.Token](owner.call("POST "+live+"/tokens", `{"value":" Ada@Example.com"}`).is(200)).Token
 	owner.get(live + "/events?account=ADA@example.com").has(token)
-	owner.as(settings.User, "live").call("GET "+live+"/events?account=ada@example.com", "").refuses(http.StatusForbidden, "role admin")
+	owner.as(settings.User, "live").call("GET "+live+"/events?account=ada@example.com", "").refuses(http.StatusForbidden, "role responder")
 	if n := len(owner.trail("kind=token_created&query=" + token)); n != 2 {
 		t.Errorf("%d of the two look-ups are recorded", n)
 	}

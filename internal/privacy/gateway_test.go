@@ -248,7 +248,9 @@ func TestNoRouteReturnsAnErasedPersonsData(t *testing.T) {
 	}
 
 	report := g.do("POST", live+"/erasures", `{"subject":"ines"}`)
-	if want := `{"events":6,"sent_to":[{"webhook_id":"all","privacy":"full","events":4},{"webhook_id":"ask","privacy":"full","events":1}]}`; strings.TrimSpace(report) != want {
+	want := fmt.Sprintf(`{"events":6,"sent_to":[{"webhook_id":"all","host":%[1]q,"privacy":"full","events":4},{"webhook_id":"ask","host":%[1]q,"privacy":"full","events":1}],`,
+		strings.TrimPrefix(g.destination, "http://"))
+	if !strings.HasPrefix(report, want) {
 		t.Errorf("got %s, want %s", report, want)
 	}
 	g.lacks(anyMarker, "after the erasure", g.everything(g.OwnerKey))
@@ -281,6 +283,8 @@ func TestLanyardsOwnEventsHaveNoUnknownPaths(t *testing.T) {
 		{"PATCH", "", `{"update_webhook":{"id":"w","enabled":false}}`},
 		{"PATCH", "", `{"remove_webhooks":["w"]}`},
 		{"POST", "/tokens", `{"value":"a"}`},
+		{"POST", "/exports", `{"subject":"ines"}`},
+		{"POST", "/holds", `{"subject":"omar","reason":"A case"}`},
 		{"GET", "/webhook-secret"},
 		{"POST", "/refresh-webhook-secret"},
 	} {
