@@ -99,10 +99,14 @@ func (db *DB) fillReserve(ctx context.Context) error {
 	return nil
 }
 
-// grow extends a file to a size, if that leaves reserveStep free.
+// grow extends a file to a size, if that leaves room to write.
 func grow(path string, size int64) (err error) {
-	had := fileSize(path)
-	if free, known := freeBytes(filepath.Dir(path)); known && free < max(size-had, 0)+reserveStep {
+	had, spare := fileSize(path), int64(reserveStep)
+	if had == 0 {
+		// Else a disk that is nearly full would take events one moment and not the next.
+		spare += min(size, maxReserve/4)
+	}
+	if free, known := freeBytes(filepath.Dir(path)); known && free < max(size-had, 0)+spare {
 		return errNoRoom
 	}
 	if had >= size {
