@@ -62,7 +62,7 @@ const (
 type ListSummary struct {
 	settings.ExternalList
 	State     ListState `json:"state" enum:"current,stale,unwritten"`
-	Entries   int       `json:"entries" doc:"May count entries that expired in the last minutes."`
+	Entries   int       `json:"entries" doc:"May count entries that expired in the last hour."`
 	UpdatedAt time.Time `json:"updated_at,omitzero"`
 }
 

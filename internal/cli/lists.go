@@ -28,7 +28,7 @@ func newLists() *cobra.Command {
 		Short: "Show and write the lists that other systems keep",
 		Long: `Lists shows the environment's external lists, with their sizes and when each was
 last written. The setting external_lists declares them.`,
-		Example: "  lanyard apply examples/leavers-and-executives/lanyard.yaml\n  lanyard lists",
+		Example: "  lanyard lists",
 		Args:    arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			c, env, err := r.open(cmd.Context())

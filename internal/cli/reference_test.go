@@ -85,7 +85,9 @@ func commandReference(t *testing.T) string {
 		path := cmd.CommandPath()
 		fmt.Fprintf(&index, "| [`%s`](#%s) | %s |\n", path, strings.ReplaceAll(path, " ", "-"), cmd.Short)
 		fmt.Fprintf(&sections, "\n## %s\n\n`%s`\n\n%s\n\n", path, cmd.UseLine(), prose(cmd))
-		if reason, ok := notRun[cmd.Name()]; ok {
+		if strings.HasPrefix(path, "lanyard lists ") {
+			sections.WriteString("<!-- not run: it needs a declared list, as in lists.md -->\n")
+		} else if reason, ok := notRun[cmd.Name()]; ok {
 			fmt.Fprintf(&sections, "<!-- not run: %s -->\n", reason)
 		}
 		fmt.Fprintf(&sections, "```sh\n%s\n```\n%s", helpIndent.ReplaceAllString(cmd.Example, ""), flagTable(cmd))

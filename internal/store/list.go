@@ -278,7 +278,7 @@ func ListsHolding(ctx context.Context, s *Store, id string, terms []keyring.Term
 type ListInfo struct {
 	// UpdatedAt is zero if it was never written.
 	UpdatedAt time.Time
-	// Entries may count some that expired in the last minute, but is zero only if
+	// Entries may count some that expired in the last hour, but is zero only if
 	// none is left.
 	Entries int
 }

@@ -96,7 +96,7 @@ func (w *listWriter) write(ctx context.Context, lease *Lease, env *settings.Envi
 	for shard := range listShards {
 		// A clock that has jumped ahead must not remove anything.
 		settled := s.SettledNow()
-		if info, ok := w.old.Shards[shard]; !w.touched[shard] && (!ok || !w.replace && info.First > settled.UnixMicro()) {
+		if info, ok := w.old.Shards[shard]; !w.touched[shard] && (!ok || !w.replace && !info.needsClearing(settled)) {
 			continue
 		}
 		if indexes[shard], err = w.rewrite(ctx, shard, settled); err != nil {
@@ -124,6 +124,17 @@ func (w *listWriter) write(ctx context.Context, lease *Lease, env *settings.Envi
 		w.old.shards[shard].Store(&cachedShard{index, w.manifest.Shards[shard].Version})
 	}
 	return nil
+}
+
+// needsClearing reports whether to rewrite a shard for its expired entries. A
+// large one waits an hour, or a long list whose entries keep expiring would be
+// rewritten whole at every change.
+func (s listShard) needsClearing(now time.Time) bool {
+	const large = 100
+	if s.Entries > large {
+		now = now.Add(-time.Hour)
+	}
+	return s.First <= now.UnixMicro()
 }
 
 // rewrite applies the change to one shard. One that stays the same keeps its
@@ -295,7 +306,7 @@ func (s *Store) sweepList(ctx context.Context, id listID, keys []string) ([]stri
 	used, expired := map[string]bool{manifestKey(id.name, v.Version): true}, false
 	for shard, info := range v.Shards {
 		used[shardKey(id.name, info.Version, shard)] = true
-		expired = expired || info.First <= s.SettledNow().UnixMicro()
+		expired = expired || info.needsClearing(s.SettledNow())
 	}
 	if expired {
 		err = new(listWriter).write(ctx, lease, env, id.name)
