@@ -110,7 +110,7 @@ func (d *decision) evaluate(ctx context.Context) (outcome Outcome, repeated bool
 		return outcome, false, err
 	}
 	if err := d.question.checkNames(); err != nil {
-		return failure("%v", err), false, nil //nolint:nilerr // It is stored as a denial.
+		return failure("%v", err), false, nil
 	}
 	p, err := d.policies.Get(d.env, compile)
 	if err != nil {

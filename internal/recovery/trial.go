@@ -72,7 +72,7 @@ func tryEvent(ctx context.Context, in policyInput, body []byte, now time.Time) (
 		return Outcome{}, err
 	}
 	if err := q.checkNames(); err != nil {
-		return failure("%v", err), nil //nolint:nilerr // A real question would be denied, not refused.
+		return failure("%v", err), nil // a real question would be denied, not refused
 	}
 	if !now.IsZero() {
 		last, err := in.cfg.Store.SeqAt(ctx, in.env.ID, now)

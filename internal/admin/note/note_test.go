@@ -46,7 +46,7 @@ func TestANoteLastsUntilItsPersonIsErasedOrItExpires(t *testing.T) {
 func TestATextIsNeitherBlankNorEndless(t *testing.T) {
 	t.Parallel()
 	longest := strings.Repeat("ö", note.MaxLength)
-	for text, ok := range map[string]bool{"": false, " \n": false, "\xff": false, longest: true, longest + ".": false} {
+	for text, ok := range map[string]bool{"": false, "\n\t": false, "\xff": false, longest: true, longest + ".": false} {
 		if err := note.Check("reason", text); (err == nil) != ok {
 			t.Errorf("a text of %d bytes: %v", len(text), err)
 		}
