@@ -22,7 +22,7 @@ func (g *gateway) stall(send func(*intake.Request) error, req *intake.Request, l
 	var stalled sync.WaitGroup
 	stalled.Go(func() { receiver.CloseWithError(send(req)) })
 	g.t.Cleanup(func() {
-		sender.Close()
+		_ = sender.Close() // Closing a pipe never fails.
 		stalled.Wait()
 	})
 	// The second write returns once the reader has made room for what follows.

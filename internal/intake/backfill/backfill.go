@@ -88,7 +88,8 @@ func (b *Batch) Missing(ctx context.Context, items []Item) ([]Item, error) {
 			switch {
 			case known[i]:
 				b.counts.Known++
-			case item.History && item.time(now).Before(horizon):
+			case item.time(now).Before(horizon):
+				// Also a polled state, or each poll would bring back what retention has removed.
 				b.counts.Expired++
 			default:
 				missing = append(missing, item)

@@ -146,6 +146,22 @@ func TestAPollDoesNotBringBackWhatWasErased(t *testing.T) {
 	g.holds("r1 shared hooks")
 }
 
+func TestAPollDoesNotBringBackWhatRetentionRemoved(t *testing.T) {
+	t.Parallel()
+	g := newGateway(t, settings.Source{PollRequests: often})
+	first := requestCheckpoint{URL: g.nametag.URL, Env: nametagtest.Env, First: time.Now().Add(-600 * settings.Day)}
+	err := g.cfg.Store.Update(t.Context(), func(tx *store.Tx) error {
+		return requestCheckpoints.Put(tx, "live", requestCheckpointKey, first, time.Time{})
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	g.list(row("removed", "rejected_fraud", 500*settings.Day), row("missed", "shared", 3*settings.Day))
+	g.run()
+	g.nametag.AwaitPoll()
+	g.holds("missed shared poll")
+}
+
 func TestARejectionWithoutDetailsIsAskedForOnce(t *testing.T) {
 	t.Parallel()
 	g := newGateway(t, settings.Source{PollRequests: often})

@@ -2,7 +2,7 @@ package upstream
 
 import (
 	"crypto/hmac"
-	"crypto/sha1" //nolint:gosec // Only to recognise a sender that signs with it.
+	"crypto/sha1" // only to recognise a sender that signs with it.
 	"crypto/sha256"
 	"crypto/sha512"
 	"encoding/base64"
