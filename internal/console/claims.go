@@ -22,10 +22,14 @@ func (c *claims) UnmarshalJSON(text []byte) error {
 // name returns how the audit trail names the person. An address that the
 // provider calls unverified could be anyone's.
 func (c claims) name() string {
-	if strings.Trim(string(c.Get("email_verified").Raw()), `"`) == "false" {
+	if c.unverified() {
 		return ""
 	}
 	return cmp.Or(c.Get("email").Text(), c.Get("preferred_username").Text())
+}
+
+func (c claims) unverified() bool {
+	return strings.Trim(string(c.Get("email_verified").Raw()), `"`) == "false"
 }
 
 // groups returns those in a claim, and whether there is such a claim. Providers

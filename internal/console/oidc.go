@@ -160,5 +160,9 @@ func (s *sso) describe(ctx context.Context, provider *oidc.Provider, tokens *oau
 	case len(mapped) == 0:
 		return session{}, problem.Forbidden("none of your groups in the claim %q has a role in Lanyard; ask its operator to map one with --oidc-role", s.GroupsClaim)
 	}
-	return session{Member: cmp.Or(own.name(), more.name(), token.Subject), Issuer: token.Issuer, Sub: token.Subject, Groups: mapped}, nil
+	name := own.name()
+	if name == "" && !own.unverified() {
+		name = more.name()
+	}
+	return session{Member: cmp.Or(name, token.Subject), Issuer: token.Issuer, Sub: token.Subject, Groups: mapped}, nil
 }

@@ -80,7 +80,11 @@ func (c *Console) editSource(v *visit, edit func(*settings.Source, admin.SourceS
 		return err
 	}
 	return c.admin.EditEnvironment(v.ctx, v.caller, v.env.ID, func(env *settings.Environment) error {
-		env.Source = c.unmasked(v).Source
+		stored, err := c.store.Environment(v.ctx, v.env.ID)
+		if err != nil {
+			return err
+		}
+		env.Source = stored.Source
 		return edit(&env.Source, status.Source)
 	})
 }
