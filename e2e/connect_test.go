@@ -95,7 +95,9 @@ func TestConnectLeadsFromAnEmptyStoreToADecision(t *testing.T) {
 			equal(t, "webhooks", len(st.Webhooks), 3)
 			equal(t, "somebody else's webhook", fmt.Sprint(st.Webhooks[:1]), fmt.Sprint(others))
 		})
-		l.says(string(l.call(http.MethodGet, "/api/audit", "")), `"nametag_connected"`)
+		record := member(l.list("events", "type=audit&via=lanyard")[0], "id")
+		l.says(string(l.call(http.MethodGet, "/api/envs/live/events/"+record, "")), `"nametag_connected"`)
+		eventually(t, "the alert about it", func() bool { return strings.Contains(fmt.Sprint(l.list("events", "type=alert")), record) })
 
 		// A wrong secret refuses nothing, and is reported.
 		l.source(`"secret":"a wrong guess"`)
@@ -170,6 +172,10 @@ func TestAFraudThatWasNeverSentStillDenies(t *testing.T) {
 		equal(t, "alerts of "+id, len(l.list("events", "type=alert&request="+id)), 1)
 	}
 	equal(t, "polled states", len(l.list("events", "via=poll")), 4)
+
+	l.call(http.MethodPost, "/api/envs/live/erasures", `{"request":"never-sent"}`)
+	l.nametag.AwaitPoll()
+	equal(t, "polled states after an erasure", len(l.list("events", "via=poll")), 4)
 }
 
 // It follows the steps of docs/nametag.md.

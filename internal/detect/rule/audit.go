@@ -34,7 +34,7 @@ const recordKind = "audit-record"
 func isSensitive(kind string, record jsondoc.Value) bool {
 	switch kind {
 	case "directory_created", "directory_updated", "directory_deleted", "directory_set_credentials",
-		"env_deleted", "env_webhook_secret_updated":
+		"env_deleted", "env_webhook_secret_updated", "nametag_connected":
 		return true
 	case "env_updated":
 		return updates(record, kind, isSensitiveInEnvironment)
