@@ -29,9 +29,9 @@ type request struct {
 	rejected bool
 	// fraud is the position at which it was first stored as fraud, or 0.
 	fraud int64
-	// shared is the stage that shared it, and latest the newest one. They are
-	// nil if there is none.
-	shared, latest *stage
+	// shared is the stage that shared it, fullest the shared stage that says most
+	// about the phone, and latest the newest of all. They are nil if there is none.
+	shared, fullest, latest *stage
 
 	marks []Mark
 }
@@ -40,8 +40,8 @@ type request struct {
 type stage struct {
 	seq int64
 	// at is the event's own time, and arrived the time at which it counts.
-	at, arrived     time.Time
-	device, country keyring.Term
+	at, arrived              time.Time
+	device, country, address keyring.Term
 	// notice is a share event, which has neither a time nor details.
 	notice bool
 	// forgotten means that retention or an erasure has taken its facts. A share
@@ -77,13 +77,16 @@ func (r *request) add(ev *event.Event, f *rule.Facts) {
 	}
 	r.verifies = true
 	s := &stage{
-		seq: ev.Seq, at: f.TimeOf(ev), arrived: ev.CountsAt(), device: f.Device, country: f.Country,
+		seq: ev.Seq, at: f.TimeOf(ev), arrived: ev.CountsAt(), device: f.Device, country: f.Country, address: f.Addresses[0],
 		notice: ev.Type == event.TypeShare, forgotten: ev.Reduced != event.Whole && len(ev.Facts) == 0 && ev.Due.IsZero(),
 	}
 	if !s.notice {
 		r.ids.add(f.Account)
 		if r.latest == nil || s.compare(r.latest) > 0 {
 			r.latest = s
+		}
+		if f.State&rule.Shared != 0 && (r.fullest == nil || s.saysMoreThan(r.fullest)) {
+			r.fullest = s
 		}
 	}
 	if (s.notice || f.State&rule.Shared != 0) && (r.shared == nil || s.sharesBefore(r.shared)) {
@@ -105,13 +108,17 @@ func (s *stage) sharesBefore(other *stage) bool {
 	return s.compare(other) < 0
 }
 
-// details returns the stage that says where a shared request came from.
-func (r *request) details() *stage {
-	if r.shared.notice && r.latest != nil {
-		return r.latest
-	}
-	return r.shared
+// saysMoreThan prefers a webhook to the bare copy that a poll stored before it,
+// and otherwise the earlier stage.
+func (s *stage) saysMoreThan(other *stage) bool {
+	return cmp.Or(cmp.Compare(s.known(), other.known()), other.compare(s)) > 0
 }
+
+// known counts the phone's details that the stage has.
+func (s *stage) known() int { return len(event.AddTerms(nil, s.device, s.country, s.address)) }
+
+// details returns the stage that says where a shared request came from.
+func (r *request) details() *stage { return cmp.Or(r.fullest, r.latest, r.shared) }
 
 // holders returns the subjects to whom an account belongs, given the requests
 // that name it: those who verified, else those who asked, else the rejected.

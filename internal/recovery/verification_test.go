@@ -72,3 +72,21 @@ func TestTryingTwiceDoesNotEstablishADevice(t *testing.T) {
 		n.want("policy", question("ines", "a"))
 	}
 }
+
+// A poll may store a shared request before its webhook, and without its details.
+func TestAVerificationHasTheDetailsOfItsFullestCopy(t *testing.T) {
+	t.Parallel()
+	n := start(t, settings.Environment{Policy: rules(denyIf("new",
+		`verification.new_device || verification.new_country || verification.ip != "2001:db8::7" || verification.country != "Portugal"`))})
+	for _, ago := range []time.Duration{9 * days, time.Minute} {
+		full := sharedAgo(ago, "ines", "a", "hers", "Portugal")
+		head, _, _ := strings.Cut(full, `"mobile"`)
+		bare := strings.TrimRight(head, ",\n\t") + "}}"
+		n.post(bare, full, bare)
+		n.want("policy", question("ines", "a"))
+
+		// A copy that says no more changes nothing.
+		n.post(strings.Replace(full, "hers", "other", 1))
+		n.want("policy", question("ines", "a"))
+	}
+}
