@@ -38,7 +38,7 @@ func TestFraudThatTheFirstReleaseStoredDeniesUnderEveryName(t *testing.T) {
 		t.Error("the upgrade was not logged")
 	}
 	const everywhere = "full pseudonymous minimal"
-	for _, env := range strings.Fields(everywhere) {
+	for env := range strings.FieldsSeq(everywhere) {
 		api := "/api/envs/" + env
 		g.call(http.MethodPost, api+"/events", `{"event_type":"request","request":{"id":"r8","status":"rejected_fraud","details":{"account":{"id":"mei@example.com"}}}}`)
 		// A reduced body has lost some names for good.

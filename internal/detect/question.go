@@ -83,7 +83,7 @@ func (s *Service) Alerts(ctx context.Context, env *settings.Environment, who *pe
 	if err != nil {
 		return nil, err
 	}
-	alerts := append(raised, due...)
+	alerts := slices.Concat(raised, due)
 	slices.SortFunc(alerts, func(a, b AlertRef) int { return cmp.Or(cmp.Compare(a.Trigger, b.Trigger), cmp.Compare(a.ID, b.ID)) })
 	return alerts, nil
 }
