@@ -269,7 +269,7 @@ func (s *Service) UpdateAlert(ctx context.Context, c Caller, env, id string, cha
 			return nil
 		}
 		if change.Note != "" {
-			n := note.Note{Text: change.Note, By: c.name(tx.Settings()), About: ev.Terms}
+			n := note.Note{Text: change.Note, By: c.Name(), About: ev.Terms}
 			if update.Note, err = note.Put(tx, env, n, tx.Now().Add(current.Retention.Personal.Std())); err != nil {
 				return err
 			}
@@ -304,12 +304,4 @@ func RoleToChange(from, to detect.Status) settings.Role {
 		return settings.Admin
 	}
 	return settings.Responder
-}
-
-// name is what colleagues know the caller by.
-func (c Caller) name(snapshot *settings.Snapshot) string {
-	if key := snapshot.Key(c.KeyID); key != nil {
-		return cmp.Or(key.Name, key.ID)
-	}
-	return cmp.Or(c.Member, "Lanyard")
 }

@@ -35,7 +35,7 @@ func Operator() Caller {
 func (c Caller) ReachesAll() bool { return slices.Contains(c.Envs, settings.AllEnvironments) }
 
 // Reaches reports whether an environment is within the caller's reach.
-func (c Caller) Reaches(env string) bool { return c.ReachesAll() || slices.Contains(c.Envs, env) }
+func (c Caller) Reaches(env string) bool { return settings.Reaches(c.Envs, env) }
 
 func (c Caller) covers(envs []string) bool {
 	return !slices.ContainsFunc(envs, func(env string) bool { return !c.Reaches(env) })

@@ -44,7 +44,7 @@ func (s *Service) PlaceHold(ctx context.Context, c Caller, env string, request H
 	}
 	detail := s.personDetail(env, request.Target, len(kept))
 	err = s.cfg.Erasure.Between(ctx, env, func(tx *store.Tx) (err error) {
-		if detail.Hold, err = hold.Put(tx, env, hold.Hold{Target: request.Target, Reason: request.Reason, CreatedBy: c.name(tx.Settings())}); err != nil {
+		if detail.Hold, err = hold.Put(tx, env, hold.Hold{Target: request.Target, Reason: request.Reason, CreatedBy: c.Name()}); err != nil {
 			return err
 		}
 		return s.record(tx, c, env, audit.HoldCreated, detail)

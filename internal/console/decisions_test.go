@@ -66,7 +66,7 @@ func TestADenialLeadsToItsCauseAndTakesTwoPeople(t *testing.T) {
 	denial := s.responder("Ana").get(search).follow("Password reset")
 	denial.follow("Fraud rejection").says("Rejected as fraud")
 	denial.press("Approve").refused("reason", "", "missing")
-	denial = denial.press("Approve", "reason", "Knows her manager").says("Somebody else must approve too", "Needs 1 approval", "Ana (key")
+	denial = denial.press("Approve", "reason", "Knows her manager").says("Somebody else must approve too", "Needs 1 approval", "Ana, ")
 	denial.press("Approve", "reason", "Really").want(http.StatusConflict, "approved this already")
 
 	denial = s.responder("Ben").get(search).follow("Password reset").press("Approve", "reason", "Saw her").says("next attempt passes")

@@ -115,6 +115,8 @@ type approval struct {
 	Note     string        `json:"note"`
 	Grounds  grounds       `json:"grounds"`
 	State    ApprovalState `json:"state"`
+	// Epoch is that of the approver's key.
+	Epoch int `json:"epoch,omitzero"`
 	// SpentBy is the id of the decision that it allowed.
 	SpentBy string `json:"spent_by,omitzero"`
 }
@@ -166,16 +168,19 @@ func (p pool) expiry(a *approval) time.Time {
 
 // settle ends the approvals that no longer count. It comes before every use of a
 // pool, so that a new approval never revives one that has lapsed.
-func (p pool) settle(now time.Time, lastFraud int64, keys *settings.Snapshot) {
+func (p pool) settle(now time.Time, lastFraud int64, keys *settings.Snapshot, env string) {
 	// Expiry goes first, or losing its partner would give a lapsed one more time.
 	p.pending().where(func(a *approval) bool { return now.After(p.expiry(a)) }).end(Expired)
 	p.pending().where(func(a *approval) bool {
-		return lastFraud > a.Grounds.LastFraud || a.By.isKey() && !mayApprove(keys.Key(a.By.KeyID), now)
+		return lastFraud > a.Grounds.LastFraud || a.By.isKey() && !a.backedBy(keys.Key(a.By.KeyID), env, now)
 	}).end(Void)
 }
 
-func mayApprove(key *settings.Key, now time.Time) bool {
-	return key != nil && key.Usable(now) && key.Role.AtLeast(settings.Responder)
+// backedBy reports whether the approver's key could still give the approval, and
+// has not been disabled since.
+func (a *approval) backedBy(key *settings.Key, env string, now time.Time) bool {
+	return key != nil && key.Usable(now) && key.Epoch == a.Epoch &&
+		key.Role.AtLeast(settings.Responder) && len(key.Lists) == 0 && settings.Reaches(key.Envs, env)
 }
 
 func (p pool) end(state ApprovalState) {

@@ -1,7 +1,6 @@
 package recovery
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -56,7 +55,10 @@ func (s *Service) Approve(ctx context.Context, env *settings.Environment, decisi
 		if why := c.obstacle(approvals, tx.Now()); why != "" {
 			return problem.Conflict("%s", why)
 		}
-		a := &approval{ID: id, Decision: decisionID, By: who, Name: nameOf(by, tx.Settings()), At: tx.Now().UTC(), Grounds: c.Grounds, State: Pending}
+		a := &approval{ID: id, Decision: decisionID, By: who, Name: by.Name(), At: tx.Now().UTC(), Grounds: c.Grounds, State: Pending}
+		if key := tx.Settings().Key(by.KeyID); key != nil {
+			a.Epoch = key.Epoch
+		}
 		approvals, isNew := approvals.add(a)
 		if !isNew {
 			return errApproved
@@ -92,17 +94,6 @@ func (s *Service) Withdraw(ctx context.Context, env *settings.Environment, decis
 		}
 		return audit.Record(tx, s.keys, audit.Entry{Env: env.ID, By: by, Kind: audit.ApprovalsWithdrawn, Detail: detail})
 	})
-}
-
-// nameOf names an actor for whoever reads their reason.
-func nameOf(by audit.Actor, snapshot *settings.Snapshot) string {
-	if key := snapshot.Key(by.KeyID); key != nil && key.Name != "" {
-		return key.Name + " (key " + key.ID + ")"
-	}
-	if by.KeyID != "" {
-		return "key " + by.KeyID
-	}
-	return cmp.Or(by.Member, by.Sub, "Lanyard")
 }
 
 // storedCase is a stored decision, with what its approvals depend on.
@@ -151,7 +142,7 @@ func (s *Service) caseOf(ctx context.Context, env *settings.Environment, ev *eve
 
 func (c *storedCase) loadPool(tx *store.Tx, env *settings.Environment) (pool, error) {
 	approvals, _, err := pools.Load(tx, env.ID, poolKey(c.Binding))
-	approvals.settle(tx.Now(), c.lastFraud, tx.Settings())
+	approvals.settle(tx.Now(), c.lastFraud, tx.Settings(), env.ID)
 	return approvals, err
 }
 

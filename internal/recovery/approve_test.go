@@ -34,12 +34,14 @@ func signIn(sub string) audit.Actor {
 	return audit.Actor{Role: settings.Responder, Member: sub + "@desk.example", Issuer: "https://login.example", Sub: sub}
 }
 
-// key stores a responder's key, and returns its actor.
-func (n *node) key(id string, enabled bool) audit.Actor {
+// key stores a responder's key with some changes, and returns its actor.
+func (n *node) key(id string, changes ...func(*settings.Key)) audit.Actor {
 	n.t.Helper()
-	if err := n.store.Update(n.t.Context(), func(tx *store.Tx) error {
-		return tx.PutKey(&settings.Key{ID: id, Hash: id, Role: settings.Responder, Enabled: enabled})
-	}); err != nil {
+	key := &settings.Key{ID: id, Hash: id, Role: settings.Responder, Envs: []string{"live"}, Enabled: true}
+	for _, change := range changes {
+		change(key)
+	}
+	if err := n.store.Update(n.t.Context(), func(tx *store.Tx) error { return tx.PutKey(key) }); err != nil {
 		n.t.Fatal(err)
 	}
 	return audit.Actor{Role: settings.Responder, KeyID: id}
@@ -159,6 +161,15 @@ func TestAnApprovalIsBoundToItsQuestion(t *testing.T) {
 	n.want("approval", fmt.Sprintf(format, "s", "Ines@Example.com", "d", "a"))
 }
 
+func TestAnApprovalIsBoundToADirectoryAndActionThatAreNoStrings(t *testing.T) {
+	n, _ := defrauded(t, needing(1))
+	const format = `{"event_type":"recover","subject":"s","external_id":"ines@example.com","directory":%d,"action":{"reset":%d}}`
+	n.approve(n.denied("policy:fraud", fmt.Sprintf(format, 1, 1)), signIn("ana"))
+	n.want("policy:fraud", fmt.Sprintf(format, 2, 1))
+	n.want("policy:fraud", fmt.Sprintf(format, 1, 2))
+	n.want("approval", fmt.Sprintf(format, 1, 1))
+}
+
 func TestWhatCannotBeApproved(t *testing.T) {
 	n, wait := defrauded(t, needing(1))
 	ana, fraudRule := signIn("ana"), liftable("fraud", hadFraud, 1)
@@ -201,7 +212,7 @@ func TestWhatCannotBeApproved(t *testing.T) {
 
 func TestTwoApprovalsNeedTwoPeople(t *testing.T) {
 	n, _ := defrauded(t, settings.Environment{Policy: rules(liftable("one", "true", 1), liftable("two", hadFraud, 2))})
-	ana, key := signIn("ana"), n.key("k1", true)
+	ana, key := signIn("ana"), n.key("k1")
 	first := n.denied("policy:one", about("ines"))
 	n.approve(first, ana)
 	second := n.denied("policy:one", about("ines"))
@@ -222,7 +233,7 @@ func TestTwoApprovalsNeedTwoPeople(t *testing.T) {
 	n.want("approval", about("ines"))
 	n.wantStates(n.lastDecision().ID, recovery.Spent, recovery.Spent, recovery.Spent)
 
-	n.approve(n.denied("policy:one", about("ines")), key, n.key("k2", true))
+	n.approve(n.denied("policy:one", about("ines")), key, n.key("k2"))
 	n.want("approval", about("ines"))
 }
 
@@ -265,11 +276,21 @@ func TestApprovalsAreWithdrawnThroughAnyDenialOfTheirBinding(t *testing.T) {
 
 func TestAnApprovalEndsWithItsKey(t *testing.T) {
 	n, _ := defrauded(t, needing(1))
-	denial := n.denied("policy:fraud", about("ines"))
-	n.approve(denial, n.key("k1", true))
-	n.key("k1", false)
-	n.denied("policy:fraud", about("ines"))
-	n.wantStates(denial, recovery.Void)
+	for id, change := range map[string]func(*settings.Key){
+		"disabled":        func(k *settings.Key) { k.Enabled = false },
+		"enabled-again":   func(k *settings.Key) { k.Epoch++ },
+		"demoted":         func(k *settings.Key) { k.Role = settings.User },
+		"out-of-reach":    func(k *settings.Key) { k.Envs = []string{"staging"} },
+		"limited-to-list": func(k *settings.Key) { k.Lists = []string{"leavers"} },
+	} {
+		denial := n.denied("policy:fraud", about("ines"))
+		n.approve(denial, n.key(id))
+		n.key(id, change)
+		if got := n.ask(about("ines")); got.Allowed {
+			t.Errorf("the approval of a key that is %s still counts", id)
+		}
+		n.wantStates(denial, recovery.Void)
+	}
 }
 
 func TestAWithdrawalOvertakesAQuestionInFlight(t *testing.T) {
@@ -420,7 +441,7 @@ func TestOneResponderAloneLiftsNothingThatNeedsMore(t *testing.T) {
 			denials := []string{n.denied("policy:lax", about("ines"))}
 			n.configure(settings.Environment{Policy: rules(liftable("lax", "true", 1), liftable("burst", hadBurst, 1), strict)})
 			// The responder has both a key and a sign-in.
-			selves, random := []audit.Actor{signIn("ana"), n.key("ana", true)}, rand.New(rand.NewPCG(1, 2))
+			selves, random := []audit.Actor{signIn("ana"), n.key("ana")}, rand.New(rand.NewPCG(1, 2))
 			approved := 0
 			for range 120 {
 				denial, self := denials[max(len(denials)-1-random.IntN(4), 0)], selves[random.IntN(2)]

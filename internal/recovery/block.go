@@ -76,7 +76,7 @@ func (s *Service) Block(ctx context.Context, env *settings.Environment, req Bloc
 	}
 	id := event.NewID()
 	return id, s.cfg.Store.UpdateIn(ctx, env.ID, func(tx *store.Tx) (err error) {
-		b.By, b.CreatedAt = nameOf(by, tx.Settings()), tx.Now().UTC()
+		b.By, b.CreatedAt = by.Name(), tx.Now().UTC()
 		var reasonEnds time.Time
 		if req.For > 0 {
 			b.ExpiresAt, reasonEnds = b.CreatedAt.Add(req.For.Std()), keepUntil(tx, env).Add(req.For.Std())

@@ -34,6 +34,8 @@ type objection struct {
 	holds    bool
 	err      error
 	approved bool
+	// onlyBursts is set if the rule would not hold without its burst alerts.
+	onlyBursts bool
 }
 
 // causes is what a rule found in the person's history and on the lists.
@@ -60,10 +62,31 @@ func (p *policy) evalEnforced(ctx context.Context, in *policyInput) (objections 
 			tracing := *in
 			tracing.causes = &o.causes
 			o.err = r.denyIf.Trace(ctx, in.event, &tracing)
+			o.onlyBursts = in.restsOn(ctx, r, o.bursts())
 			objections = append(objections, o)
 		}
 	}
 	return objections
+}
+
+// restsOn reports whether a rule that holds would not without some alerts.
+func (in *policyInput) restsOn(ctx context.Context, r *policyRule, alerts []string) bool {
+	if len(alerts) == 0 {
+		return false
+	}
+	without := *in
+	without.ignored = alerts
+	holds, err := r.denyIf.Eval(ctx, in.event, &without)
+	return !holds && err == nil
+}
+
+func (c causes) bursts() (ids []string) {
+	for _, a := range c.alerts {
+		if a.rule == burstRule {
+			ids = append(ids, a.ID)
+		}
+	}
+	return ids
 }
 
 // found notes the alerts that a rule has counted.
@@ -103,15 +126,28 @@ func (in *policyInput) outcome(objections []*objection) Outcome {
 	default:
 		outcome = failure("rule %s: %v", objections[first].rule.name, objections[first].err)
 	}
-	var alerts []detect.AlertRef
 	for _, o := range objections {
 		outcome.Rules = append(outcome.Rules, o.describe(in.language))
+	}
+	outcome.KnownHolder = new(in.knownHolder(objections))
+	return outcome
+}
+
+// knownHolder reports whether the subject held the account before the alerts. An
+// impostor can raise a burst after his own verification just by asking again, so
+// a denial that stands without bursts must give the same answer without them.
+func (in *policyInput) knownHolder(objections []*objection) bool {
+	var all, others []detect.AlertRef
+	onlyBursts := true
+	for _, o := range objections {
+		onlyBursts = onlyBursts && o.onlyBursts
 		for _, a := range o.alerts {
-			alerts = append(alerts, a.AlertRef)
+			if all = append(all, a.AlertRef); a.rule != burstRule {
+				others = append(others, a.AlertRef)
+			}
 		}
 	}
-	outcome.KnownHolder = new(detect.KnownHolder(in.who, alerts, in.event.Now))
-	return outcome
+	return detect.KnownHolder(in.who, all, in.event.Now) && (onlyBursts || detect.KnownHolder(in.who, others, in.event.Now))
 }
 
 func (o *objection) describe(language string) HeldRule {

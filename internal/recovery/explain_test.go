@@ -4,6 +4,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
@@ -49,6 +50,37 @@ func TestOnlyWhoHeldTheAccountBeforeTheAlertIsAKnownHolder(t *testing.T) {
 		if got := n.review(n.denied("policy:fraud", question(subject, "ines@example.com"))); got.KnownHolder != want {
 			t.Errorf("%s: known_holder is %v", subject, got.KnownHolder)
 		}
+	}
+}
+
+func TestAskingAgainMakesNobodyAKnownHolder(t *testing.T) {
+	t.Parallel()
+	const newDevice = "verification.new_device"
+	for _, policy := range []settings.Policy{
+		rules(denyIf("new", newDevice), denyIf("burst", hadBurst)),
+		rules(denyIf("new", newDevice+" || "+hadBurst)),
+	} {
+		n := start(t, settings.Environment{Policy: policy})
+		n.post(sharedAgo(9*days, "ines", "a", "hers", "Portugal"), sharedAgo(time.Hour, "impostor", "a", "his", "Chile"))
+		var last recovery.Review
+		for attempt := range 4 {
+			if last = n.review(n.denied("policy:new", question("impostor", "a"))); last.KnownHolder {
+				t.Errorf("at attempt %d the impostor is a known holder", attempt+1)
+			}
+		}
+		if len(last.Rules[len(last.Rules)-1].Alerts) == 0 {
+			t.Error("asking raised no burst")
+		}
+	}
+
+	// A denial that rests on the burst alone goes by it.
+	n := start(t, settings.Environment{Policy: rules(denyIf("burst", hadBurst))})
+	n.post(sharedAgo(time.Hour, "ines", "a", "hers", "Portugal"))
+	for range 3 {
+		n.want("policy", question("impostor", "a"))
+	}
+	if !n.review(n.denied("policy:burst", question("ines", "a"))).KnownHolder {
+		t.Error("who held the account before the burst is no known holder")
 	}
 }
 

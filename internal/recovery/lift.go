@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -31,8 +32,18 @@ func bindingOf(keys *keyring.Keyring, f *event.Fields) keyring.Term {
 		return keyring.Term{}
 	}
 	account := event.NameTerm(keys, f.Recovery.ExternalID)
-	rest := strconv.Quote(f.JSON.Root().Get("directory").Text()) + strconv.Quote(f.Recovery.Action)
+	rest := quoted(f.JSON.Root().Get("directory")) + quoted(f.JSON.Root().Get("action"))
 	return keys.TermOf("recovery binding", strconv.Quote(f.Subject)+rest, account[:])
+}
+
+// quoted tells apart values of any kind. A missing one is the empty string.
+func quoted(v jsondoc.Value) string {
+	switch v.Kind() {
+	case jsondoc.Absent, jsondoc.Null, jsondoc.String:
+		return strconv.Quote(v.Text())
+	default:
+		return "json" + strconv.Quote(string(v.Raw()))
+	}
 }
 
 func poolKey(binding keyring.Term) string { return hex.EncodeToString(binding[:]) }
@@ -56,7 +67,7 @@ func (d *decision) applyApprovals(ctx context.Context, in *policyInput, objectio
 		return Outcome{}, err
 	}
 	g := grounds{At: in.event.Now.UTC(), LastFraud: in.who.LastFraud()}
-	approvals.settle(g.At, g.LastFraud, keys)
+	approvals.settle(g.At, g.LastFraud, keys, d.env.ID)
 	for _, o := range objections {
 		r := d.groundOf(ctx, in, o, earlier.questions)
 		g.Rules, o.approved = append(g.Rules, r), o.approvable() && approvals.lifts(r)
@@ -77,19 +88,16 @@ func (d *decision) applyApprovals(ctx context.Context, in *policyInput, objectio
 // again while they wait, and the burst alert that this raises is no new cause.
 func (d *decision) groundOf(ctx context.Context, in *policyInput, o *objection, retries map[string]bool) ground {
 	r := ground{Rule: o.rule.identity(d.keys), Approvals: o.rule.approvals, Lists: o.lists}
-	without := *in
+	var own []string
 	for _, a := range o.alerts {
 		byOther := func(id string) bool { return !retries[id] }
 		if a.rule == burstRule && len(a.Evidence) > 0 && !slices.ContainsFunc(a.Evidence, byOther) {
-			without.ignored = append(without.ignored, a.ID)
+			own = append(own, a.ID)
 		} else {
 			r.Alerts = append(r.Alerts, a.ID)
 		}
 	}
-	if len(without.ignored) > 0 && len(r.Alerts)+len(r.Lists) == 0 {
-		holds, err := o.rule.denyIf.Eval(ctx, in.event, &without)
-		r.OnlyRetries = !holds && err == nil
-	}
+	r.OnlyRetries = len(r.Alerts)+len(r.Lists) == 0 && in.restsOn(ctx, o.rule, own)
 	return r
 }
 
@@ -150,7 +158,7 @@ func (d *decision) spend(tx *store.Tx) error {
 	if err != nil {
 		return err
 	}
-	approvals.settle(tx.Now(), g.LastFraud, tx.Settings())
+	approvals.settle(tx.Now(), g.LastFraud, tx.Settings(), d.env.ID)
 	if slices.ContainsFunc(g.Rules, func(r ground) bool { return !approvals.lifts(r) }) {
 		return errApprovalGone
 	}

@@ -109,7 +109,7 @@ func (s *Service) readPool(ctx context.Context, env *settings.Environment, c *st
 		return nil, err
 	}
 	approvals, _, err := pools.Get(ctx, s.cfg.Store, env.ID, poolKey(c.Binding))
-	approvals.settle(now, c.lastFraud, keys)
+	approvals.settle(now, c.lastFraud, keys, env.ID)
 	return approvals, err
 }
 

@@ -34,6 +34,11 @@ func (r Role) AtLeast(other Role) bool {
 // AllEnvironments in a key's Envs reaches every environment, future ones too.
 const AllEnvironments = "*"
 
+// Reaches reports whether a key's Envs, or a sign-in's, take in an environment.
+func Reaches(envs []string, env string) bool {
+	return slices.Contains(envs, AllEnvironments) || slices.Contains(envs, env)
+}
+
 // Key is an API key. Its text is never stored, only its Hash.
 type Key struct {
 	ID        string    `json:"id"`
@@ -49,7 +54,7 @@ type Key struct {
 	// nothing else.
 	Lists []string `json:"lists,omitempty"`
 	// Epoch grows each time the key is disabled, so that enabling it again brings
-	// back none of its console sessions.
+	// back none of its console sessions or approvals.
 	Epoch int `json:"epoch,omitzero"`
 }
 

@@ -92,6 +92,12 @@ type Actor struct {
 	UserAgent   string
 }
 
+// Name is what colleagues know the actor by, as beside a note.
+func (a Actor) Name() string { return cmp.Or(a.givenName(), a.KeyID, a.Sub, "Lanyard") }
+
+// givenName leaves out the ids, which a record holds anyway.
+func (a Actor) givenName() string { return cmp.Or(a.Member, a.KeyName) }
+
 // Entry is what a record is made from.
 type Entry struct {
 	// Env is empty for what belongs to no environment, such as a key.
@@ -139,7 +145,7 @@ type envelope struct {
 // org_audit is on.
 func Record(tx *store.Tx, keys *keyring.Keyring, e Entry) error {
 	id := ulid.Make().String() // in order even within a millisecond, as Nametag's are
-	named, namedErr := e.body(id, tx.Now(), cmp.Or(e.By.Member, e.By.KeyName))
+	named, namedErr := e.body(id, tx.Now(), e.By.givenName())
 	body, err := e.body(id, tx.Now(), "")
 	if err = cmp.Or(err, namedErr); err != nil {
 		return fmt.Errorf("encode a record of kind %s: %w", e.Kind, err)
