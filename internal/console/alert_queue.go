@@ -103,6 +103,7 @@ func (c *Console) updateAlert(v *visit) error {
 			"The recovery policy stops counting it, so whoever it holds back may recover the account at once, an impostor too."); err != nil {
 			return err
 		}
+	default:
 	}
 	return v.conclude(c.admin.UpdateAlert(v.ctx, v.caller, v.env.ID, id, change), v.env.Path("alerts", id), outcome)
 }
