@@ -38,7 +38,7 @@ func otherProgram(t *testing.T, variable, name, install string) string {
 func runServer(t *testing.T, cmd *exec.Cmd, ready func() bool) (kill func()) {
 	t.Helper()
 	output := must(os.CreateTemp(t.TempDir(), "output"))
-	defer output.Close()
+	defer func() { _ = output.Close() }()
 	cmd.Stdout, cmd.Stderr = output, output
 	cmd.SysProcAttr = cmp.Or(cmd.SysProcAttr, &syscall.SysProcAttr{})
 	cmd.SysProcAttr.Setpgid = true
@@ -77,7 +77,7 @@ func freePorts(t *testing.T, n int) (ports []string) {
 	t.Helper()
 	for range n {
 		listener := must(new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0"))
-		defer listener.Close()
+		defer func() { _ = listener.Close() }()
 		ports = append(ports, strconv.Itoa(listener.Addr().(*net.TCPAddr).Port))
 	}
 	return ports

@@ -2,6 +2,7 @@ package history
 
 import (
 	"context"
+
 	"github.com/lanyard-gateway/lanyard/internal/deliver/format"
 	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
