@@ -70,7 +70,7 @@ func (s *Service) Alerts(ctx context.Context, env *settings.Environment, who *pe
 	}
 	// In this order, the alerts of all events up to cursor lie within head. Both
 	// searches stop at head, so an alert that is stored meanwhile is in exactly one.
-	cursor, err := s.store.Cursor(ctx, env.ID, cursorName)
+	cursor, err := s.store.SyncedCursor(ctx, env.ID, cursorName)
 	if err != nil {
 		return nil, err
 	}

@@ -2,6 +2,7 @@ package store
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"github.com/lanyard-gateway/lanyard/internal/store/termindex"
 )
@@ -15,6 +16,7 @@ type eventLog struct {
 	// foreign is when another node was last seen to append, and contended when it
 	// last came before a commit of this one.
 	foreign, contended moment
+	cursors            atomic.Pointer[syncedCursors]
 
 	mu     sync.RWMutex
 	head   logHead

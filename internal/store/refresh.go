@@ -70,6 +70,8 @@ type refreshPlan struct {
 	before, after []sqldb.Statement
 	// only names the logs to catch up with, or is nil for all.
 	only []string
+	// withCursors keeps the cursors of those logs for SyncedCursor.
+	withCursors bool
 }
 
 func (c *cluster) snapshotPlan(only []string) refreshPlan {
@@ -81,7 +83,7 @@ func (c *cluster) snapshotPlan(only []string) refreshPlan {
 		}
 		return err
 	})
-	return refreshPlan{c.db, []sqldb.Statement{sqldb.Exec(postgres.BeginSnapshot), readClock}, []sqldb.Statement{sqldb.Exec("COMMIT")}, only}
+	return refreshPlan{c.db, []sqldb.Statement{sqldb.Exec(postgres.BeginSnapshot), readClock}, []sqldb.Statement{sqldb.Exec("COMMIT")}, only, true}
 }
 
 func (p refreshPlan) covers(env string) bool { return p.only == nil || slices.Contains(p.only, env) }
@@ -90,7 +92,7 @@ func (p refreshPlan) covers(env string) bool { return p.only == nil || slices.Co
 // memory only ever moves forward, unless the database has lost commits.
 func (s *Store) refresh(ctx context.Context, plan refreshPlan) error {
 	for {
-		r := refresher{Store: s, plan: plan, base: s.view.Load(), tails: map[string]*tail{}}
+		r := refresher{Store: s, plan: plan, base: s.view.Load(), tails: map[string]*tail{}, cursors: map[string]*syncedCursors{}}
 		if shown, err := r.run(ctx); shown || err != nil {
 			return err
 		}
@@ -109,6 +111,7 @@ type refresher struct {
 	version, stamp int64
 	heads          []logHead
 	records        []settingsRecord
+	cursors        map[string]*syncedCursors
 }
 
 // tail follows one log from the head that is in memory.
@@ -142,6 +145,10 @@ func (r *refresher) run(ctx context.Context) (shown bool, err error) {
 		if r.plan.covers(head.env) {
 			next.logs[head.env].advance(head, nil, false)
 		}
+		// Only now does Head show all that was committed with them.
+		if synced := r.cursors[head.env]; synced != nil {
+			next.logs[head.env].cursors.Store(synced)
+		}
 	}
 	r.settingsAt.set(asked)
 	return true, nil
@@ -153,6 +160,12 @@ func (r *refresher) read(ctx context.Context) error {
 		sqldb.Exec("SELECT settings_version, settings_stamp FROM meta").Into(&r.version, &r.stamp),
 		selectHeads(r.keys, 0, &r.heads),
 		selectSettings(r.base.stamp, &r.records))
+	for _, env := range r.plan.only {
+		if env != Trail && r.plan.withCursors {
+			r.cursors[env] = &syncedCursors{time.Now(), map[string][]byte{}}
+			statements = append(statements, selectCursors(env, r.cursors[env].sealed))
+		}
+	}
 	for env, log := range r.base.logs {
 		t := &tail{log: log, known: log.currentHead()}
 		if r.tails[env] = t; r.plan.covers(env) && log.foreign.within(busyFor) {

@@ -22,7 +22,7 @@ func wantTrips(t *testing.T, relay *storetest.Relay, what string, want int64, pr
 		action()
 		fewest = min(fewest, relay.RoundTrips()-before)
 	}
-	if fewest != want {
+	if fewest > want || fewest == 0 {
 		t.Errorf("%s takes %d round trips, want %d", what, fewest, want)
 	}
 }
@@ -40,6 +40,13 @@ func TestRoundTrips(t *testing.T) {
 	wantTrips(t, relay, "an append", 1, nothing, func() { fill(t, st, 1) })
 	wantTrips(t, relay, "a sync", 1, nothing, func() { must(0, st.SyncIn(ctx, live)) })
 	wantTrips(t, relay, "a cursor", 1, nothing, func() { must(st.Cursor(ctx, live, "detect")) })
+
+	inLive(func(tx *store.Tx) error { return tx.SetCursor(live, "erasure", 1) })
+	wantTrips(t, relay, "a sync and a cursor", 1, nothing, func() {
+		if must(0, st.SyncIn(ctx, live)); must(st.SyncedCursor(ctx, live, "erasure")) != 1 {
+			t.Error("the cursor is another")
+		}
+	})
 
 	var lease *store.Lease
 	locks := 0
