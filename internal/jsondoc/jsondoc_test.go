@@ -98,7 +98,7 @@ func TestAFaultHasItsKindAndPlace(t *testing.T) {
 		`{"a":x}`:                 {Fault: jsondoc.UnexpectedByte, Offset: 5},
 		`[1,]`:                    {Fault: jsondoc.UnexpectedByte, Offset: 3},
 		`{"a":"b`:                 {Fault: jsondoc.UnexpectedEnd, Offset: 7},
-		` {} {}`:                  {Fault: jsondoc.TrailingText, Offset: 3},
+		`{ } {}`:                  {Fault: jsondoc.TrailingText, Offset: 3},
 		strings.Repeat("[", 5000): {Fault: jsondoc.TooDeep, Offset: 1000},
 	} {
 		doc, err := jsondoc.Parse([]byte(text))

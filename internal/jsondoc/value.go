@@ -3,6 +3,7 @@ package jsondoc
 import (
 	"bytes"
 	"iter"
+	"slices"
 	"strconv"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -44,7 +45,7 @@ func (v Value) Kind() Kind {
 }
 
 // Raw returns the value as it is spelt, in the text's own memory.
-func (v Value) Raw() []byte { return v.raw[:len(v.raw):len(v.raw)] }
+func (v Value) Raw() []byte { return slices.Clip(v.raw) }
 
 // Unquoted returns a string's content, in the text's own memory unless it has
 // escapes. It is nil for any other value.

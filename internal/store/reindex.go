@@ -173,9 +173,9 @@ func (tx *Tx) addTerms(env string, gains []gain) error {
 	from := tx.eventsOf(change, 0)
 	change.head.Rewrites++
 	log, size := change.head.id, tx.store.cfg.segmentSize
-	update := "UPDATE events SET origin = " + firstTagColumn + ", terms = ?, payload = ? WHERE log = ? AND seq = ?"
+	update := "UPDATE events SET origin = " + firstTagColumn + ", due = ?, terms = ?, payload = ? WHERE log = ? AND seq = ?"
 	for _, g := range gains {
-		tx.exec(update, g.row.terms, g.row.payload, log, g.seq)
+		tx.exec(update, g.row.due, g.row.terms, g.row.payload, log, g.seq)
 	}
 	segment := (gains[0].seq - 1) / size
 	if segment >= change.head.segments {

@@ -79,3 +79,17 @@ func BenchmarkNew(b *testing.B) {
 		})
 	}
 }
+
+func TestARequestWithoutItsPIIIsDueAtOnceAlsoFromFormat1(t *testing.T) {
+	t.Parallel()
+	keys, env := keyring.Ephemeral(), environment(settings.Full)
+	ev, err := draft.New(keys, env, []byte(`{"event_type":"request","request":{"id":"r1","pii_removed":true}}`), event.ViaHooks)
+	if err != nil || ev.Due.IsZero() || ev.Due.After(time.Now()) {
+		t.Fatalf("got %+v, %v", ev, err)
+	}
+	stored := *ev
+	stored.Due = time.Time{}
+	if next, err := draft.Upgrade(keys, env, &stored); err != nil || next == nil || !next.Due.Equal(ev.Due) {
+		t.Errorf("upgraded to %+v, %v", next, err)
+	}
+}

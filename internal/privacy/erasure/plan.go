@@ -78,23 +78,46 @@ func (p *plan) addPerson(ctx context.Context, covers func(*event.Event) bool) er
 
 // findRemaining looks for the person's names in the events that the erasure leaves whole.
 func (p *plan) findRemaining(ctx context.Context) error {
-	taken, remaining := setOf(p.Seqs), maps.Clone(p.heldRequests)
-	q := store.Query{AnyOf: append([]keyring.Term{}, p.person.Names()...), Through: p.Planned, Oldest: true, Skip: taken.has}
+	keys, names, remaining := p.store.Keys(), setOf(p.person.Names()), maps.Clone(p.heldRequests)
+	// An alert may show a name that it is not found by, so those of the others are read too.
+	searched := maps.Clone(names)
+	err := p.eachLeft(ctx, names, nil, func(ev *event.Event) {
+		fields := event.FieldsOf(ev.JSON())
+		searched.add(event.RequestTerm(keys, fields.RequestID), event.SubjectTerm(keys, fields.Subject))
+		if fields.RequestID != "" {
+			remaining.add(fields.RequestID)
+		} else if ev.Type != event.TypeAlert {
+			p.Naming = append(p.Naming, ev.ID)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	delete(remaining, "")
+	p.Remaining = slices.Sorted(maps.Keys(remaining))
+	return p.eachLeft(ctx, searched, []string{event.TypeAlert}, func(alert *event.Event) {
+		if names[event.NameTerm(keys, alert.JSON().Root().Get("key").Text())] {
+			p.Naming = append(p.Naming, alert.ID)
+		}
+	})
+}
+
+// eachLeft visits other people's whole events that have one of the terms. Those
+// that wait for a hold are counted elsewhere.
+func (p *plan) eachLeft(ctx context.Context, terms set[keyring.Term], types []string, visit func(*event.Event)) error {
+	theirs := setOf(p.Seqs)
+	if maps.Copy(theirs, p.spared); p.later != nil {
+		theirs.add(p.later.Seqs...)
+	}
+	q := store.Query{AnyOf: slices.AppendSeq([]keyring.Term{}, maps.Keys(terms)), Types: types, Through: p.Planned, Oldest: true, Skip: theirs.has}
 	for ev, err := range p.store.Events(ctx, p.env, q) {
 		if err != nil {
 			return err
 		}
-		if ev.Reduced != event.Whole || p.spared[ev.Seq] || isOwnRecord(ev) {
-			continue
-		}
-		if id := event.ScanStored(ev.Body).RequestID; id != "" {
-			remaining.add(id)
-		} else if ev.Type != event.TypeAlert && !p.holds.Has(ev.Seq) {
-			p.Naming = append(p.Naming, ev.ID)
+		if ev.Reduced == event.Whole && !isOwnRecord(ev) {
+			visit(ev)
 		}
 	}
-	delete(remaining, "")
-	p.Remaining = slices.Sorted(maps.Keys(remaining))
 	return nil
 }
 

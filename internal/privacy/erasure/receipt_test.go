@@ -51,7 +51,7 @@ func TestADeliveryInFlightIsInTheReceipt(t *testing.T) {
 	t.Parallel()
 	arrived, answer := make(chan struct{}, 1), make(chan struct{})
 	slow := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
-		io.Copy(io.Discard, r.Body)
+		_, _ = io.Copy(io.Discard, r.Body)
 		signal(arrived)
 		<-answer
 	}))
@@ -126,4 +126,22 @@ func TestAnAddressOfSeveralPeopleErasesNobody(t *testing.T) {
 	if r.erase(person.Target{Email: "nobody@example.com"}).Matched {
 		t.Error("an unknown address matched")
 	}
+}
+
+func TestAnAlertThatShowsTheNameUnderAnotherSubjectIsReported(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, settings.Environment{Rules: []settings.Rule{{
+		Name: "by_email", When: `event.request.status == "rejected_fraud"`, Key: "event.request.details.account.email",
+		Threshold: 1, Window: settings.Duration(time.Hour), Severity: "low", Summary: "An address.",
+	}}})
+	r.run(r.detect.Run)
+	r.publish(append(story("ines"), attempt("ines", subject("mallory")))...)
+	r.await(`"key":"private-ines`)
+	r.await(`"fraud_rejection"`)
+	got, want := r.erase(person.Target{Subject: "ines"}), []Mention{{"event", r.events(`"key":"private-ines`)[0].ID}}
+	if !slices.Equal(got.StillNamed, want) {
+		t.Errorf("got %v, want %v", got.StillNamed, want)
+	}
+	r.erase(person.Target{Request: got.Remaining[0]})
+	r.holds("private-ines", 0)
 }

@@ -19,6 +19,8 @@ import (
 const (
 	// sweepGap is the least time between two sweeps.
 	sweepGap = time.Second
+	// justCreated is about how long a new environment may wait for its lease.
+	justCreated = 10 * time.Second
 	// maxRemoved bounds the requests with pii_removed that a sweeper remembers.
 	maxRemoved = 10_000
 )
@@ -88,8 +90,10 @@ func (s *sweeper) run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if swept.IsZero() && env.CreatedAt.After(s.started) {
-			swept = env.CreatedAt // It has missed no sweep.
+		// A new environment has missed no sweep. Of any other, the node that had
+		// the lease before may have been about to make one.
+		if swept.IsZero() && env.CreatedAt.After(s.started) && time.Since(env.CreatedAt) < justCreated {
+			swept = env.CreatedAt
 		}
 		if woken || time.Since(swept) >= sweepInterval(env.Retention) {
 			if err := s.sweepOnce(ctx, env); err != nil {

@@ -135,9 +135,9 @@ func TestAnImportedEventAgesByItsOwnTime(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, settings.Environment{})
 	r.publish(stage("first", "shared", ""))
-	for who, days := range map[string]time.Duration{"young": 29, "old": 31, "ancient": 401} {
+	for who, days := range map[string]int{"young": 29, "old": 31, "ancient": 401} {
 		ev := r.draft(stage(who, "person_deleted", subject(who)))
-		ev.Via, ev.EffectiveAt = event.ViaImport, time.Now().Add(-days*settings.Day)
+		ev.Via, ev.EffectiveAt = event.ViaImport, time.Now().AddDate(0, 0, -days)
 		_, err := r.store.Append(t.Context(), "live", ev)
 		r.must(err)
 	}

@@ -91,7 +91,7 @@ func Build(ctx context.Context, st *store.Store, eraser *erasure.Service, env *s
 		return Export{}, err
 	}
 	removable, lasting, err := eraser.Mentions(ctx, env.ID, p.AllTerms())
-	out.NamedIn = append(removable, lasting...)
+	out.NamedIn = slices.Concat(removable, lasting)
 	return out, err
 }
 
