@@ -80,11 +80,11 @@ func (s *Service) EventsByID(ctx context.Context, c Caller, env string, ids []st
 
 // AccountHolders returns the subjects who hold the accounts that some requests
 // name. For a fraud, that is the victim.
-func (s *Service) AccountHolders(ctx context.Context, c Caller, env string, requests []string) ([]string, error) {
+func (s *Service) AccountHolders(ctx context.Context, c Caller, env string, requests []string) ([]person.Claim, error) {
 	if _, err := s.open(ctx, c, settings.User, env); err != nil {
 		return nil, err
 	}
-	var all []string
+	var all []person.Claim
 	for _, request := range requests {
 		holders, err := person.AccountHolders(ctx, s.store, env, request)
 		if err != nil {
@@ -92,8 +92,7 @@ func (s *Service) AccountHolders(ctx context.Context, c Caller, env string, requ
 		}
 		all = append(all, holders...)
 	}
-	slices.Sort(all)
-	return slices.Compact(all), nil
+	return all, nil
 }
 
 // ForeignRequests returns the requests that name a subject's account under

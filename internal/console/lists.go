@@ -104,7 +104,7 @@ func (c *Console) editEntries(v *visit) error {
 	case do == "add":
 		done, err = "The values are on the list.", c.addEntries(v, f, values)
 	case do == "remove":
-		done, err = "The values are off the list.", c.admin.PatchList(v.ctx, v.caller, v.env.ID, name, admin.ListPatch{Remove: values})
+		done, err = "The values are off the list.", c.removeEntries(v, name, values)
 	case len(values) > 1:
 		err = problem.Invalid("values", "look up one value at a time")
 	default:
@@ -132,6 +132,15 @@ func (c *Console) addEntries(v *visit, f *form, values []string) error {
 		patch.Add = append(patch.Add, admin.NewEntry{Value: value, For: lasting})
 	}
 	return c.admin.PatchList(v.ctx, v.caller, v.env.ID, v.r.PathValue("name"), patch)
+}
+
+func (c *Console) removeEntries(v *visit, name string, values []string) error {
+	err := v.confirm("Take these off "+name+"?", "Take them off",
+		"This removes up to "+count(len(values), "entry", "entries")+". A rule that denies by this list lets them recover from now on.")
+	if err != nil {
+		return err
+	}
+	return c.admin.PatchList(v.ctx, v.caller, v.env.ID, name, admin.ListPatch{Remove: values})
 }
 
 // checkEntries refuses one that will match nothing, unless it was there before.

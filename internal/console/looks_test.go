@@ -11,6 +11,9 @@ import (
 	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
+
+	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/person"
 )
 
 // overflows lists what scrolls sideways, or is wider than the card that holds it.
@@ -99,7 +102,9 @@ func TestEmptyPagesFitAndAreAccessible(t *testing.T) {
 func TestFullPagesFitAndAreAccessible(t *testing.T) {
 	t.Parallel()
 	axe := axeSource(t)
-	s, pages := filled(t, strings.Repeat("Unbroken", 10))
+	text := strings.Repeat("Unbroken", 10)
+	s, pages := filled(t, text)
+	must(s.Admin.PlaceHold(t.Context(), admin.Operator(), "live", admin.HoldRequest{Target: person.Target{Subject: text}, Reason: text}))
 	b := s.ownerTab()
 	for name, path := range pages {
 		b.open(path)
@@ -121,4 +126,6 @@ func TestFullPagesFitAndAreAccessible(t *testing.T) {
 	b.inspect("full-dialog", axe)
 	b.follow("Erase for good")
 	b.inspect("full-erased", axe)
+	b.open(pages["erasures"])
+	b.inspect("full-receipts", axe)
 }

@@ -63,6 +63,9 @@ func (c *Console) editPolicy(v *visit) error {
 	} else if err != nil {
 		return err
 	}
+	if policy, err := page.Draft.policy(); err == nil {
+		page.Unsaved = partDigests(policy).Encode() != page.Base
+	}
 	return c.renderPolicy(v, page)
 }
 

@@ -13,8 +13,9 @@ const maxHolderLookups = 5
 // what the template "connections" takes.
 type connections struct {
 	Env envRef
-	// Holders hold the account that a request names, and are not among People.
-	Holders                             []string
+	// Holders verified under an account that a request names, and Claimants only
+	// asked to recover one. Neither are among People.
+	Holders, Claimants                  []string
 	People, Requests, Addresses, Agents []string
 }
 
@@ -31,7 +32,7 @@ func connectionsOf(env envRef, entries ...entry) connections {
 
 // Any reports whether there is anything to show.
 func (c connections) Any() bool {
-	return len(c.Holders)+len(c.People)+len(c.Requests)+len(c.Addresses)+len(c.Agents) > 0
+	return len(c.Holders)+len(c.Claimants)+len(c.People)+len(c.Requests)+len(c.Addresses)+len(c.Agents) > 0
 }
 
 // linkGroup is one row of connections: a few links, and the rest folded away.
@@ -56,6 +57,7 @@ func (c connections) Groups() []linkGroup {
 	person := func(subject string) string { return c.Env.Search("people", "subject", subject) }
 	return []linkGroup{
 		group("Account holder", "Account holders", c.Holders, person),
+		group("Asked to recover the account", "Asked to recover an account", c.Claimants, person),
 		group("Person", "People", c.People, person),
 		group("Request", "Requests", c.Requests, func(id string) string { return c.Env.Search("people", "request", id) }),
 		group("Agent", "Agents", c.Agents, func(id string) string { return c.Env.Path("agents", id) }),
@@ -75,8 +77,16 @@ func appendNew(list []string, values ...string) []string {
 
 // findHolders adds whose accounts the first of some requests name.
 func (c *Console) findHolders(v *visit, found *connections, requests []string) error {
-	holders, err := c.admin.AccountHolders(v.ctx, v.caller, v.env.ID, requests[:min(len(requests), maxHolderLookups)])
-	found.Holders = slices.DeleteFunc(holders, func(subject string) bool { return slices.Contains(found.People, subject) })
+	claims, err := c.admin.AccountHolders(v.ctx, v.caller, v.env.ID, requests[:min(len(requests), maxHolderLookups)])
+	for _, claim := range claims {
+		switch {
+		case slices.Contains(found.People, claim.Subject):
+		case claim.Verified:
+			found.Holders = appendNew(found.Holders, claim.Subject)
+		default:
+			found.Claimants = appendNew(found.Claimants, claim.Subject)
+		}
+	}
 	return err
 }
 

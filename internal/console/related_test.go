@@ -53,6 +53,13 @@ func TestAnImpostorWithASubjectAndTheHolderLeadToEachOther(t *testing.T) {
 		follow("subject-ines").says("Others on this account").follow("attempt").says("Subjectimpostor")
 }
 
+func TestAskingToRecoverAnAccountMakesNobodyItsHolder(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.publish(fraud("omar"), question("omar"))
+	s.owner().get(live + "/alerts/" + s.awaitAlert("request-omar").ID).says("Asked to recover the account subject-omar").lacks("Account holder")
+}
+
 func TestPeopleSaysWhyARoleFindsNobody(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)

@@ -23,7 +23,9 @@ var warningPages = []string{"overview", "setup", "settings", "webhooks", "webhoo
 // warnings returns those for a page: all on Overview, and elsewhere those about
 // the settings that it shows. It gives the page's form those about its inputs.
 func (c *Console) warnings(v *visit, page string) (shown []shownWarning) {
-	if !slices.Contains(warningPages, page) || !v.caller.Role.AtLeast(settings.Admin) || v.refreshing() {
+	// Overview refreshes them with its chart; see timelyDay.
+	unused := v.refreshing() && !v.r.URL.Query().Has("chart")
+	if !slices.Contains(warningPages, page) || !v.caller.Role.AtLeast(settings.Admin) || unused {
 		return nil
 	}
 	all, err := c.admin.Warnings(v.ctx, v.caller, v.env.ID)

@@ -58,6 +58,6 @@ func TestAListIsKeptByHand(t *testing.T) {
 	list.press("Add them", "values", "10.0.0.*").want(http.StatusBadRequest, "Entry 1")
 	list = list.press("Add them", "values", "ines@example.com\n192.0.2.0/24", "for", "1h").says("2 entries").lacks("ines@")
 	list.press("Look it up", "values", "192.0.2.9").says("The list matches")
-	list.press("Take them off", "values", "192.0.2.0/24").says("1 entry").press("Look it up", "values", "192.0.2.9").says("does not match")
+	list.press("Take them off", "values", "192.0.2.0/24").says("removes up to 1 entry").press("Take them off").says("1 entry").press("Look it up", "values", "192.0.2.9").says("does not match")
 	v.get(live + "/lists/risky?privacy=full").says("ines@example.com")
 }

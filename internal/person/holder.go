@@ -1,6 +1,7 @@
 package person
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -8,9 +9,16 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
-// AccountHolders returns, sorted, the subjects who hold the account that a request
-// names, even if it was rejected. Nobody holds an account by a rejected request.
-func AccountHolders(ctx context.Context, st *store.Store, env, requestID string) ([]string, error) {
+// Claim is a subject's tie to an account.
+type Claim struct {
+	Subject string
+	// Verified is false for someone who only asked to recover it, as an impostor would.
+	Verified bool
+}
+
+// AccountHolders returns who verified under the account that a request names,
+// even a rejected one, or else who asked to recover it. They are sorted.
+func AccountHolders(ctx context.Context, st *store.Store, env, requestID string) ([]Claim, error) {
 	g := newResolver(st, env).graph
 	found, err := g.whole(ctx, setOf(event.RequestTerm(st.Keys(), requestID)))
 	if err != nil || len(found) == 0 {
@@ -24,12 +32,14 @@ func AccountHolders(ctx context.Context, st *store.Store, env, requestID string)
 	if found, err = g.whole(ctx, names); err != nil {
 		return nil, err
 	}
-	var subjects []string
-	for subject := range holders(slices.DeleteFunc(found, func(r *request) bool { return r.rejected })) {
+	found = slices.DeleteFunc(found, func(r *request) bool { return r.rejected })
+	verified := slices.ContainsFunc(found, func(r *request) bool { return r.verifies && len(r.subjects) > 0 })
+	var claims []Claim
+	for subject := range holders(found) {
 		if text := g.subjects[subject]; text != "" {
-			subjects = append(subjects, text)
+			claims = append(claims, Claim{text, verified})
 		}
 	}
-	slices.Sort(subjects)
-	return subjects, nil
+	slices.SortFunc(claims, func(a, b Claim) int { return cmp.Compare(a.Subject, b.Subject) })
+	return claims, nil
 }

@@ -8,6 +8,7 @@ var auditRecord = join(
 		Plain.texts("role api_key subject"),
 		Plain.texts("org_member impersonator sub").with(idOrName),
 		Identifier.texts("org_member_email"),
+		Personal.texts("name"), // in Lanyard's trail alone, which adds it back under every profile
 	),
 	environmentKinds, organisationKinds, requestKinds, directoryKinds, oauthKinds, lanyardKinds,
 	integrationKinds,
