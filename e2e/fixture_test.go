@@ -61,7 +61,7 @@ func TestEarlierStoresOpen(t *testing.T) {
 				place := kind.place(t)
 				place.MasterKey = fixtureKey
 				kind.load(t, place, must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(must(os.ReadFile(base+".gz"))))))))
-				checkFixture(t, newSite(t, place), strings.Split(string(must(os.ReadFile(base+".jsonl"))), "\n"))
+				checkFixture(t, newSite(t, place), version, strings.Split(string(must(os.ReadFile(base+".jsonl"))), "\n"))
 			})
 		}
 	}
@@ -69,7 +69,7 @@ func TestEarlierStoresOpen(t *testing.T) {
 
 const fraudVictim = `{"event_type":"recover","external_id":"ines.carvalho@example.com"}`
 
-func checkFixture(t *testing.T, site site, want []string) {
+func checkFixture(t *testing.T, site site, version int, want []string) {
 	// An operator does this with the new binary, before the upgrade.
 	backup, restored := filepath.Join(t.TempDir(), "backup"), site.with("LANYARD_DATABASE=", "LANYARD_DATA="+t.TempDir())
 	site.run("backup", backup)
@@ -77,7 +77,7 @@ func checkFixture(t *testing.T, site site, want []string) {
 	equal(t, "the verdicts on a restored backup", restored.run("verify", "--json"), site.run("verify", "--json"))
 
 	g := site.serve()
-	got := g.archive()
+	got := g.archive(version)
 	if len(got) != len(want) {
 		t.Fatalf("read %d things, want %d", len(got), len(want))
 	}
@@ -115,8 +115,11 @@ func covers(now, then any) bool {
 }
 
 // archive is holdings with the alerts and the decisions, one line each.
-func (g gateway) archive() []string {
-	held := g.holdings()
+func (g gateway) archive(version int) []string {
+	held := g.holdingsOfFormat1()
+	if version >= 2 {
+		held = append(held, g.holdingsOfFormat2()...)
+	}
 	for _, ev := range slices.Concat(g.list("events", "type=alert"), g.list("events", "type=decision")) {
 		held = append(held, string(ev))
 	}
@@ -132,7 +135,7 @@ func (k fixtureKind) write(t *testing.T, base string) {
 	g := newSite(t, place).serve()
 	g.call(http.MethodPatch, "/api/envs/live", `{"retention":{"personal":"36500d","events":"36500d"}}`)
 	g.stock()
-	g.call(http.MethodPut, "/api/envs/live/policy", `{"rules":[{"name":"fraud","deny_if":"alerts('fraud_rejection', duration('876000h')) > 0","message":{"en":"fraud"}}]}`)
+	g.call(http.MethodPut, "/api/envs/live/policy", `{"rules":[{"name":"fraud","deny_if":"alerts('fraud_rejection', duration('876000h')) > 0","message":{"en":"fraud"},"approvals":1}]}`)
 	g.post([]byte(`{"event_type":"request","request":{"id":"r1","status":"rejected_fraud","details":{"account":{"email":"ines.carvalho@example.com"}}}}`))
 	g.post([]byte(`{"event_type":"request","request":{"id":"r2","subject":"s2","subject_text":"Mara Quill"}}`))
 	g.post([]byte(fraudVictim))
@@ -140,7 +143,8 @@ func (k fixtureKind) write(t *testing.T, base string) {
 		return len(g.list("deliveries", "state=delivered")) == 4 && len(g.list("events", "type=alert&request=r1")) == 1
 	})
 	g.call(http.MethodPost, "/api/envs/live/erasures", `{"subject":"s2"}`)
-	held := g.archive()
+	g.stockFormat2()
+	held := g.archive(store.FormatVersion)
 	g.stop()
 
 	var packed bytes.Buffer
@@ -150,6 +154,31 @@ func (k fixtureKind) write(t *testing.T, base string) {
 	must(0, os.MkdirAll(filepath.Dir(base), 0o755))
 	must(0, os.WriteFile(base+".gz", packed.Bytes(), 0o644))
 	must(0, os.WriteFile(base+".jsonl", []byte(strings.Join(held, "\n")), 0o644))
+}
+
+// stockFormat2 adds one of each record that operators make.
+func (g gateway) stockFormat2() {
+	const env, owner = "/api/envs/live", `{"event_type":"recover","subject":"s3","external_id":"ines.carvalho@example.com"}`
+	denial := member(g.call(http.MethodPost, env+"/recover", owner), "id")
+	g.call(http.MethodPost, env+"/decisions/"+denial+"/approvals", `{"reason":"Called back"}`)
+	equal(g.t, "the approved attempt", member(g.call(http.MethodPost, env+"/recover", owner), "decided_by"), "approval")
+	alert := member(g.list("events", "type=alert&request=r1")[0], "id")
+	g.call(http.MethodPatch, env+"/alerts/"+alert, `{"status":"resolved","note":"An impostor"}`)
+	g.call(http.MethodPost, env+"/blocks", `{"email":"tomas.berg@example.com","reason":"Left in anger"}`)
+	g.call(http.MethodPost, env+"/holds", `{"request":"r1","reason":"Under investigation"}`)
+	g.call(http.MethodPost, env+"/imports", `{"event_type":"request","request":{"id":"r0","status":"expired","updated_at":"2025-03-04T05:06:07Z"}}`)
+}
+
+// holdingsOfFormat2 reads those records back, without what depends on the time.
+func (g gateway) holdingsOfFormat2() (held []string) {
+	receipt := regexp.MustCompile(`"receipt":"([^"]+)"`).FindSubmatch(g.call(http.MethodGet, "/api/audit?kind=person_erased", ""))[1]
+	for _, path := range []string{
+		"lists/leavers", "blocks", "holds", "alerts?status=resolved", "erasures/" + string(receipt), "events?by=time&end=2025-03-05T00:00:00Z",
+	} {
+		held = append(held, string(g.call(http.MethodGet, "/api/envs/live/"+path, "")))
+	}
+	approved := member(g.list("events", "type=decision")[1], "id")
+	return append(held, string(object(g.call(http.MethodGet, "/api/envs/live/decisions/"+approved, ""), "approvals")))
 }
 
 func saveSQLite(_ *testing.T, place store.Config) []byte {

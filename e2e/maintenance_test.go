@@ -27,7 +27,7 @@ func (g gateway) stock() {
 	g.connect(hookTo("siem", "lanyard://receiver", `"request","reject"`, `,"authorization_header":"Bearer made-up"`))
 	g.call(http.MethodPut, "/api/envs/live/policy", string(example("policies/recent-fraud.json")))
 	g.call(http.MethodPatch, "/api/envs/live", `{"external_lists":[{"name":"leavers"}]}`)
-	g.call(http.MethodPut, "/api/envs/live/lists/leavers", `{"entries":[{"value":"tomas.berg@example.com"},{"value":"192.0.2.0/24","for":"1d"}]}`)
+	g.call(http.MethodPut, "/api/envs/live/lists/leavers", `{"entries":[{"value":"tomas.berg@example.com"},{"value":"192.0.2.0/24","for":"36500d"}]}`)
 	g.post(example("events/request.json"))
 	g.post(example("events/reject.json"))
 	eventually(g.t, "both deliveries", func() bool { return len(g.list("deliveries", "state=delivered")) == 2 })
@@ -35,8 +35,11 @@ func (g gateway) stock() {
 
 // holdings is what a copy of a stocked store must have in common with it.
 func (g gateway) holdings() []string {
+	return append(g.holdingsOfFormat1(), string(g.call(http.MethodGet, "/api/envs/live/lists/leavers", "")))
+}
+
+func (g gateway) holdingsOfFormat1() []string {
 	held := []string{
-		string(g.call(http.MethodGet, "/api/envs/live/lists/leavers", "")),
 		string(g.call(http.MethodGet, "/api/envs/live/policy", "")),
 		string(g.call(http.MethodGet, "/api/envs/live/webhook-secret", "")),
 		string(g.call(http.MethodPost, "/api/envs/live/tokens", `{"value":"ines.carvalho@example.com"}`)),

@@ -29,7 +29,7 @@ func TestAPersonOfFormat1IsExportedAndErasedByWhatTheyShared(t *testing.T) {
 			equal(t, "the export has the number", bytes.Contains(exported, []byte(phone)), true)
 			receipt := g.call(http.MethodPost, "/api/envs/live/erasures", target)
 			equal(t, "the receipt names the webhook", bytes.Contains(receipt, []byte(`"webhook_id":"siem"`)), true)
-			equal(t, "the number is still stored", strings.Contains(strings.Join(g.archive(), ""), phone), false)
+			equal(t, "the number is still stored", strings.Contains(strings.Join(g.archive(1), ""), phone), false)
 
 			g.stop()
 			later := site.serve().call(http.MethodGet, "/api/envs/live/erasures/"+member(receipt, "id"), "")
