@@ -21,6 +21,8 @@ type Uses struct {
 	Rules, Lists []string
 	// Window is the longest that it gives alerts() or recoveries().
 	Window time.Duration
+	// Established tells that it compares the latest verification with earlier ones.
+	Established bool
 }
 
 // Path names a field, from the outside in.
@@ -37,6 +39,10 @@ func Inspect(src string) (u Uses) {
 	for _, call := range descendants(tree, ast.CallKind) {
 		u.noteCall(call.AsCall())
 	}
+	u.Established = slices.ContainsFunc(descendants(tree, ast.SelectKind), func(e ast.NavigableExpr) bool {
+		member := e.AsSelect().Operand().AsIdent() + "." + e.AsSelect().FieldName()
+		return member == verificationPrefix+"new_device" || member == verificationPrefix+"new_country"
+	})
 	return u
 }
 

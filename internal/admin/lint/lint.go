@@ -7,6 +7,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/expr"
+	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/warning"
 )
@@ -30,7 +31,13 @@ func policy(env *settings.Environment) (found []warning.Warning) {
 					"counts the alerts of %s, which is off and raises none; set rules.%[1]s.enabled to true, or remove the condition", r.Name))
 			}
 		}
-		if setting, kept := remembered(env); settings.Duration(uses.Window) > kept {
+		setting, kept := remembered(env)
+		if uses.Established && kept.Std() <= person.Established {
+			found = append(found, warning.New(warning.BeyondRetention, e.Setting,
+				"compares with requests that are at least a day old, but after %s (%s) they are forgotten, so no device or country is new; lengthen that",
+				kept, setting))
+		}
+		if settings.Duration(uses.Window) > kept {
 			found = append(found, warning.New(warning.BeyondRetention, e.Setting,
 				"looks back %s, but after %s (%s) an event no longer names its person, and counts for nobody; shorten the window, or lengthen that",
 				settings.Duration(uses.Window), kept, setting))

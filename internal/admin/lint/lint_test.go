@@ -35,6 +35,7 @@ func TestEachSlipGivesOneWarning(t *testing.T) {
 		denyIf(`alerts('source_silent', duration('1h')) > 0`):                      "rule_disabled policy.rules.p.deny_if",
 		denyIf(`alerts('fraud_rejection', duration('90d')) > 0`):                   "beyond_retention policy.rules.p.deny_if: looks back 90d, but after 30d (retention.personal)",
 		denyIf(`recoveries(duration('20d')) > 0`) + `,"retention":{"events":"7d"}`: "after 7d (retention.events)",
+		denyIf(`verification.new_device`) + `,"retention":{"personal":"1d"}`:       "beyond_retention policy.rules.p.deny_if: compares with requests",
 		`"rules":[{"name":"repeated_rejections","window":"60d"}]`:                  "beyond_retention rules.repeated_rejections.window",
 		`"rules":[{"name":"fraud_rejection","window":"60d"}]`:                      "beyond_retention rules.fraud_rejection.window",
 		`"rules":[{"name":"mine","when":"true","key":"'a'","window":"60d"}]`:       "beyond_retention rules.mine.window",
@@ -73,6 +74,8 @@ func TestSoundSettingsGiveNone(t *testing.T) {
 	for _, members := range []string{
 		``,
 		`"retention":{"personal":"7d"}`,
+		denyIf(`verification.new_country`) + `,"retention":{"personal":"7d"}`,
+		denyIf(`verification.country == 'Peru'`) + `,"retention":{"personal":"1d"}`,
 		`"default_region":"ch","storage_regions":["EU","ch"]`,
 		`"rules":[{"name":"fraud_rejection","enabled":false,"window":"90d"}]`,
 		denyIf(`alerts('fraud_rejection', duration('30d')) > 0 && event.external_id != ''`) + `,"storage_privacy":"minimal"`,
