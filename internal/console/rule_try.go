@@ -54,7 +54,7 @@ func (c *Console) runTrial(v *visit, f *form) (*ruleTrial, error) {
 	}
 	for _, w := range report.Warnings {
 		if strings.HasPrefix(w.Setting, "rules."+name+".") {
-			trial.Notes = append(trial.Notes, w.Message+".")
+			trial.Notes = append(trial.Notes, sentence("in "+strings.TrimPrefix(w.Message, "rules."+name+".")))
 		}
 	}
 	for _, body := range slices.Backward(report.Alerts[max(len(report.Alerts)-10, 0):]) {

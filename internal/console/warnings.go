@@ -20,6 +20,9 @@ type shownWarning struct {
 // warningPages are the pages on which settings are made or summed up.
 var warningPages = []string{"overview", "setup", "settings", "webhooks", "webhook", "rules", "rule", "policy", "lists", "list"}
 
+// alsoShownOn names the page of the other setting that a warning involves.
+var alsoShownOn = map[warning.Code]string{warning.RuleDisabled: "rules", warning.ListStale: "policy", warning.BeyondRetention: "settings"}
+
 // warnings returns those for a page: all on Overview, and elsewhere those about
 // the settings that it shows. It gives the page's form those about its inputs.
 func (c *Console) warnings(v *visit, page string) (shown []shownWarning) {
@@ -42,7 +45,7 @@ func (c *Console) warnings(v *visit, page string) (shown []shownWarning) {
 			if s.Link = ""; v.shownForm != nil {
 				s.Input = v.shownForm.warn(input, s.Text)
 			}
-		case page != "overview" && !strings.HasPrefix(link, here+"/") && (page != "rules" || w.Code != warning.RuleDisabled):
+		case page != "overview" && !strings.HasPrefix(link, here+"/") && alsoShownOn[w.Code] != page:
 			continue
 		}
 		shown = append(shown, s)

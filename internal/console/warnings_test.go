@@ -16,7 +16,9 @@ func TestAWarningStandsOnOverviewAndBesideItsSetting(t *testing.T) {
 		env.Rules = []settings.Rule{{Name: "fraud_rejection", Enabled: new(false)}, {Name: "shared_address", Except: []string{"10.0.0.*"}}}
 		env.Policy.Rules, env.StorageRegions = []settings.PolicyRule{denyFraud}, []string{"europe"}
 	})
+	s.edit(func(env *settings.Environment) { env.ExternalLists = []settings.ExternalList{{Name: "leavers"}} })
 	v := s.owner()
+	v.get(live + "/policy").says("never been written")
 	for _, c := range []struct{ setting, input, text string }{
 		{"webhooks.siem.filter", "filter", "did you mean event.severity?"},
 		{"policy.rules." + denyFraud.Name + ".deny_if", "rules[0].deny_if", "which is off"},
