@@ -9,6 +9,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake/backfill"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -56,6 +57,29 @@ func TestImportDatesEachEventAndStoresItOnce(t *testing.T) {
 	_, err := g.imports(stageAt("new", "pending", past), `{"received_at":"yesterday","body":{}}`)
 	wantRefusal(t, err, http.StatusBadRequest, "event 2 of 2")
 	g.stored(9)
+}
+
+// An impostor can have his own request reduced, by deleting his account.
+func TestAReducedCopyDoesNotHideAFraudFoundOnAppeal(t *testing.T) {
+	t.Parallel()
+	g := start(t)
+	rejected := stageAt("r1", "rejected_unusable", time.Now().Add(-time.Hour))
+	appealed := strings.Replace(rejected, `"status"`, `"details":{"appeal_reject_category":"fraud"},"status"`, 1)
+	erase := func(ev event.Event) {
+		ev.Reduced, ev.Repeat = event.Erased, keyring.Term{}
+		if err := g.store.Update(t.Context(), func(tx *store.Tx) error { return tx.Rewrite(ev.Env, &ev) }); err != nil {
+			t.Fatal(err)
+		}
+	}
+	g.mustHook(signed(rejected))
+	erase(*g.stored(1)[0])
+	if got, err := g.imports(rejected, appealed); got != (backfill.Counts{Stored: 1, Known: 1}) || err != nil {
+		t.Fatalf("got %+v, %v; want only the fraud stored", got, err)
+	}
+	erase(*g.stored(2)[1])
+	if got, err := g.imports(appealed); got != (backfill.Counts{Known: 1}) || err != nil {
+		t.Errorf("got %+v, %v; an erased fraud must not come back", got, err)
+	}
 }
 
 // BenchmarkImport shows whether an event's cost grows with the size of the import.

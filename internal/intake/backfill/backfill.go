@@ -162,10 +162,10 @@ func (it *Item) addsNothingTo(ev *event.Event, stored *event.Fields) bool {
 	switch {
 	case !sameStage, !it.Listed && !f.Time.Equal(stored.Time):
 		return false
+	case rule.IsFraud(&f.Request) && !rule.IsFraud(&stored.Request): // every profile keeps that
+		return false
 	case ev.Reduced != event.Whole:
 		return true
-	case rule.IsFraud(&f.Request) && !rule.IsFraud(&stored.Request):
-		return false
 	}
 	return !slices.ContainsFunc(it.names, func(name keyring.Term) bool { return !ev.HasTerm(name) })
 }
