@@ -53,8 +53,10 @@ func (cfg Config) shifted(reading time.Time) time.Time {
 
 // loadClock returns a clock that goes on from the time that was last saved.
 func loadClock(ctx context.Context, cfg Config, db sqldb.DB) (*clock.Clock, error) {
-	var saved, newest int64
-	err := db.Run(ctx, sqldb.Exec("SELECT clock, (SELECT coalesce(max(last_at), 0) FROM logs) FROM meta").Into(&saved, &newest))
+	var saved, newest, oldest int64
+	err := db.Run(ctx, sqldb.Exec(`SELECT clock, (SELECT coalesce(max(last_at), 0) FROM logs),
+		(SELECT coalesce(min((SELECT received_at FROM events WHERE log = logs.id AND seq = logs.first_seq)), 0) FROM logs)
+		FROM meta`).Into(&saved, &newest, &oldest))
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +68,7 @@ func loadClock(ctx context.Context, cfg Config, db sqldb.DB) (*clock.Clock, erro
 	if reading = cfg.shifted(reading); saved == 0 { // Format 1 saved none.
 		saved = min(newest, micros(reading))
 	}
-	return clock.New(fromMicros(saved), reading, asked), nil
+	return clock.New(fromMicros(saved), fromMicros(oldest), reading, asked), nil
 }
 
 // runClock keeps the saved time fresh, and redates the logs that need it.

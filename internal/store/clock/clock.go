@@ -3,7 +3,7 @@
 // It counts on the monotonic clock, and compares that with readings of the
 // reference. It follows small differences at once. It follows a jump only when
 // the reference has kept to the new time for a while, so a passing jump changes
-// nothing.
+// nothing. It never follows one to long before its owner's records begin.
 package clock
 
 import (
@@ -22,12 +22,18 @@ const (
 	SettleAfter = 15 * time.Minute
 	// SaveEvery is how often the owner should save Settled for the next start.
 	SaveEvery = time.Minute
+	// earlyBy is how far before the oldest record the time can be. It allows for a
+	// clock that was first set in the wrong time zone.
+	earlyBy = 24 * time.Hour
 )
 
 // Clock is safe for concurrent use.
 type Clock struct {
 	// origin carries the monotonic reading that everything counts from.
 	origin time.Time
+	// A reading before floor comes from a clock that was reset. To follow it would
+	// make everything that is stored look ancient once the clock is set again.
+	floor time.Time
 
 	mu sync.Mutex
 	// Each of these says what the time was at origin: by Now, by Settled, and by
@@ -38,11 +44,12 @@ type Clock struct {
 }
 
 // New returns a clock that goes on from saved, an earlier run's Settled or the
-// zero time. The reference showed reading at some moment since asked.
+// zero time. oldest is the time of the owner's oldest record, if it has any. The
+// reference showed reading at some moment since asked.
 //
 // A long stop cannot be told from a jump forward. Now takes it for the first, and
 // Settled for the second.
-func New(saved, reading, asked time.Time) *Clock {
+func New(saved, oldest, reading, asked time.Time) *Clock {
 	c := &Clock{origin: asked}
 	c.reference = c.atOrigin(reading, asked, time.Now())
 	c.current, c.settled = c.reference, c.reference
@@ -53,6 +60,10 @@ func New(saved, reading, asked time.Time) *Clock {
 	case gap > 2*SaveEvery:
 		c.settled = saved
 	}
+	if oldest.IsZero() || oldest.After(c.settled) {
+		oldest = c.settled
+	}
+	c.floor = oldest.Add(-earlyBy)
 	return c
 }
 
@@ -85,6 +96,7 @@ func (c *Clock) Observe(reading, asked time.Time) {
 	}
 	c.reference = seen
 	switch steady := elapsed - c.steadySince; {
+	case reading.Before(c.floor):
 	case near(seen, c.settled), steady >= SettleAfter:
 		c.current, c.settled = seen, seen
 	case near(seen, c.current), steady >= FollowAfter && seen.After(c.settled):

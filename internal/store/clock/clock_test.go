@@ -6,7 +6,10 @@ import (
 	"time"
 )
 
-const year = 365 * 24 * time.Hour
+const (
+	week = 7 * 24 * time.Hour
+	year = 365 * 24 * time.Hour
+)
 
 func TestJumps(t *testing.T) {
 	// In a step the reference is off by so much for so long. Then Now and Settled
@@ -22,6 +25,10 @@ func TestJumps(t *testing.T) {
 		"a longer jump forward":    {0, []step{{}, {year, 10 * time.Minute, year, 0}, {0, time.Second, 0, 0}}},
 		"a lasting jump forward":   {0, []step{{}, {year, 16 * time.Minute, year, year}}},
 		"a lasting jump backward":  {0, []step{{}, {-time.Hour, 16 * time.Minute, -time.Hour, -time.Hour}}},
+		"a lasting jump undone":    {0, []step{{}, {year, time.Hour, year, year}, {0, 16 * time.Minute, 0, 0}}},
+		"a lasting reset":          {0, []step{{}, {-year, time.Hour, 0, 0}, {0, time.Second, 0, 0}}},
+		"a start after a reset":    {0, []step{{-year, time.Hour, 0, 0}, {0, time.Second, 0, 0}}},
+		"back within the records":  {0, []step{{}, {-week, 16 * time.Minute, -week, -week}}},
 		"jumps do not add up":      {0, []step{{}, {year, 10 * time.Minute, year, 0}, {2 * year, 10 * time.Minute, 2 * year, 0}}},
 		"a quick restart":          {90 * time.Second, []step{{0, time.Second, 0, 0}}},
 		"a start after a long gap": {year, []step{{0, time.Second, 0, -year}, {0, SettleAfter, 0, 0}}},
@@ -31,7 +38,7 @@ func TestJumps(t *testing.T) {
 	for name, tt := range tests {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				c := New(time.Now().Add(-tt.savedAgo), time.Now().Add(tt.steps[0].off), time.Now())
+				c := New(time.Now().Add(-tt.savedAgo), time.Now().Add(-2*week), time.Now().Add(tt.steps[0].off), time.Now())
 				for i, s := range tt.steps {
 					for range s.lasts / time.Second {
 						time.Sleep(time.Second)
@@ -48,7 +55,7 @@ func TestJumps(t *testing.T) {
 
 func TestASlowReadingOfARightClockChangesNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := New(time.Time{}, time.Now(), time.Now())
+		c := New(time.Time{}, time.Time{}, time.Now(), time.Now())
 		asked := time.Now()
 		time.Sleep(time.Second)
 		if c.Observe(asked.Add(time.Millisecond), asked); time.Until(c.Now()) != 0 {
