@@ -26,25 +26,56 @@ func (p *Person) AllTerms() []keyring.Term {
 
 // isTheirs reports whether a request was made by the person. Fraud under their
 // account is somebody else's, unless the target or their subject says otherwise.
+// So is any request under an account that they attacked.
 func (r *resolver) isTheirs(req *request, named set, sure bool) bool {
 	switch {
 	case !req.subjects.within(r.subjects):
 		return false
-	case req.fraud == 0, named[req.term], named.hasAny(req.emails...), named.hasAny(req.phones...):
+	case req.isNamed(named):
 		return true
+	case req.fraud == 0:
+		return len(req.subjects) > 0 || !req.names.overlaps(r.person.attacked)
 	default:
 		return sure && len(req.subjects) > 0
 	}
 }
 
-// sureOfSubject reports whether the subject is the person's for a better reason
+// isNamed reports whether a target gives the request's id, or what was shared in it.
+func (r *request) isNamed(named set) bool {
+	return named[r.term] || named.hasAny(r.emails...) || named.hasAny(r.phones...)
+}
+
+func (r *request) isVerified() bool { return r.verifies && !r.rejected && len(r.subjects) > 0 }
+
+// attackedNames returns the names under which the person attempted fraud and never
+// verified. Until its holder verifies, nobody has a better claim to such an account,
+// but it is not theirs. A target that names the account is its holder's.
+func (r *resolver) attackedNames(named set, sure bool) set {
+	attacked, verified := set{}, set{}
+	for req := range r.found {
+		switch {
+		case !r.isTheirs(req, named, sure):
+		case req.fraud != 0:
+			maps.Copy(attacked, req.names)
+		case req.isVerified():
+			maps.Copy(verified, req.names)
+		}
+	}
+	maps.DeleteFunc(attacked, func(name keyring.Term, _ bool) bool { return verified[name] || r.isCommon(name) })
+	if attacked.overlaps(named) {
+		return nil
+	}
+	return attacked
+}
+
+// sureOf reports whether one of the subjects is the person's for a better reason
 // than that only it was rejected for their account.
-func (r *resolver) sureOfSubject(target Target, named set) bool {
+func (r *resolver) sureOf(subjects set, target Target, named set) bool {
 	if target.Subject != "" || target.Request != "" {
 		return true
 	}
 	for req := range r.found {
-		if req.subjects.overlaps(r.subjects) && (req.fraud == 0 || named.hasAny(req.emails...) || named.hasAny(req.phones...)) {
+		if req.subjects.overlaps(subjects) && (req.fraud == 0 || req.isNamed(named)) {
 			return true
 		}
 	}
@@ -62,11 +93,10 @@ func (r *resolver) claimNames(target Target, theirs []*request) {
 		}
 	}
 	for _, req := range theirs {
-		verified := req.verifies && !req.rejected && len(req.subjects) > 0
 		// A question's names are spellings of one, so it has a claim to all or none.
-		mayClaim := req.fraud == 0 && (req.verifies || req.names.within(p.accounts))
+		mayClaim := req.fraud == 0 && !req.names.overlaps(p.attacked) && (req.verifies || req.names.within(p.accounts))
 		for name := range req.names {
-			if !r.isCommon(name) && (verified || mayClaim && p.accounts[name]) {
+			if !r.isCommon(name) && (req.isVerified() || mayClaim && p.accounts[name]) {
 				p.names.add(name)
 				p.listed.add(r.caseless[name])
 			}

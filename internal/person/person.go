@@ -22,12 +22,15 @@ type Person struct {
 	own, accounts, others set
 	// notTheirs are the subjects and requests that OwnEvents leaves out.
 	notTheirs set
+	// attacked are the names of accounts on which they attempted fraud, and for
+	// which they never verified.
+	attacked set
 	// names are what Names returns, and listed the other keys that a list may
 	// have the person under.
 	names, listed set
 
-	subjects []string
-	requests []Request
+	subjects, sureSubjects []string
+	requests               []Request
 }
 
 // Request is a request that names a person or their account.
@@ -50,6 +53,10 @@ func (p *Person) Terms() []keyring.Term { return slices.Concat(p.own.list(), p.a
 // means that several people have an equal claim to it.
 func (p *Person) Subjects() []string { return p.subjects }
 
+// SureSubjects returns Subjects without those whose only claim is a fraud under
+// the target's account.
+func (p *Person) SureSubjects() []string { return p.sureSubjects }
+
 // Requests returns the requests that name the person or their account, by id.
 func (p *Person) Requests() []Request { return p.requests }
 
@@ -61,9 +68,15 @@ func (p *Person) Events(ctx context.Context, q store.Query) iter.Seq2[*event.Eve
 }
 
 // OwnEvents is Events without what may be somebody else's: the events of other
-// subjects, and fraud that only its account ties to the person.
+// subjects, fraud that only its account ties to the person, and what only an
+// account that they attacked ties to them.
 func (p *Person) OwnEvents(ctx context.Context, q store.Query) iter.Seq2[*event.Event, error] {
-	return p.events(ctx, q, func(ev *event.Event) bool { return p.has(ev) && !p.notTheirs.hasAny(ev.Terms...) })
+	return p.events(ctx, q, func(ev *event.Event) bool {
+		if p.own.hasAny(ev.Terms...) {
+			return !p.notTheirs.hasAny(ev.Terms...)
+		}
+		return !p.others.hasAny(ev.Terms...) && !p.notTheirs.hasAny(ev.Terms...) && !p.attacked.hasAny(ev.Terms...)
+	})
 }
 
 func (p *Person) has(ev *event.Event) bool {
@@ -83,5 +96,6 @@ func (p *Person) events(ctx context.Context, q store.Query, keep func(*event.Eve
 
 func (p *Person) sort() {
 	slices.Sort(p.subjects)
+	slices.Sort(p.sureSubjects)
 	slices.SortFunc(p.requests, func(a, b Request) int { return cmp.Compare(a.ID, b.ID) })
 }

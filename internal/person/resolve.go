@@ -210,9 +210,13 @@ func (r *resolver) finish(target Target) *Person {
 	for subject := range r.holders {
 		if text := r.graph.subjects[subject]; text != "" {
 			p.subjects = append(p.subjects, text)
+			if r.sureOf(setOf(subject), target, named) {
+				p.sureSubjects = append(p.sureSubjects, text)
+			}
 		}
 	}
-	sure := r.sureOfSubject(target, named)
+	sure := r.sureOf(r.subjects, target, named)
+	p.attacked = r.attackedNames(named, sure)
 	isOthers := func(req *request) bool { return !r.isTheirs(req, named, sure) }
 	r.claimNames(target, slices.DeleteFunc(slices.Collect(maps.Keys(r.found)), isOthers))
 	for req := range r.found {

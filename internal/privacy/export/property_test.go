@@ -204,3 +204,25 @@ func TestExportsAndErasuresTakeOnePersonAndSayWhatIsLeft(t *testing.T) {
 		})
 	}
 }
+
+// Nobody has verified for the account, so the impostor's claim to it is the best.
+func TestAnImpostorsExportLeavesOutAnAccountThatHasNoHolder(t *testing.T) {
+	t.Parallel()
+	const account = `"details":{"account":{"id":"account-ana","email":"of-ana@work.example","birth_date":"of-ana"}}`
+	fraud := func(subject string) entry {
+		return entry{body: `{"event_type":"request","request":{"id":"fraud","status":"rejected_fraud",` + subject +
+			`"properties":{"email":"of-mal@home.example"},` + account + `}}`}
+	}
+	const subject = `"subject":"subject-mal",`
+	unfinished := entry{body: `{"event_type":"request","request":{"id":"unfinished","status":"pending","mobile":{"os":"of-ana"},` + account + `}}`}
+	question := entry{body: `{"event_type":"recover",` + subject + `"external_id":"of-ana@work.example"}`}
+	anonymous := entry{body: `{"event_type":"recover","language":"of-ana","external_id":"of-ana@work.example"}`}
+	st := storetest.Open(t)
+	for i, entries := range [][]entry{{fraud(""), unfinished}, {fraud(subject), unfinished}, {fraud(subject), question}, {fraud(""), anonymous}} {
+		t.Run(fmt.Sprint("history ", i), func(t *testing.T) {
+			w := newWorld(t, st, fmt.Sprint("world-", i), entries)
+			w.checkExport("mal", person.Target{Request: "fraud"})
+			w.checkExport("mal", person.Target{Email: "of-mal@home.example"})
+		})
+	}
+}
