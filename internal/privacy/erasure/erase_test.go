@@ -206,6 +206,20 @@ func TestAnAutomaticErasureKeepsTheFraudRecordForATime(t *testing.T) {
 	r.verify()
 }
 
+// A Due on an event without facts would make it count as a verification again.
+func TestAnAutomaticErasureGivesAnExpiredEventNoMoreTime(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, settings.Environment{})
+	r.publish(story("ines")...)
+	r.sweepIn(31 * settings.Day)
+	r.publish(stage("ines", "person_deleted", subject("ines")))
+	r.run(r.Run)
+	r.awaitReceipts(6)
+	if shared := r.events(`"shared"`)[0]; !shared.Due.IsZero() {
+		t.Errorf("it is due again at %v", shared.Due)
+	}
+}
+
 func TestEraseOnRejectHappensOnceAcrossRestarts(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, settings.Environment{EraseOn: []string{"reject"}})

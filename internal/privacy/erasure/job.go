@@ -85,6 +85,8 @@ func (j *job) erased(keys *keyring.Keyring, ev *event.Event, expiry time.Time) *
 	switch {
 	case j.Cause != "" && ev.Reduced == event.Erased:
 		return nil
+	case j.Cause != "" && ev.Reduced != event.Whole && ev.Due.IsZero():
+		after = reduced(keys, ev, event.Erased, time.Time{}) // Its hashes have gone already.
 	case j.Cause != "":
 		after = reduced(keys, ev, event.Erased, j.HashesUntil)
 	case j.shared[ev.Seq]:
