@@ -35,16 +35,21 @@ func (s *Service) PlaceHold(ctx context.Context, c Caller, env string, request H
 	if _, err := s.open(ctx, c, settings.Admin, env); err != nil {
 		return NewHold{}, err
 	}
-	kept, err := hold.Positions(ctx, s.store, env, request.Target)
+	h, err := hold.On(ctx, s.store, env, request.Target)
 	if err == nil {
 		err = note.Check("reason", request.Reason)
 	}
 	if err != nil {
 		return NewHold{}, err
 	}
+	h.Reason, h.CreatedBy = request.Reason, c.Name()
+	kept, err := h.Positions(ctx, s.store, env)
+	if err != nil {
+		return NewHold{}, err
+	}
 	detail := s.personDetail(env, request.Target, len(kept))
 	err = s.cfg.Erasure.Between(ctx, env, func(tx *store.Tx) (err error) {
-		if detail.Hold, err = hold.Put(tx, env, hold.Hold{Target: request.Target, Reason: request.Reason, CreatedBy: c.Name()}); err != nil {
+		if detail.Hold, err = hold.Put(tx, env, h); err != nil {
 			return err
 		}
 		return s.record(tx, c, env, audit.HoldCreated, detail)
@@ -79,7 +84,7 @@ func (s *Service) Holds(ctx context.Context, c Caller, env string) ([]Hold, erro
 	}
 	holds, ids := make([]Hold, len(stored)), make([]string, len(stored))
 	for i, h := range stored {
-		kept, err := hold.Positions(ctx, s.store, env, h.Target)
+		kept, err := h.Positions(ctx, s.store, env)
 		if err != nil {
 			return nil, err
 		}

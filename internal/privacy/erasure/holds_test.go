@@ -151,3 +151,42 @@ func TestAHoldOnAVictimKeepsNoImpostor(t *testing.T) {
 	r.holds("impostor", 0)
 	r.holds("private-ines", 3)
 }
+
+func TestAHoldStaysWhenItsNameGainsAnotherHolder(t *testing.T) {
+	t.Parallel()
+	second := strings.Replace(stage("ines", "shared", subject("omar")), "request-ines", "request-second", 1)
+	for name, tt := range map[string]struct {
+		before, after []string
+		keptOfSecond  int
+	}{
+		"later":           {story("ines"), []string{second}, 0},
+		"already":         {append(story("ines"), second), nil, 1},
+		"both come later": {nil, append(story("ines"), second), 1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, settings.Environment{})
+			r.publish(tt.before...)
+			r.hold(person.Target{Email: "private-ines@example.com"})
+			r.publish(tt.after...)
+			r.sweepIn(401 * settings.Day)
+			r.holds("request-ines", 4)
+			r.holds("request-second", tt.keptOfSecond)
+		})
+	}
+}
+
+func TestWhatWasHeldExpiresUnderALongerRetention(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, settings.Environment{})
+	r.publish(story("ines")...)
+	end := r.hold(person.Target{Subject: "ines"})
+	r.sweepIn(31 * settings.Day)
+	longer := *r.env
+	longer.Retention.Personal = settings.Duration(90 * settings.Day)
+	r.configure(longer)
+	end()
+	r.sweepIn(32 * settings.Day)
+	r.holds("private-ines", 3)
+	r.sweepIn(91 * settings.Day)
+	r.holds("private-ines", 0)
+}

@@ -302,9 +302,11 @@ func (r *rig) deliveries() []history.Delivery {
 
 // hold places a hold, and returns what ends it as the action does.
 func (r *rig) hold(who person.Target) (end func()) {
+	h, err := hold.On(r.Context(), r.store, "live", who)
+	r.must(err)
 	var id string
 	r.must(r.Between(r.Context(), "live", func(tx *store.Tx) (err error) {
-		id, err = hold.Put(tx, "live", hold.Hold{Target: who})
+		id, err = hold.Put(tx, "live", h)
 		return err
 	}))
 	return func() {

@@ -153,12 +153,28 @@ func (s *sweep) released(ctx context.Context) error {
 	if err != nil || slices.Equal(before, held) {
 		return err
 	}
+	if err := errors.Join(s.rewind(ctx, expiryCursor, s.personalCut()), s.rewind(ctx, stubCursor, s.eventsCut())); err != nil {
+		return err
+	}
 	for seqs := range slices.Chunk(slices.DeleteFunc(before, s.holds.Has), batchSize) {
 		if err := s.applyAt(ctx, seqs, nil); err != nil {
 			return err
 		}
 	}
 	return s.commit(ctx, func(tx *store.Tx) error { return lastHeld.Put(tx, s.env.ID, lastHeldKey, held, time.Time{}) })
+}
+
+// rewind moves a cursor back to its cut, if retention has grown since it got further.
+// A held event that it passed is then not due yet, and must be met again.
+func (s *sweep) rewind(ctx context.Context, cursor string, cut time.Time) error {
+	last, err := s.lastBefore(ctx, cut)
+	if err != nil {
+		return err
+	}
+	if position, err := s.store.Cursor(ctx, s.env.ID, cursor); err != nil || position <= last {
+		return err
+	}
+	return s.commit(ctx, func(tx *store.Tx) error { return tx.SetCursor(s.env.ID, cursor, last) })
 }
 
 // imported takes the events that count as older than their place in the log says.

@@ -22,6 +22,8 @@ import (
 type Hold struct {
 	ID string `json:"id"`
 	person.Target
+	// Subjects pin the hold, since a name may later find somebody else, or nobody.
+	Subjects  []string  `json:"subjects,omitempty" doc:"Whom the name found when the hold was placed. It keeps their events, whoever else comes to have that name."`
 	Reason    string    `json:"reason"`
 	CreatedBy string    `json:"created_by" doc:"The name of the key, or of whoever signed in."`
 	CreatedAt time.Time `json:"created_at"`
@@ -34,6 +36,15 @@ var (
 )
 
 const newestKey = "id"
+
+// On returns a hold on the people whom a target finds now.
+func On(ctx context.Context, st *store.Store, env string, who person.Target) (Hold, error) {
+	p, err := person.Resolve(ctx, st, env, who)
+	if err != nil || who.Subject != "" {
+		return Hold{Target: who}, err
+	}
+	return Hold{Target: who, Subjects: p.SureSubjects()}, nil
+}
 
 // Put stores a new hold, and returns its id.
 func Put(tx *store.Tx, env string, h Hold) (id string, err error) {
@@ -66,20 +77,48 @@ func List(ctx context.Context, st *store.Store, env string) ([]Hold, error) {
 	return list, err
 }
 
-// Positions returns where the events that a hold on a target keeps are in the log.
-func Positions(ctx context.Context, st *store.Store, env string, who person.Target) ([]int64, error) {
-	p, err := person.Resolve(ctx, st, env, who)
+// Positions returns where the events that the hold keeps are in the log.
+func (h Hold) Positions(ctx context.Context, st *store.Store, env string) ([]int64, error) {
+	people, err := h.people(ctx, st, env)
 	if err != nil {
 		return nil, err
 	}
 	var seqs []int64
-	for ev, err := range p.OwnEvents(ctx, store.Query{Oldest: true}) {
+	for _, p := range people {
+		for ev, err := range p.OwnEvents(ctx, store.Query{}) {
+			if err != nil {
+				return nil, err
+			}
+			seqs = append(seqs, ev.Seq)
+		}
+	}
+	slices.Sort(seqs)
+	return slices.Compact(seqs), nil
+}
+
+// people returns whom the target finds now, and the hold's subjects. A name that
+// several hold finds none of them. Unless the hold says who was meant, it then
+// keeps them all, since what is deleted cannot be brought back.
+func (h Hold) people(ctx context.Context, st *store.Store, env string) ([]*person.Person, error) {
+	found, err := person.Resolve(ctx, st, env, h.Target)
+	if err != nil {
+		return nil, err
+	}
+	people, subjects := []*person.Person{found}, h.Subjects
+	if len(subjects) == 0 {
+		subjects = found.SureSubjects()
+	}
+	if len(found.Subjects()) == 1 && slices.Equal(subjects, found.SureSubjects()) {
+		return people, nil
+	}
+	for _, subject := range subjects {
+		p, err := person.Resolve(ctx, st, env, person.Target{Subject: subject})
 		if err != nil {
 			return nil, err
 		}
-		seqs = append(seqs, ev.Seq)
+		people = append(people, p)
 	}
-	return seqs, nil
+	return people, nil
 }
 
 // Set is the events that an environment's holds kept at one moment.
@@ -107,7 +146,7 @@ func Load(ctx context.Context, st *store.Store, env string) (*Set, error) {
 		return nil, err
 	}
 	for _, h := range list {
-		seqs, err := Positions(ctx, st, env, h.Target)
+		seqs, err := h.Positions(ctx, st, env)
 		if err != nil {
 			return nil, err
 		}
