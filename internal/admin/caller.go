@@ -104,7 +104,7 @@ func (s *Service) identify(ctx context.Context, lookUp func(*settings.Snapshot) 
 	if err != nil {
 		return Caller{}, err
 	}
-	key, now := lookUp(snapshot), time.Now()
+	key, now := lookUp(snapshot), s.store.Now()
 	switch {
 	case key == nil:
 		return Caller{}, problem.Unauthorized("the API key is not known; check that it was copied whole, or ask an owner for a new one")

@@ -164,7 +164,7 @@ func (f *AuditFeed) Next(ctx context.Context) ([]jsontext.Value, error) {
 		}
 		var expired <-chan time.Time
 		if !f.caller.ExpiresAt.IsZero() {
-			expired = time.After(time.Until(f.caller.ExpiresAt))
+			expired = time.After(f.caller.ExpiresAt.Sub(st.Now()))
 		}
 		select {
 		case <-appended:

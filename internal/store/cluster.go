@@ -20,7 +20,7 @@ const (
 	pollEvery = 250 * time.Millisecond
 	// announceEvery is the least time between two notifications of a node. Each
 	// costs every other node a query.
-	announceEvery = 5 * time.Millisecond
+	announceEvery = 20 * time.Millisecond
 )
 
 // news is what a node tells the others.

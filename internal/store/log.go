@@ -1,6 +1,7 @@
 package store
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -59,13 +60,18 @@ func (l *eventLog) currentHead() logHead {
 // are those that this node has just appended, and unchanged tells that their
 // transaction rewrote nothing.
 func (l *eventLog) advance(head logHead, appended []appendedEvent, unchanged bool) {
-	l.mu.Lock()
-	for _, a := range appended {
-		l.index.Add(a.event.Seq, a.event.Terms, a.idTerm, a.event.Repeat)
-		if unchanged && head.Rewrites == l.head.Rewrites {
-			l.recent.add(a.event)
+	// Every refresh reads every head, so a very large request must not keep the lock.
+	for some := range slices.Chunk(appended, 256) {
+		l.mu.Lock()
+		for _, a := range some {
+			l.index.Add(a.event.Seq, a.event.Terms, a.idTerm, a.event.Repeat)
+			if unchanged && head.Rewrites == l.head.Rewrites {
+				l.recent.add(a.event)
+			}
 		}
+		l.mu.Unlock()
 	}
+	l.mu.Lock()
 	moved := false
 	if head.changes() >= l.head.changes() {
 		if head.Rewrites != l.head.Rewrites {

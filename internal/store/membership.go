@@ -80,7 +80,7 @@ func (c *cluster) beat(ctx context.Context) {
 			c.store.setFailing(err)
 		}
 		cancel()
-		sleep.For(ctx, 10*announceEvery) // News of many leases makes one beat.
+		sleep.For(ctx, 2*announceEvery) // News of many leases makes one beat.
 	}
 }
 

@@ -183,7 +183,9 @@ func (q *queue) take(first *job) *batch {
 		full = b.size >= maxBatchBytes
 		return true
 	}
-	q.urgent = slices.DeleteFunc(q.urgent, joins)
+	if first.size <= maxBatchBytes {
+		q.urgent = slices.DeleteFunc(q.urgent, joins)
+	}
 	q.bulk = slices.DeleteFunc(q.bulk, joins)
 	for _, env := range b.logs {
 		q.reserved[env] = time.Now()

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"iter"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
@@ -45,9 +46,14 @@ func (b Block) Postings() iter.Seq[Posting] {
 
 // Without returns a copy of the block that lacks some postings.
 func (b Block) Without(removed map[Posting]bool) Block {
+	// Retention removes a run of offsets, so this spares most postings the map.
+	first, last := uint16(math.MaxUint16), uint16(0)
+	for p := range removed {
+		first, last = min(first, p.Offset), max(last, p.Offset)
+	}
 	kept := make(Block, 0, len(b))
 	for p := range b.Postings() {
-		if !removed[p] {
+		if p.Offset < first || p.Offset > last || !removed[p] {
 			kept = kept.with(p)
 		}
 	}
