@@ -61,7 +61,7 @@ func TestPublishingTakesAKeyThatReachesTheEnvironment(t *testing.T) {
 		t.Errorf("got the ids %v", ids)
 	}
 	publisher.call("POST "+live+"/events", "[]").is(http.StatusAccepted).has(`{"ids":[]}`)
-	publisher.call("POST "+live+"/recover", question).is(http.StatusOK).has(`{"allowed":true,"decided_by":"default"}`)
+	publisher.call("POST "+live+"/recover", question).is(http.StatusOK).has(`{"allowed":true,"decided_by":"default","id":"`)
 }
 
 // hooksOnly returns the API with no more behind it than events on /hooks need.

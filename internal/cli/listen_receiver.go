@@ -95,7 +95,7 @@ func asBatch(body []byte) (jsontext.Value, bool) {
 		return nil, false
 	}
 	batch := []byte("[")
-	for e, err := range eventfile.Read("", bytes.NewReader(body)) {
+	for e, err := range eventfile.ReadEnvelopes("", bytes.NewReader(body)) {
 		if err != nil || len(batch) > event.MaxRequestSize {
 			return nil, false
 		}

@@ -37,6 +37,9 @@ func (v *visitor) crawl(visit func(*page), paths ...string) {
 }
 
 func TestMarkupShowsAsTextOnEveryPage(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
 	t.Parallel()
 	s, pages := filled(t, markup)
 	inert := func(p *page) {
@@ -83,6 +86,9 @@ func TestAUserSeesNoPersonalDataAndNoControl(t *testing.T) {
 }
 
 func TestEachRoleIsOfferedOnlyWhatItMayDo(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
 	t.Parallel()
 	s, _ := filled(t, "plain")
 	for role, forms := range map[settings.Role]*regexp.Regexp{

@@ -39,6 +39,9 @@ func offline(t testing.TB, env *settings.Environment, inputs ...detect.Input) (a
 // The attacks are planted in the middle of the day and share nothing with it, so
 // getting exactly their alerts also shows that the day itself raises none.
 func TestADayRaisesExactlyItsPlantedAlertsOnTheServerAndOffline(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
 	t.Parallel()
 	start := time.Now().Add(-day).Truncate(time.Second)
 	events := synth.Day(1, start)

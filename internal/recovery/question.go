@@ -28,10 +28,10 @@ type Question struct {
 
 // Decision is the answer to a Question.
 type Decision struct {
-	ID          string `json:"id,omitzero" doc:"The id of the stored decision."`
 	Allowed     bool   `json:"allowed"`
 	DenyMessage string `json:"deny_user_message,omitzero" doc:"What to tell the person. A denial always has it."`
 	DecidedBy   string `json:"decided_by" doc:"default, policy, webhooks or approval when allowed; block, policy:RULE, webhook:ID or failure when denied."`
+	ID          string `json:"id,omitzero" doc:"The id of the stored decision."`
 }
 
 // prepared is a Question in the two forms that deciding it needs.

@@ -38,9 +38,16 @@ func (e Event) Locate(err error) error { return &textfile.Error{File: e.File, Li
 
 // Read yields the events of r, which errors call name. It ends after an error.
 // An event is yielded as soon as its last byte has come, so r may be a pipe.
-func Read(name string, r io.Reader) iter.Seq2[Event, error] {
+func Read(name string, r io.Reader) iter.Seq2[Event, error] { return read(name, r, eventsOf) }
+
+// ReadEnvelopes is Read that leaves each event in whatever a SIEM format wrapped it in.
+func ReadEnvelopes(name string, r io.Reader) iter.Seq2[Event, error] {
+	return read(name, r, func(object []byte) ([]Event, error) { return scanAll([]content{{body: object}}) })
+}
+
+func read(name string, r io.Reader, eventsOf func([]byte) ([]Event, error)) iter.Seq2[Event, error] {
 	return func(yield func(Event, error) bool) {
-		f := reader{name: name, window: window{source: textfile.Decode(unzip(r)), line: 1}}
+		f := reader{name: name, eventsOf: eventsOf, window: window{source: textfile.Decode(unzip(r)), line: 1}}
 		if err := f.each(func(e Event) bool { return yield(e, nil) }); err != nil {
 			yield(Event{}, err)
 		}
@@ -69,7 +76,8 @@ func unzip(r io.Reader) io.Reader {
 var lenient = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
 
 type reader struct {
-	name string
+	name     string
+	eventsOf func(object []byte) ([]Event, error)
 	window
 	tokens jsontext.Decoder
 	// arrayLine is where the open array began, or zero outside one.
@@ -161,7 +169,7 @@ func isCompact(value []byte) bool {
 
 // emit yields the events of an object, and reports whether to go on.
 func (f *reader) emit(object []byte, line int, yield func(Event) bool) (more bool, err error) {
-	events, err := eventsOf(object)
+	events, err := f.eventsOf(object)
 	if err != nil {
 		return false, &textfile.Error{File: f.name, Line: line, Err: err}
 	}
@@ -173,8 +181,7 @@ func (f *reader) emit(object []byte, line int, yield func(Event) bool) (more boo
 	return true, nil
 }
 
-// eventsOf takes an object out of its envelopes, checks it as intake would, and
-// cuts an audit body into its records.
+// eventsOf takes an object out of its envelopes, and scans what they held.
 func eventsOf(object []byte) ([]Event, error) {
 	fields, err := event.Scan(object)
 	if err == nil && fields.Type != event.TypeAudit && fields.Type != event.TypeUnknown && !bytes.Contains(object, []byte(`"_raw":`)) {
@@ -184,6 +191,11 @@ func eventsOf(object []byte) ([]Event, error) {
 	if !wrapped {
 		contents = []content{{body: object}}
 	}
+	return scanAll(contents)
+}
+
+// scanAll checks each body as intake would, and cuts an audit body into its records.
+func scanAll(contents []content) ([]Event, error) {
 	var events []Event
 	for _, c := range contents {
 		bodies, err := event.Records(c.body)
@@ -191,7 +203,8 @@ func eventsOf(object []byte) ([]Event, error) {
 			return nil, err
 		}
 		for _, body := range bodies {
-			if fields, err = event.Scan(body); err != nil {
+			fields, err := event.Scan(body)
+			if err != nil {
 				return nil, err
 			}
 			events = append(events, Event{Body: body, Fields: fields, ReceivedAt: c.receivedAt})

@@ -79,6 +79,9 @@ func countByHand(bodies []string) sets {
 }
 
 func TestADayMatchesCountsMadeIndependently(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
 	t.Parallel()
 	start := time.Now().Add(-settings.Day)
 	events := synth.Day(1, start)
