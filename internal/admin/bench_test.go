@@ -55,3 +55,31 @@ func BenchmarkEventPage(b *testing.B) {
 		}
 	}
 }
+
+// BenchmarkTimeline shows whether a timeline's cost is in proportion to one
+// person's requests.
+func BenchmarkTimeline(b *testing.B) {
+	for _, requests := range []int{2_000, 20_000} {
+		b.Run(fmt.Sprint(requests), func(b *testing.B) {
+			st := storetest.Open(b)
+			s, _ := bootstrap(b, st)
+			env, err := st.Environment(b.Context(), admin.LiveID)
+			must(b, err)
+			for i := range requests / 1000 {
+				drafts := make([]*event.Event, 1000)
+				for j := range drafts {
+					body := fmt.Appendf(nil, `{"event_type":"request","request":{"id":"r%d-%d","subject":"ines","status":"shared","details":{"account":{"id":"a1"}}}}`, i, j)
+					drafts[j], err = draft.New(st.Keys(), env, body, event.ViaAPI)
+					must(b, err)
+				}
+				_, err := st.Append(b.Context(), admin.LiveID, drafts...)
+				must(b, err)
+			}
+			for b.Loop() {
+				if page, err := s.Events(b.Context(), admin.Operator(), admin.LiveID, admin.EventQuery{Subject: "ines"}); err != nil || len(page.Events) == 0 {
+					b.Fatalf("got %d events, %v", len(page.Events), err)
+				}
+			}
+		})
+	}
+}
