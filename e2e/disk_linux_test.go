@@ -57,7 +57,8 @@ func TestAFullDiskIsAnErrorAndPasses(t *testing.T) {
 func onSmallDisk(t *testing.T) (_ site, fillUp func()) {
 	place := storetest.SQLite(t)
 	holder := exec.CommandContext(t.Context(), "unshare", "--map-root-user", "--mount", "sh", "-c",
-		`mount -t tmpfs -o size=12m tmpfs "$0" && echo && exec sleep infinity`, place.Dir)
+		`mount -t tmpfs -o size=12m tmpfs "$0" && echo && exec cat`, place.Dir)
+	must(holder.StdinPipe()) // It ends when that is closed, even if the test panics.
 	mounted := must(holder.StdoutPipe())
 	if err := holder.Start(); err != nil {
 		t.Skip("needs unshare and nsenter")
