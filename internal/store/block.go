@@ -102,8 +102,12 @@ func (u *postingRemoval) remove(seq int64, terms []keyring.Term) {
 	}
 }
 
-// write reads the blocks in one round trip, and queues what is left of them.
-func (u *postingRemoval) write(tx *Tx, from sqldb.Runner) error {
+// write reads the blocks in one round trip, and queues what is left of them. Retention
+// may leave that for later.
+func (u *postingRemoval) write(tx *Tx, from sqldb.Runner, byRetention bool) error {
+	if byRetention && len(u.blocks) > maxBlockRewrites {
+		return u.markStale(tx)
+	}
 	buckets := map[int64][]int64{}
 	for key := range u.blocks {
 		buckets[key.segment] = append(buckets[key.segment], key.bucket)

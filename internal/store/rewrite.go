@@ -46,7 +46,7 @@ func (tx *Tx) Rewrite(env string, events ...*event.Event) error {
 	}
 	tx.write(tx.store.db.Reclaim("events", "log = ? AND seq IN (?*)", change.head.id, reduced)...)
 	tx.blankDeliveries(change.head.id, reduced)
-	return removal.write(tx, from)
+	return removal.write(tx, from, !slices.ContainsFunc(events, func(ev *event.Event) bool { return ev.Reduced != event.Expired && ev.Reduced != event.Stub }))
 }
 
 // firstTagColumn is eventRow.firstTag in SQL.
@@ -110,7 +110,7 @@ func (tx *Tx) Drop(env string, through int64) error {
 	if err := from.Run(tx.ctx, queries...); err != nil {
 		return err
 	}
-	if err := removal.write(tx, from); err != nil {
+	if err := removal.write(tx, from, true); err != nil {
 		return err
 	}
 	tx.deleteThrough(head.id, through)

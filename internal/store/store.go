@@ -170,9 +170,9 @@ func (s *Store) Keys() *keyring.Keyring { return s.keys }
 // Shared reports whether other nodes can be writing to this store.
 func (s *Store) Shared() bool { return s.cluster != nil }
 
-// Purge removes what Rewrite and Drop replaced from SQLite's write-ahead log.
-// While a backup is reading that log, it does so as soon as the backup ends.
+// Purge removes what Rewrite and Drop replaced from the index and from SQLite's
+// write-ahead log. While a backup is reading that log, it does so when that ends.
 // PostgreSQL keeps old rows until it vacuums them.
 func (s *Store) Purge(ctx context.Context) error {
-	return s.db.Purge(ctx)
+	return errors.Join(s.rebuildStale(ctx), s.db.Purge(ctx))
 }

@@ -39,7 +39,7 @@ func (s *Store) upkeep(ctx context.Context) error {
 			errs = append(errs, err)
 		}
 	}
-	return errors.Join(append(errs, s.clearDeletedLogs(ctx), s.clearExpiredRecords(ctx))...)
+	return errors.Join(append(errs, s.rebuildStale(ctx), s.clearDeletedLogs(ctx), s.clearExpiredRecords(ctx))...)
 }
 
 func (h logHead) needsUpkeep(segmentSize int64) bool {
@@ -50,34 +50,45 @@ func (h logHead) needsUpkeep(segmentSize int64) bool {
 func (s *Store) storeSegments(ctx context.Context, log *eventLog) error {
 	size := s.cfg.segmentSize
 	for head := log.currentHead(); head.Last >= (head.segments+1)*size; head = log.currentHead() {
-		segment := span{head.segments * size, (head.segments + 1) * size}
-		blocks, err := buildBlocks(ctx, s.db, s.keys, log.id, segment, indexingRest)
-		if err != nil {
-			return err
-		}
-		err = s.UpdateIn(ctx, log.env, func(tx *Tx) error {
-			blocks := blocks
-			change, err := tx.change(log.env)
-			switch {
-			case err != nil || change.log != log:
-				return ErrNoEnvironment
-			case change.head.segments != head.segments:
-				return nil // Another node was faster.
-			case change.head.Rewrites != head.Rewrites:
-				// The blocks may hold terms that were erased meanwhile.
-				if blocks, err = buildBlocks(tx.ctx, tx.eventsOf(change, segment.through), s.keys, log.id, segment, 0); err != nil {
-					return err
-				}
+		err := s.writeSegment(ctx, log, head.segments, func(_ *Tx, change *logUse) (bool, error) {
+			if change.head.segments != head.segments {
+				return false, nil // Another node was faster.
 			}
 			change.head.segments++
-			tx.insert(insertBlocks, blockValues(blocks, log.id, head.segments))
-			return nil
+			return true, nil
 		})
 		if err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// writeSegment builds a segment's blocks from its events, and inserts them if
+// prepare, which runs in the same transaction, says that they are still needed.
+func (s *Store) writeSegment(ctx context.Context, log *eventLog, number int64, prepare func(*Tx, *logUse) (bool, error)) error {
+	rewrites, segment := log.currentHead().Rewrites, span{number * s.cfg.segmentSize, (number + 1) * s.cfg.segmentSize}
+	built, err := buildBlocks(ctx, s.db, s.keys, log.id, segment, indexingRest)
+	if err != nil {
+		return err
+	}
+	return s.UpdateIn(ctx, log.env, func(tx *Tx) error {
+		change, err := tx.change(log.env)
+		if err != nil || change.log != log {
+			return ErrNoEnvironment
+		}
+		blocks, outdated, from := built, change.head.Rewrites != rewrites, tx.eventsOf(change, segment.through)
+		if needed, err := prepare(tx, change); err != nil || !needed {
+			return err
+		}
+		if outdated { // The blocks may hold terms that were erased meanwhile.
+			if blocks, err = buildBlocks(tx.ctx, from, s.keys, log.id, segment, 0); err != nil {
+				return err
+			}
+		}
+		tx.insert(insertBlocks, blockValues(blocks, log.id, number))
+		return nil
+	})
 }
 
 // clearDeletedLogs removes what deleted environments left, in steps short enough

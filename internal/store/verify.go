@@ -134,7 +134,7 @@ func (v *verifier) log(ctx context.Context, head logHead) error {
 			"the record of where the log starts and ends was altered: events may be missing before position %d or after position %d", head.First, chain.next-1)}
 	}
 	for segment := (head.First - 1) / v.segmentSize; segment < head.segments; segment++ {
-		if err := v.index(ctx, head.id, segment); err != nil {
+		if err := v.index(ctx, head, segment); err != nil {
 			return err
 		}
 	}
@@ -143,7 +143,8 @@ func (v *verifier) log(ctx context.Context, head logHead) error {
 
 // index checks a stored segment, since an event that cannot be found is as good
 // as missing to the recovery policy.
-func (v *verifier) index(ctx context.Context, log, segment int64) error {
+func (v *verifier) index(ctx context.Context, head logHead, segment int64) error {
+	log := head.id
 	covered := span{segment * v.segmentSize, (segment + 1) * v.segmentSize}
 	want, err := buildBlocks(ctx, v.from, v.keys, log, covered, 0)
 	if err != nil {
@@ -151,6 +152,10 @@ func (v *verifier) index(ctx context.Context, log, segment int64) error {
 	}
 	got, err := loadBlocks(ctx, v.from, log, segment)
 	if err != nil || want.Equal(got) {
+		return err
+	}
+	stale, err := staleSegments.list(ctx, v.from, v.keys, time.Time{}, head.env)
+	if err != nil || got.Contains(want) && slices.ContainsFunc(stale, func(e Entry[int64]) bool { return e.Value == segment }) {
 		return err
 	}
 	return &FaultError{Kind: Altered, Position: covered.after + 1, Detail: fmt.Sprintf(

@@ -85,6 +85,11 @@ func (s *Segment) Equal(other *Segment) bool {
 	return slices.EqualFunc(s[:], other[:], func(a, b Block) bool { return bytes.Equal(a, b) || maps.Equal(a.set(), b.set()) })
 }
 
+// Contains reports whether the segment has every posting of another.
+func (s *Segment) Contains(other *Segment) bool {
+	return slices.EqualFunc(s[:], other[:], func(a, b Block) bool { return len(b.Without(a.set())) == 0 })
+}
+
 // Filter returns a filter of the segment's hashes.
 func (s *Segment) Filter() Filter {
 	var hashes []uint64
