@@ -68,7 +68,7 @@ func onSmallDisk(t *testing.T) (_ site, fillUp func()) {
 		t.Skip("needs to mount a tmpfs in a user namespace")
 	}
 	s, enter := newSite(t, place), []string{"--target", strconv.Itoa(holder.Process.Pid), "--user", "--mount", "--preserve-credentials"}
-	s.binary, s.launcher = "nsenter", append(enter, s.binary)
+	s.binary, s.launcher = "nsenter", slices.Concat(enter, []string{s.binary})
 	return s, func() {
 		fill := exec.CommandContext(t.Context(), "nsenter", slices.Concat(enter, []string{"sh", "-c", `cat /dev/zero >> "$0/other"`, place.Dir})...)
 		if out, _ := fill.CombinedOutput(); !bytes.Contains(out, []byte("space")) {
@@ -89,7 +89,8 @@ func TestAnOperatorGetsOutOfAFullDisk(t *testing.T) {
 		equal(t, "the status while there is room", send(), http.StatusOK)
 	}
 	fillUp()
-	for ; send() == http.StatusOK; stored++ {
+	for send() == http.StatusOK {
+		stored++
 	}
 	for restarts := range 2 {
 		if restarts > 0 {

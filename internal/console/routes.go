@@ -1,8 +1,18 @@
 package console
 
+import "maps"
+
 // routes lists the pages and forms that take a session. The router makes each
 // POST run once and end in a redirect; see [Console.submit].
 func (c *Console) routes() map[string]handler {
+	all := c.setupAndDeliveryRoutes()
+	maps.Copy(all, c.investigationRoutes())
+	maps.Copy(all, c.recoveryRoutes())
+	maps.Copy(all, c.managementRoutes())
+	return all
+}
+
+func (c *Console) setupAndDeliveryRoutes() map[string]handler {
 	return map[string]handler{
 		"GET /{$}": c.home,
 
@@ -38,7 +48,11 @@ func (c *Console) routes() map[string]handler {
 		"GET /envs/{env}/deliveries":             c.showDeliveries,
 		"GET /envs/{env}/deliveries/{id}":        c.showDelivery,
 		"POST /envs/{env}/deliveries/{id}/retry": c.retryDelivery,
+	}
+}
 
+func (c *Console) investigationRoutes() map[string]handler {
+	return map[string]handler{
 		"GET /envs/{env}/events":              c.showEvents,
 		"GET /envs/{env}/events/{id}":         c.showEvent,
 		"GET /envs/{env}/addresses/{address}": c.showAddress,
@@ -66,7 +80,11 @@ func (c *Console) routes() map[string]handler {
 		"POST /envs/{env}/add-rule/test":       c.tryRule,
 		"POST /envs/{env}/rules/{name}/test":   c.tryRule,
 		"POST /envs/{env}/rules/{name}/remove": c.removeRule,
+	}
+}
 
+func (c *Console) recoveryRoutes() map[string]handler {
+	return map[string]handler{
 		"GET /envs/{env}/decisions":                 c.showDecisions,
 		"GET /envs/{env}/decisions/{id}":            c.showEvent,
 		"POST /envs/{env}/decisions/{id}/approvals": c.approve,
@@ -86,7 +104,11 @@ func (c *Console) routes() map[string]handler {
 
 		"GET /envs/{env}/policy":  c.showPolicy,
 		"POST /envs/{env}/policy": c.editPolicy,
+	}
+}
 
+func (c *Console) managementRoutes() map[string]handler {
+	return map[string]handler{
 		"GET /envs/{env}/settings":         c.showSettings,
 		"POST /envs/{env}/settings":        c.saveSettings,
 		"POST /envs/{env}/settings/delete": c.deleteEnvironment,

@@ -17,9 +17,9 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-// attempt is an impostor's request under a victim's account, rejected as fraud.
-func attempt(victim, more string) string {
-	return strings.Replace(stage(victim, "rejected_fraud", more), "request-"+victim, "request-impostor", 1)
+// attempt is an impostor's request under Ines's account, rejected as fraud.
+func attempt(more string) string {
+	return strings.Replace(stage("ines", "rejected_fraud", more), "request-ines", "request-impostor", 1)
 }
 
 func (r *rig) refusesToErase(who person.Target, text string) {
@@ -126,7 +126,7 @@ func TestAnAutomaticErasureWaitsForTheHold(t *testing.T) {
 func TestAHoldOnAnImpostorLeavesTheVictimFree(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, settings.Environment{})
-	r.publish(append(story("ines"), attempt("ines", ""))...)
+	r.publish(append(story("ines"), attempt(""))...)
 	end := r.hold(person.Target{Request: "request-impostor"})
 	r.refusesToErase(person.Target{Request: "request-impostor"}, "end the hold first")
 	r.refusesToErase(person.Target{Account: "account-ines"}, "by subject")
@@ -145,7 +145,7 @@ func TestAHoldOnAnImpostorLeavesTheVictimFree(t *testing.T) {
 func TestAHoldOnAVictimKeepsNoImpostor(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, settings.Environment{})
-	r.publish(append(story("ines"), attempt("ines", subject("mallory")))...)
+	r.publish(append(story("ines"), attempt(subject("mallory")))...)
 	r.hold(person.Target{Account: "account-ines"})
 	r.sweepIn(401 * settings.Day)
 	r.holds("impostor", 0)

@@ -70,7 +70,7 @@ func TestADeliveryInFlightIsInTheReceipt(t *testing.T) {
 func TestTheReceiptSaysWhatRemainsUnderAnotherSubject(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, settings.Environment{})
-	r.publish(append(story("ines"), attempt("ines", subject("mallory")), `{"event_type":"recover","subject":"mallory","external_id":"private-ines@example.com"}`)...)
+	r.publish(append(story("ines"), attempt(subject("mallory")), `{"event_type":"recover","subject":"mallory","external_id":"private-ines@example.com"}`)...)
 	question := r.events(`"external_id"`)[0].ID
 
 	impostor, err := r.DryRun(t.Context(), "live", person.Target{Subject: "mallory"})
@@ -135,7 +135,7 @@ func TestAnAlertThatShowsTheNameUnderAnotherSubjectIsReported(t *testing.T) {
 		Threshold: 1, Window: settings.Duration(time.Hour), Severity: "low", Summary: "An address.",
 	}}})
 	r.run(r.detect.Run)
-	r.publish(append(story("ines"), attempt("ines", subject("mallory")))...)
+	r.publish(append(story("ines"), attempt(subject("mallory")))...)
 	r.await(`"key":"private-ines`)
 	r.await(`"fraud_rejection"`)
 	got, want := r.erase(person.Target{Subject: "ines"}), []Mention{{"event", r.events(`"key":"private-ines`)[0].ID}}
