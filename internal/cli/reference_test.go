@@ -70,7 +70,13 @@ func documented(parent *cobra.Command) []*cobra.Command {
 var notRun = map[string]string{
 	"serve":      "the examples need a configuration and PostgreSQL",
 	"demo":       "it serves until it is stopped",
+	"approve":    "it needs a denial, as in approvals.md",
+	"decisions":  "it needs a denial, as in approvals.md",
+	"unblock":    "it needs a block's id",
+	"connect":    "it needs Nametag",
+	"import":     "one example needs Nametag",
 	"migrate":    "it needs PostgreSQL",
+	"status":     "it exits 1 here, where no receiver listens",
 	"rotate-key": "it needs the server stopped",
 	"new-key":    "it needs the server stopped",
 }
