@@ -64,7 +64,8 @@ func (s *sweeper) observe(env *settings.Environment, ev *event.Event) {
 		s.mu.Unlock()
 		s.wake()
 	}
-	if !ev.Due.IsZero() {
+	// A removal is due at once, which spares nearly every event a second scan.
+	if !ev.Due.IsZero() && ev.Due.Before(ev.ReceivedAt) {
 		if fields := event.ScanStored(ev.Body); fields.Request.PIIRemoved {
 			if len(s.removed) == maxRemoved {
 				clear(s.removed)
