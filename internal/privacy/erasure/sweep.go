@@ -18,7 +18,10 @@ const (
 	// The cursors keep a sweep from reading an event twice.
 	expiryCursor = "retention"
 	stubCursor   = "retention_stubs"
-	// dropSize is larger than batchSize, since Drop reads no bodies.
+	// sweepSize is how many events one transaction reduces. A decision may wait for
+	// one, and nobody waits for the sweep.
+	sweepSize = 50
+	// dropSize is larger than sweepSize, since Drop reads no bodies.
 	dropSize = 500
 )
 
@@ -136,7 +139,7 @@ func (s *sweep) expire(ctx context.Context) error {
 func (s *sweep) advance(ctx context.Context, cursor string, last int64) error {
 	position, err := s.store.Cursor(ctx, s.env.ID, cursor)
 	for position = max(position, s.store.Head(s.env.ID).First-1); err == nil && position < last; {
-		seqs := make([]int64, min(batchSize, last-position))
+		seqs := make([]int64, min(sweepSize, last-position))
 		for i := range seqs {
 			position++
 			seqs[i] = position
@@ -156,7 +159,7 @@ func (s *sweep) released(ctx context.Context) error {
 	if err := errors.Join(s.rewind(ctx, expiryCursor, s.personalCut()), s.rewind(ctx, stubCursor, s.eventsCut())); err != nil {
 		return err
 	}
-	for seqs := range slices.Chunk(slices.DeleteFunc(before, s.holds.Has), batchSize) {
+	for seqs := range slices.Chunk(slices.DeleteFunc(before, s.holds.Has), sweepSize) {
 		if err := s.applyAt(ctx, seqs, nil); err != nil {
 			return err
 		}
@@ -231,7 +234,7 @@ func (s *sweep) reduceRequests(ctx context.Context, requests []keyring.Term, exc
 		if ev.Reduced != event.Whole || except[ev.Seq] || isOwnRecord(ev) {
 			continue
 		}
-		if batch = append(batch, ev); len(batch) == batchSize {
+		if batch = append(batch, ev); len(batch) == sweepSize {
 			if err := s.apply(ctx, batch, s.afterDue, nil); err != nil {
 				return err
 			}
@@ -246,11 +249,11 @@ func (s *sweep) reduceRequests(ctx context.Context, requests []keyring.Term, exc
 func (s *sweep) drain(ctx context.Context, find func(limit int) ([]int64, error), change func([]*event.Event) error) error {
 	damaged := set[int64]{}
 	for {
-		seqs, err := find(batchSize + s.holds.Len() + len(damaged))
+		seqs, err := find(sweepSize + s.holds.Len() + len(damaged))
 		if seqs = slices.DeleteFunc(slices.DeleteFunc(seqs, s.holds.Has), damaged.has); err != nil || len(seqs) == 0 {
 			return err
 		}
-		seqs = seqs[:min(len(seqs), batchSize)]
+		seqs = seqs[:min(len(seqs), sweepSize)]
 		events, err := s.store.EventsAt(ctx, s.env.ID, seqs)
 		if err != nil {
 			return err
