@@ -29,15 +29,15 @@ type Config struct {
 
 type server struct {
 	Config
-	mux      *http.ServeMux
-	document *document
+	mux        *http.ServeMux
+	operations []operation
 }
 
 // New returns the handler of all paths for which Serves holds. An audit
 // websocket lasts until its request's context ends, which http.Server.Shutdown
 // does not bring about: give the server a BaseContext that does.
 func New(cfg Config) http.Handler {
-	s := &server{Config: cfg, mux: http.NewServeMux(), document: newDocument(cfg.Version)}
+	s := &server{Config: cfg, mux: http.NewServeMux()}
 	s.intakeRoutes()
 	s.environmentRoutes()
 	s.keyRoutes()

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"reflect"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -34,10 +35,11 @@ func (s *server) nodeRoutes() {
 		Summary: "Read this node's Prometheus metrics, of the environments within reach", Reply: reflect.TypeFor[string](),
 	}, s.serveMetrics)
 
+	described := sync.OnceValue(func() *document { return newDocument(s.Version, s.operations) })
 	s.handle(operation{
 		ID: "getOpenAPI", Method: http.MethodGet, Path: "/openapi.json",
 		Summary: "Read this document", Reply: reflect.TypeFor[jsontext.Value](),
-	}, func(w http.ResponseWriter, _ *http.Request) { s.reply(w, http.StatusOK, s.document) })
+	}, func(w http.ResponseWriter, _ *http.Request) { s.reply(w, http.StatusOK, described()) })
 }
 
 func (s *server) serveHealth(w http.ResponseWriter, r *http.Request) {

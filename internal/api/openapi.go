@@ -61,8 +61,8 @@ type (
 	}
 )
 
-func newDocument(version string) *document {
-	return &document{
+func newDocument(version string, operations []operation) *document {
+	d := &document{
 		OpenAPI: "3.1.0",
 		Info: info{
 			Title:       "Lanyard",
@@ -77,11 +77,15 @@ func newDocument(version string) *document {
 			types:           map[string]reflect.Type{},
 		},
 	}
+	for _, op := range operations {
+		d.describe(op)
+	}
+	return d
 }
 
-// describe adds an operation to the OpenAPI document.
-func (s *server) describe(op operation) {
-	d, status := s.document, cmp.Or(op.Status, http.StatusOK)
+// describe adds an operation.
+func (d *document) describe(op operation) {
+	status := cmp.Or(op.Status, http.StatusOK)
 	described := endpoint{
 		ID: op.ID, Summary: op.Summary, Parameters: d.parameters(op),
 		Responses: map[string]message{

@@ -35,7 +35,7 @@ type operation struct {
 // handle routes an operation to a handler, and documents it.
 func (s *server) handle(op operation, handler http.HandlerFunc) {
 	s.mux.HandleFunc(op.Method+" "+op.Path, handler)
-	s.describe(op)
+	s.operations = append(s.operations, op)
 }
 
 // none is the type of a query, or of a reply, that a route does not have.

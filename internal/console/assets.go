@@ -6,34 +6,30 @@ import (
 	"encoding/hex"
 	"io/fs"
 	"net/http"
+	"sync"
 )
 
 //go:embed static templates
 var files embed.FS
 
-// assets serves the static files under a path that changes with their content,
-// so browsers may keep them for good.
-type assets struct{ version string }
-
-func loadAssets() (assets, error) {
+// assetVersion changes with the static files. It is part of their paths, so
+// browsers may keep them for good.
+var assetVersion = sync.OnceValue(func() string {
 	sum := sha256.New()
-	err := fs.WalkDir(files, "static", func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			return err
-		}
-		content, err := files.ReadFile(path)
+	names, _ := fs.Glob(files, "static/*") // The pattern is valid.
+	for _, name := range names {
+		content, _ := files.ReadFile(name) // An embedded file can always be read.
 		sum.Write(content)
-		return err
-	})
-	return assets{version: hex.EncodeToString(sum.Sum(nil)[:6])}, err
-}
+	}
+	return hex.EncodeToString(sum.Sum(nil)[:6])
+})
 
-func (a assets) path(name string) string { return "/static/" + a.version + "/" + name }
+func assetPath(name string) string { return "/static/" + assetVersion() + "/" + name }
 
-// ServeHTTP also answers for another version, which a node that is being
+// serveAsset also answers for another version, which a node that is being
 // upgraded may be asked for, but does not let that answer be kept.
-func (a assets) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if r.PathValue("version") == a.version {
+func serveAsset(w http.ResponseWriter, r *http.Request) {
+	if r.PathValue("version") == assetVersion() {
 		w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
 	}
 	http.ServeFileFS(w, r, files, "static/"+r.PathValue("name"))

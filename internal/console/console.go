@@ -7,7 +7,6 @@ package console
 
 import (
 	"fmt"
-	"html/template"
 	"log/slog"
 	"net/http"
 	"net/url"
@@ -37,12 +36,11 @@ type Console struct {
 	sso       *sso
 	throttle  *throttle
 	origins   *http.CrossOriginProtection
-	pages     map[string]*template.Template
 	mux       *http.ServeMux
 	now       func() time.Time
 }
 
-// New checks the configuration and parses the templates. It opens no connection.
+// New checks the configuration. It opens no connection.
 func New(cfg Config) (*Console, error) {
 	c := &Console{
 		admin: cfg.Admin, store: cfg.Store, log: cfg.Log,
@@ -58,14 +56,7 @@ func New(cfg Config) (*Console, error) {
 	if c.throttle, err = newThrottle(); err != nil {
 		return nil, err
 	}
-	static, err := loadAssets()
-	if err != nil {
-		return nil, err
-	}
-	if c.pages, err = parsePages(static); err != nil {
-		return nil, err
-	}
-	c.mux.Handle("GET /static/{version}/{name}", static)
+	c.mux.HandleFunc("GET /static/{version}/{name}", serveAsset)
 	c.route()
 	return c, nil
 }

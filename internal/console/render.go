@@ -5,50 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"html/template"
-	"io/fs"
 	"net/http"
-	"path"
-	"strings"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
-
-// parsePages joins each page's template with the layout and the shared parts.
-func parsePages(static assets) (map[string]*template.Template, error) {
-	shared, err := template.New("layout.html").Funcs(templateFuncs(static)).ParseFS(files, "templates/*.html")
-	if err != nil {
-		return nil, err
-	}
-	names, err := fs.Glob(files, "templates/pages/*.html")
-	if err != nil {
-		return nil, err
-	}
-	pages := map[string]*template.Template{}
-	for _, name := range names {
-		page, err := shared.Clone()
-		if err != nil {
-			return nil, err
-		}
-		if pages[strings.TrimSuffix(path.Base(name), ".html")], err = page.ParseFS(files, name); err != nil {
-			return nil, err
-		}
-	}
-	return pages, nil
-}
-
-func templateFuncs(static assets) template.FuncMap {
-	return template.FuncMap{
-		"asset": static.path, "highlight": highlight, "join": strings.Join, "has": has,
-		"number": number, "count": count, "amount": amount, "ago": ago, "stamp": stamp, "short": short, "tail": tail,
-		"sentence": sentence, "words": words, "tone": tone, "decider": decider, "ordinal": func(i int) int { return i + 1 },
-		"hint": withHint, "example": withExample, "mono": inMono, "kind": ofKind,
-		"options": withOptions, "option": withOption,
-		"empty": newEmptyState, "action": withAction, "confirm": newConfirmation, "carry": carry,
-	}
-}
 
 // view is what every template is given: the frame, and the page's own data.
 type view struct {
@@ -73,7 +35,7 @@ func (frame view) May(role settings.Role) bool { return frame.Role.AtLeast(role)
 // render sends a whole page or, if its template fails, nothing.
 func (c *Console) render(v *visit, name string, status int, page any) error {
 	var html bytes.Buffer
-	err := c.pages[name].Execute(&html, view{
+	err := pages[name]().Execute(&html, view{
 		Page: page, Name: v.name, CSRF: v.csrf, Once: v.token, Role: v.caller.Role,
 		Admin: v.caller.Role.AtLeast(settings.Admin), Owner: v.caller.Role.AtLeast(settings.Owner),
 		Env: v.env, Envs: v.envs, Nav: v.navigation(), Notice: v.takeNotice(), Self: v.page(), Warnings: c.warnings(v, name),
