@@ -1,11 +1,11 @@
 package cli
 
 import (
+	"fmt"
 	"net/http"
 	"net/url"
 	"strconv"
 
-	"github.com/go-json-experiment/json"
 	"github.com/spf13/cobra"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
@@ -23,10 +23,7 @@ func newAlerts() *cobra.Command {
   lanyard alerts --rule fraud_rejection --json`,
 		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if l.json {
-				return l.printJSON(cmd)
-			}
-			return printTable(cmd, &l, []string{"RAISED", "ID", "STATUS", "SEVERITY", "RULE", "KEY", "NOTES"}, alertRow)
+			return printListing(cmd, &l, []string{"RAISED", "ID", "STATUS", "SEVERITY", "RULE", "KEY", "NOTES"}, alertRow)
 		},
 	}
 	cmd.Flags().String("rule", "", "only those of the rule with this `NAME`")
@@ -59,20 +56,9 @@ func newAlertChange(name string, status detect.Status, short, effect string) *co
 		Args:              arguments("ID..."),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, ids []string) error {
-			c, env, err := r.open(cmd.Context())
-			if err != nil {
-				return err
-			}
-			body, err := json.Marshal(change, lenientJSON)
-			if err != nil {
-				return err
-			}
 			for _, id := range ids {
-				reply, err := c.do(cmd.Context(), request{method: http.MethodPatch, path: env + "/alerts/" + url.PathEscape(id), body: body})
-				if err != nil {
-					return err
-				}
-				if err := r.confirm(cmd, reply, "Alert %s is now %s.", id, status); err != nil {
+				done := fmt.Sprintf("Alert %s is now %s.", id, status)
+				if err := r.callAndConfirm(cmd, http.MethodPatch, "/alerts/"+url.PathEscape(id), change, done); err != nil {
 					return err
 				}
 			}

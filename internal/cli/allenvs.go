@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
+	"net/http"
 
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
@@ -24,7 +24,7 @@ func (e *everywhere) flags(cmd *cobra.Command) {
 // openAll returns a client, and the ids of the chosen environments.
 func (e *everywhere) openAll(ctx context.Context) (*client, []string, error) {
 	if !e.allEnvs {
-		c, _, err := e.open(ctx)
+		c, err := e.open(ctx)
 		return c, []string{e.env}, err
 	}
 	c, err := e.client()
@@ -42,7 +42,7 @@ func (e *everywhere) openAll(ctx context.Context) (*client, []string, error) {
 // there may be several.
 func (e *everywhere) postTo(ctx context.Context, c *client, env, route string, body any) (jsontext.Value, error) {
 	c.env = env
-	reply, err := c.post(ctx, "/api/envs/"+url.PathEscape(env)+route, body)
+	reply, err := c.call(ctx, http.MethodPost, route, body)
 	if err != nil && e.allEnvs {
 		err = fmt.Errorf("in %s: %w", env, err)
 	}

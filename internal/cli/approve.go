@@ -29,23 +29,11 @@ Look at 'lanyard decisions ID' first: an impostor can call the help desk too.`,
 		Args:              arguments("ID"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			c, env, err := r.open(cmd.Context())
-			if err != nil {
-				return err
-			}
-			path := env + "/decisions/" + url.PathEscape(args[0]) + "/approvals"
+			route := "/decisions/" + url.PathEscape(args[0]) + "/approvals"
 			if withdraw {
-				reply, err := c.do(cmd.Context(), request{method: http.MethodDelete, path: path})
-				if err != nil {
-					return err
-				}
-				return r.confirm(cmd, reply, "No approval waits for this denial's next attempt any more.")
+				return r.callAndConfirm(cmd, http.MethodDelete, route, nil, "No approval waits for this denial's next attempt any more.")
 			}
-			reply, err := c.post(cmd.Context(), path, body)
-			if err != nil {
-				return err
-			}
-			return show(cmd, &r, reply, func(out io.Writer, a admin.Approved) error { return printReview(out, a.Decision) })
+			return callAndShow(cmd, &r, http.MethodPost, route, body, func(out io.Writer, a admin.Approved) error { return printReview(out, a.Decision) })
 		},
 	}
 	cmd.Flags().StringVar(&body.Reason, "reason", "", "the `TEXT` that says how you know that this is the account's owner")

@@ -30,15 +30,7 @@ an impostor's request keeps the account's owner out as well.`,
 			if cmd.Flags().Changed("for") && (block.For.UnmarshalText([]byte(lasts)) != nil || block.For <= 0) {
 				return usageErrorf("--for must be a duration, such as 48h or 30d; leave it out for a block without an end")
 			}
-			c, env, err := r.open(cmd.Context())
-			if err != nil {
-				return err
-			}
-			reply, err := c.post(cmd.Context(), env+"/blocks", block)
-			if err != nil {
-				return err
-			}
-			return show(cmd, &r, reply, func(out io.Writer, made named) error {
+			return callAndShow(cmd, &r, http.MethodPost, "/blocks", block, func(out io.Writer, made named) error {
 				_, err := fmt.Fprintf(out, "Blocked. An admin can end it with: lanyard unblock %s\n", printable(made.ID))
 				return err
 			})
@@ -63,10 +55,7 @@ as its token, unless an admin asks for --privacy full, which is audited.`,
 		Example: `  lanyard blocks --privacy full`,
 		Args:    arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if l.json {
-				return l.printJSON(cmd)
-			}
-			return printTable(cmd, &l, []string{"CREATED", "ID", "TARGET", "ENDS", "BY", "REASON"}, func(b recovery.Block) []string {
+			return printListing(cmd, &l, []string{"CREATED", "ID", "TARGET", "ENDS", "BY", "REASON"}, func(b recovery.Block) []string {
 				kind, value := b.Kind()
 				return []string{timeCell(b.CreatedAt), b.ID, kind + " " + value, timeCell(b.ExpiresAt), b.By, b.Reason}
 			})
@@ -86,15 +75,7 @@ func newUnblock() *cobra.Command {
 		Args:              arguments("ID"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			c, env, err := r.open(cmd.Context())
-			if err != nil {
-				return err
-			}
-			reply, err := c.do(cmd.Context(), request{method: http.MethodDelete, path: env + "/blocks/" + url.PathEscape(args[0])})
-			if err != nil {
-				return err
-			}
-			return r.confirm(cmd, reply, "Removed the block %s.", args[0])
+			return r.callAndConfirm(cmd, http.MethodDelete, "/blocks/"+url.PathEscape(args[0]), nil, "Removed the block "+args[0]+".")
 		},
 	}
 	r.environmentFlags(cmd)

@@ -70,17 +70,23 @@ func (r *refusal) Unwrap() error {
 	return &problem.Error{Status: r.Status, Field: field, Message: message}
 }
 
-// post sends body as JSON.
-func (c *client) post(ctx context.Context, path string, body any) (jsontext.Value, error) {
-	encoded, err := json.Marshal(body, lenientJSON)
-	if err != nil {
-		return nil, err
-	}
-	return c.do(ctx, request{method: http.MethodPost, path: path, body: encoded})
+// envPath returns the path of one of the environment's routes, such as /holds.
+func (c *client) envPath(route string) string { return "/api/envs/" + url.PathEscape(c.env) + route }
+
+// get reads one of the environment's routes.
+func (c *client) get(ctx context.Context, route string, query url.Values) (jsontext.Value, error) {
+	return c.do(ctx, request{method: http.MethodGet, path: c.envPath(route), query: query})
 }
 
-func (c *client) get(ctx context.Context, path string, query url.Values) (jsontext.Value, error) {
-	return c.do(ctx, request{method: http.MethodGet, path: path, query: query})
+// call sends body, unless it is nil, as JSON to one of the environment's routes.
+func (c *client) call(ctx context.Context, method, route string, body any) (_ jsontext.Value, err error) {
+	r := request{method: method, path: c.envPath(route)}
+	if body != nil {
+		if r.body, err = json.Marshal(body, lenientJSON); err != nil {
+			return nil, err
+		}
+	}
+	return c.do(ctx, r)
 }
 
 // do returns the body of a successful reply. It tries again for as long as
@@ -196,4 +202,32 @@ func decode[T any](reply jsontext.Value, err error) (T, error) {
 		}
 	}
 	return value, err
+}
+
+// named is anything that the API lists by id.
+type named struct {
+	ID string `json:"id"`
+}
+
+func ids(list []named) []string {
+	ids := make([]string, len(list))
+	for i, item := range list {
+		ids[i] = item.ID
+	}
+	slices.Sort(ids)
+	return ids
+}
+
+func (c *client) environments(ctx context.Context) ([]string, error) {
+	reply, err := decode[struct {
+		Envs []named `json:"envs"`
+	}](c.do(ctx, request{method: http.MethodGet, path: "/api/envs", query: url.Values{"count": {strconv.Itoa(maxPage)}}}))
+	return ids(reply.Envs), err
+}
+
+func (c *client) webhooks(ctx context.Context) ([]string, error) {
+	reply, err := decode[struct {
+		Webhooks []named `json:"webhooks"`
+	}](c.get(ctx, "", nil))
+	return ids(reply.Webhooks), err
 }

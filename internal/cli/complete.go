@@ -38,10 +38,10 @@ func (r *remote) completer(list func(context.Context, *client) ([]string, error)
 
 func (r *remote) completeWebhooks() cobra.CompletionFunc {
 	return r.completer(func(ctx context.Context, _ *client) ([]string, error) {
-		c, env, err := r.open(ctx)
+		c, err := r.open(ctx)
 		if err != nil {
 			return nil, err
 		}
-		return c.webhooks(ctx, env)
+		return c.webhooks(ctx)
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"strconv"
 	"strings"
 
@@ -67,18 +68,10 @@ func (o *connectOptions) run(cmd *cobra.Command) error {
 			return fmt.Errorf("%s is empty; put Nametag's API key in it", o.nametagKeyFile)
 		}
 	}
-	c, env, err := o.open(cmd.Context())
-	if err != nil {
-		return err
-	}
 	if o.check {
-		reply, err := c.get(cmd.Context(), env+"/connect/check", nil)
-		if err != nil {
-			return err
-		}
-		return show(cmd, &o.remote, reply, printCheck)
+		return callAndShow(cmd, &o.remote, http.MethodGet, "/connect/check", nil, printCheck)
 	}
-	reply, err := c.post(cmd.Context(), env+"/connect", o.request)
+	reply, err := o.call(cmd.Context(), http.MethodPost, "/connect", o.request)
 	if refused, ok := errors.AsType[*refusal](err); ok && strings.HasPrefix(refused.Error(), "source.api_key:") {
 		return fmt.Errorf("%w\n--nametag-key-file FILE saves it", err)
 	} else if err != nil {

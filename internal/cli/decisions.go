@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -32,14 +33,11 @@ alerts.
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			switch {
-			case len(args) == 1:
+			if len(args) == 1 {
 				return explainDecision(cmd, &l, args[0])
-			case l.json:
-				return l.printJSON(cmd)
 			}
 			header := []string{"DECIDED", "ID", "ACTION", "SUBJECT", "OUTCOME", "BY", "KNOWN HOLDER", "APPROVAL"}
-			return printTable(cmd, &l, header, func(r recovery.Review) []string {
+			return printListing(cmd, &l, header, func(r recovery.Review) []string {
 				return []string{timeCell(r.ReceivedAt), r.ID, r.Action, r.Subject, outcome(r.Allowed), r.DecidedBy, holderCell(r), approvalCell(r)}
 			})
 		},
@@ -56,15 +54,7 @@ func explainDecision(cmd *cobra.Command, l *listing, id string) error {
 	if i := slices.IndexFunc(l.filters, cmd.Flags().Changed); i >= 0 {
 		return usageErrorf("--%s selects from the list; leave out either it or the ID", l.filters[i])
 	}
-	c, env, err := l.open(cmd.Context())
-	if err != nil {
-		return err
-	}
-	reply, err := c.get(cmd.Context(), env+"/decisions/"+url.PathEscape(id), nil)
-	if err != nil {
-		return err
-	}
-	return show(cmd, &l.remote, reply, printReview)
+	return callAndShow(cmd, &l.remote, http.MethodGet, "/decisions/"+url.PathEscape(id), nil, printReview)
 }
 
 func holderCell(r recovery.Review) string {

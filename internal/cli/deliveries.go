@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"net/http"
 	"net/url"
 	"strconv"
 
@@ -21,10 +22,7 @@ replies and any personal data too, which needs an admin's key and is audited.`,
   lanyard deliveries --webhook terminal --count 1 --json`,
 		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if l.json {
-				return l.printJSON(cmd)
-			}
-			return printTable(cmd, &l, []string{"RECEIVED", "ID", "WEBHOOK", "TYPE", "STATE", "STATUS", "ATTEMPTS", "ERROR"}, deliveryRow)
+			return printListing(cmd, &l, []string{"RECEIVED", "ID", "WEBHOOK", "TYPE", "STATE", "STATUS", "ATTEMPTS", "ERROR"}, deliveryRow)
 		},
 	}
 	cmd.Flags().String("webhook", "", "only those to the webhook with this `ID`")
@@ -57,16 +55,8 @@ func newRetry() *cobra.Command {
 		Args:              arguments("ID..."),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, ids []string) error {
-			c, env, err := r.open(cmd.Context())
-			if err != nil {
-				return err
-			}
 			for _, id := range ids {
-				reply, err := c.post(cmd.Context(), env+"/deliveries/"+url.PathEscape(id)+"/retry", struct{}{})
-				if err != nil {
-					return err
-				}
-				if err := r.confirm(cmd, reply, "Retrying %s.", id); err != nil {
+				if err := r.callAndConfirm(cmd, http.MethodPost, "/deliveries/"+url.PathEscape(id)+"/retry", struct{}{}, "Retrying "+id+"."); err != nil {
 					return err
 				}
 			}

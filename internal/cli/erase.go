@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"net/http"
 	"net/url"
 	"slices"
 	"strconv"
@@ -127,15 +128,7 @@ func newReceipt() *cobra.Command {
 		Args:              arguments("ID"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			c, env, err := r.open(cmd.Context())
-			if err != nil {
-				return err
-			}
-			reply, err := c.get(cmd.Context(), env+"/erasures/"+url.PathEscape(args[0]), nil)
-			if err != nil {
-				return err
-			}
-			return show(cmd, &r, reply, printReceipt)
+			return callAndShow(cmd, &r, http.MethodGet, "/erasures/"+url.PathEscape(args[0]), nil, printReceipt)
 		},
 	}
 	r.environmentFlags(cmd)

@@ -31,13 +31,10 @@ admin's key, and is audited.
 			if why := admin.IPProblem(cmd.Flag("ip").Value.String()); why != "" {
 				fmt.Fprintln(cmd.ErrOrStderr(), "lanyard: note: --ip:", why)
 			}
-			switch {
-			case bodies:
+			if bodies {
 				return printBodies(cmd, &l)
-			case l.json:
-				return l.printJSON(cmd)
 			}
-			return printTable(cmd, &l, []string{"RECEIVED", "ID", "TYPE", "VIA", "ABOUT"}, func(e admin.Event) []string {
+			return printListing(cmd, &l, []string{"RECEIVED", "ID", "TYPE", "VIA", "ABOUT"}, func(e admin.Event) []string {
 				return []string{timeCell(e.ReceivedAt), e.ID, e.Type, string(e.Via), about(e.Body)}
 			})
 		},

@@ -22,15 +22,7 @@ first. It needs an admin's key, and is audited.`,
 		Example: `  lanyard holds`,
 		Args:    arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			c, env, err := r.open(cmd.Context())
-			if err != nil {
-				return err
-			}
-			reply, err := c.get(cmd.Context(), env+"/holds", nil)
-			if err != nil {
-				return err
-			}
-			return show(cmd, &r, reply, printHolds)
+			return callAndShow(cmd, &r, http.MethodGet, "/holds", nil, printHolds)
 		},
 	}
 	r.environmentFlags(cmd)
@@ -65,15 +57,7 @@ the request or the subject: the account is the victim's.`,
 		Example: `  lanyard holds add --request b94e07c3-6f21-4d85-a0c7-52e8d13f9a66 --reason "Case 4711"`,
 		Args:    arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			c, env, err := r.open(cmd.Context())
-			if err != nil {
-				return err
-			}
-			reply, err := c.post(cmd.Context(), env+"/holds", wanted)
-			if err != nil {
-				return err
-			}
-			return show(cmd, &r, reply, func(out io.Writer, placed admin.NewHold) error {
+			return callAndShow(cmd, &r, http.MethodPost, "/holds", wanted, func(out io.Writer, placed admin.NewHold) error {
 				fmt.Fprintf(out, "Hold %s keeps %s, and those to come.\n", printable(placed.ID), counted(placed.Events, "event", "events"))
 				if placed.Events == 0 {
 					fmt.Fprintln(out, "Nobody matches it yet. Check the name, and the environment.")
@@ -100,15 +84,7 @@ func newRemoveHold() *cobra.Command {
 		Args:              arguments("ID"),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			c, env, err := r.open(cmd.Context())
-			if err != nil {
-				return err
-			}
-			reply, err := c.do(cmd.Context(), request{method: http.MethodDelete, path: env + "/holds/" + url.PathEscape(args[0])})
-			if err != nil {
-				return err
-			}
-			return r.confirm(cmd, reply, "Hold %s has ended.", args[0])
+			return r.callAndConfirm(cmd, http.MethodDelete, "/holds/"+url.PathEscape(args[0]), nil, "Hold "+args[0]+" has ended.")
 		},
 	}
 	r.environmentFlags(cmd)

@@ -58,14 +58,14 @@ func (im *importer) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	c, env, err := im.open(cmd.Context())
+	c, err := im.open(cmd.Context())
 	if err != nil {
 		return err
 	}
 	if im.fromNametag {
-		err = im.readNametag(cmd, c, env+"/imports/nametag")
+		err = im.readNametag(cmd, c)
 	} else {
-		err = im.readFiles(cmd, c, env+"/imports", in)
+		err = im.readFiles(cmd, c, in)
 	}
 	switch {
 	case err != nil && im.seen() > 0:
@@ -79,7 +79,7 @@ func (im *importer) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
-	return im.confirm(cmd, reply, "%s", im.summary())
+	return im.confirm(cmd, reply, im.summary())
 }
 
 func (im *importer) seen() int {
@@ -97,7 +97,7 @@ func (im *importer) summary() string {
 	return text + "."
 }
 
-func (im *importer) readFiles(cmd *cobra.Command, c *client, path string, in *inputs) error {
+func (im *importer) readFiles(cmd *cobra.Command, c *client, in *inputs) error {
 	ctx := cmd.Context()
 	if err := checkFiles(cmd, in.rereadable); err != nil {
 		return fmt.Errorf("%w\nNothing was imported", err)
@@ -111,19 +111,19 @@ func (im *importer) readFiles(cmd *cobra.Command, c *client, path string, in *in
 		if im.batched++; im.batched < batchEvents && len(im.batch) < batchBytes {
 			return nil
 		}
-		return im.flush(ctx, c, path)
+		return im.flush(ctx, c)
 	}, nil)
 	if err != nil {
 		return err
 	}
-	return im.flush(ctx, c, path)
+	return im.flush(ctx, c)
 }
 
-func (im *importer) flush(ctx context.Context, c *client, path string) error {
+func (im *importer) flush(ctx context.Context, c *client) error {
 	if im.batched == 0 {
 		return nil
 	}
-	counts, err := decode[backfill.Counts](c.do(ctx, request{method: http.MethodPost, path: path, body: im.batch, idempotent: true}))
+	counts, err := decode[backfill.Counts](c.do(ctx, request{method: http.MethodPost, path: c.envPath("/imports"), body: im.batch, idempotent: true}))
 	if err == nil && counts.Stored+counts.Known+counts.Expired != im.batched {
 		return fmt.Errorf("%s did not confirm the events; is it a Lanyard server?", c.server)
 	}
@@ -132,7 +132,7 @@ func (im *importer) flush(ctx context.Context, c *client, path string) error {
 	return err
 }
 
-func (im *importer) readNametag(cmd *cobra.Command, c *client, path string) error {
+func (im *importer) readNametag(cmd *cobra.Command, c *client) error {
 	bar := newProgress(cmd.ErrOrStderr(), "Importing", unitItems)
 	defer bar.clear()
 	for next := (admin.NametagImport{Start: im.start.Time}); ; {
@@ -140,7 +140,7 @@ func (im *importer) readNametag(cmd *cobra.Command, c *client, path string) erro
 		if err != nil {
 			return err
 		}
-		step, err := decode[upstream.ImportStep](c.do(cmd.Context(), request{method: http.MethodPost, path: path, body: body, idempotent: true}))
+		step, err := decode[upstream.ImportStep](c.do(cmd.Context(), request{method: http.MethodPost, path: c.envPath("/imports/nametag"), body: body, idempotent: true}))
 		im.total.Add(step.Counts)
 		if im.total.Unfit += step.Unfit; err != nil || step.Cursor == "" {
 			return err

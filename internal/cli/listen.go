@@ -92,7 +92,7 @@ func (o *listenOptions) findSecret(ctx context.Context) (string, error) {
 	if o.secret = strings.TrimSpace(o.secret); o.secret != "" {
 		return "signatures are checked", nil
 	}
-	c, env, err := o.open(ctx)
+	c, err := o.open(ctx)
 	if errors.Is(err, errNoKey) {
 		return "signatures are NOT checked: give --secret, or set LANYARD_API_KEY to fetch it", nil
 	} else if err != nil {
@@ -100,7 +100,7 @@ func (o *listenOptions) findSecret(ctx context.Context) (string, error) {
 	}
 	reply, err := decode[struct {
 		Secret string `json:"webhook_shared_secret"`
-	}](c.get(ctx, env+"/webhook-secret", nil))
+	}](c.get(ctx, "/webhook-secret", nil))
 	if err != nil {
 		return "", fmt.Errorf("fetching the shared secret, for want of --secret: %w", err)
 	}

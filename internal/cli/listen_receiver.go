@@ -112,7 +112,7 @@ func (r *receiver) print(seen arrival) {
 		line, _ := json.Marshal(seen, lenientJSON) // The body is known to be valid.
 		fmt.Fprintln(r.out, printable(string(line)))
 	} else {
-		fmt.Fprintln(r.out, seen.forPeople())
+		fmt.Fprintln(r.out, seen.asText())
 	}
 	if seen.Refused == "" {
 		if r.left--; r.left == 0 {
@@ -121,7 +121,7 @@ func (r *receiver) print(seen arrival) {
 	}
 }
 
-func (a arrival) forPeople() string {
+func (a arrival) asText() string {
 	what := a.Type
 	if what == nametag.TypeUnknown || what == "" {
 		what = a.Path

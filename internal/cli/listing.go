@@ -67,7 +67,7 @@ func (l *listing) each(cmd *cobra.Command, take func(jsontext.Value) error) (tak
 	if err != nil {
 		return 0, "", err
 	}
-	c, env, err := l.open(cmd.Context())
+	c, err := l.open(cmd.Context())
 	if err != nil {
 		return 0, "", err
 	}
@@ -82,7 +82,7 @@ func (l *listing) each(cmd *cobra.Command, take func(jsontext.Value) error) (tak
 		page, err := decode[struct {
 			Cursor string                    `json:"cursor"`
 			Others map[string]jsontext.Value `json:",embed"`
-		}](c.get(cmd.Context(), env+"/"+l.name, query))
+		}](c.get(cmd.Context(), "/"+l.name, query))
 		items, err := decode[[]jsontext.Value](page.Others[l.name], err)
 		if err != nil {
 			return taken, "", err
@@ -129,8 +129,11 @@ func (l *listing) printJSON(cmd *cobra.Command) error {
 	return out.Flush()
 }
 
-// printTable prints one row for each item.
-func printTable[T any](cmd *cobra.Command, l *listing, header []string, row func(T) []string) error {
+// printListing prints a table with one row for each item, or JSON under --json.
+func printListing[T any](cmd *cobra.Command, l *listing, header []string, row func(T) []string) error {
+	if l.json {
+		return l.printJSON(cmd)
+	}
 	t := newTable(cmd.OutOrStdout(), header...)
 	taken, cursor, err := l.each(cmd, func(text jsontext.Value) error {
 		item, err := decode[T](text, nil)

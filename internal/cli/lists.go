@@ -31,15 +31,7 @@ last written. The setting external_lists declares them.`,
 		Example: "  lanyard lists",
 		Args:    arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			c, env, err := r.open(cmd.Context())
-			if err != nil {
-				return err
-			}
-			reply, err := c.get(cmd.Context(), env+"/lists", nil)
-			if err != nil {
-				return err
-			}
-			return show(cmd, &r, reply, printLists)
+			return callAndShow(cmd, &r, http.MethodGet, "/lists", nil, printLists)
 		},
 	}
 	r.environmentFlags(cmd)
@@ -90,7 +82,7 @@ func (w *listWriter) entries(cmd *cobra.Command, values []string, place func(int
 const maxNotes = 10
 
 func (w *listWriter) send(cmd *cobra.Command, method, name string, change any, done string) error {
-	c, env, err := w.open(cmd.Context())
+	c, err := w.open(cmd.Context())
 	if refused, ok := errors.AsType[*refusal](err); ok && refused.Status == http.StatusForbidden {
 		return usageErrorf("a key for lists cannot look up its environment; name it with --env")
 	}
@@ -101,11 +93,11 @@ func (w *listWriter) send(cmd *cobra.Command, method, name string, change any, d
 	if err != nil {
 		return errors.New("a value is not valid UTF-8")
 	}
-	reply, err := c.do(cmd.Context(), request{method: method, path: env + "/lists/" + url.PathEscape(name), body: body})
+	reply, err := c.do(cmd.Context(), request{method: method, path: c.envPath("/lists/" + url.PathEscape(name)), body: body})
 	if err != nil {
 		return err
 	}
-	return w.confirm(cmd, reply, "%s", done)
+	return w.confirm(cmd, reply, done)
 }
 
 func newListsSet() *cobra.Command {
@@ -210,13 +202,13 @@ recorded as a reading of personal data.`,
 }
 
 func showList(cmd *cobra.Command, r *remote, name string) error {
-	c, env, err := r.open(cmd.Context())
+	c, err := r.open(cmd.Context())
 	if err != nil {
 		return err
 	}
 	var entries []lists.Entry
 	for query := (url.Values{"count": {strconv.Itoa(maxPage)}}); ; {
-		page, err := decode[admin.ListPage](c.get(cmd.Context(), env+"/lists/"+url.PathEscape(name), query))
+		page, err := decode[admin.ListPage](c.get(cmd.Context(), "/lists/"+url.PathEscape(name), query))
 		if err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"strconv"
 	"strings"
@@ -71,7 +72,7 @@ func (p *policyTest) run(cmd *cobra.Command, paths []string) error {
 	case !history && !p.start.IsZero():
 		return usageErrorf("--start is for the stored history; leave out the files, or the flag")
 	}
-	c, env, err := p.open(cmd.Context())
+	c, err := p.open(cmd.Context())
 	if err != nil {
 		return err
 	}
@@ -81,7 +82,7 @@ func (p *policyTest) run(cmd *cobra.Command, paths []string) error {
 	}
 	try := func(question []byte) (jsontext.Value, error) {
 		trial := recovery.Trial{Policy: draft, Event: question, Start: p.start.Time, Now: p.now.Time}
-		reply, err := c.post(cmd.Context(), env+"/policy/test", trial)
+		reply, err := c.call(cmd.Context(), http.MethodPost, "/policy/test", trial)
 		return reply, locate(err)
 	}
 	if len(paths) > 0 {

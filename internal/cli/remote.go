@@ -7,12 +7,9 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"os"
-	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -33,6 +30,8 @@ type remote struct {
 	server, keyFile, caCert string
 	env                     string
 	json                    bool
+
+	opened *client
 }
 
 // serverFlags adds the flags that say which server to call, and how to print.
@@ -111,82 +110,38 @@ func (r *remote) key() (string, error) {
 	return key, nil
 }
 
-// open returns a client, and the path under which the environment's routes are.
-func (r *remote) open(ctx context.Context) (*client, string, error) {
+// open returns the client for the chosen environment, or for the only one that
+// the key reaches. A command's calls share it, so that each knows whether the
+// server has answered before.
+func (r *remote) open(ctx context.Context) (*client, error) {
+	if r.opened != nil {
+		return r.opened, nil
+	}
 	c, err := r.client()
 	if err != nil {
-		return nil, "", err
+		return nil, err
 	}
 	if r.env == "" {
 		ids, err := c.environments(ctx)
 		switch {
 		case err != nil:
-			return nil, "", err
+			return nil, err
 		case len(ids) == 0:
-			return nil, "", errors.New("the key reaches no environment; create one in the console, or with 'lanyard apply'")
+			return nil, errors.New("the key reaches no environment; create one in the console, or with 'lanyard apply'")
 		case len(ids) > 1:
-			return nil, "", usageErrorf("the key reaches several environments; choose with --env: %s", strings.Join(ids, ", "))
+			return nil, usageErrorf("the key reaches several environments; choose with --env: %s", strings.Join(ids, ", "))
 		}
 		r.env = ids[0]
 	}
-	c.env = r.env
-	return c, "/api/envs/" + url.PathEscape(r.env), nil
+	c.env, r.opened = r.env, c
+	return c, nil
 }
 
-// named is anything that the API lists by id.
-type named struct {
-	ID string `json:"id"`
-}
-
-func ids(list []named) []string {
-	ids := make([]string, len(list))
-	for i, item := range list {
-		ids[i] = item.ID
-	}
-	slices.Sort(ids)
-	return ids
-}
-
-func (c *client) environments(ctx context.Context) ([]string, error) {
-	reply, err := decode[struct {
-		Envs []named `json:"envs"`
-	}](c.get(ctx, "/api/envs", url.Values{"count": {strconv.Itoa(maxPage)}}))
-	return ids(reply.Envs), err
-}
-
-func (c *client) webhooks(ctx context.Context, env string) ([]string, error) {
-	reply, err := decode[struct {
-		Webhooks []named `json:"webhooks"`
-	}](c.get(ctx, env, nil))
-	return ids(reply.Webhooks), err
-}
-
-// show prints a reply as it came under --json, and else through forPeople.
-func show[T any](cmd *cobra.Command, r *remote, reply jsontext.Value, forPeople func(io.Writer, T) error) error {
-	if r.json {
-		return printJSON(cmd.OutOrStdout(), reply)
-	}
-	value, err := decode[T](reply, nil)
+// call is [client.call] on the client that open returns.
+func (r *remote) call(ctx context.Context, method, route string, body any) (jsontext.Value, error) {
+	c, err := r.open(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return forPeople(cmd.OutOrStdout(), value)
-}
-
-// confirm reports that the server has accepted work, whose reply may be empty.
-func (r *remote) confirm(cmd *cobra.Command, reply jsontext.Value, format string, args ...any) error {
-	if r.json {
-		return printJSON(cmd.OutOrStdout(), jsontext.Value(cmp.Or(string(reply), "{}")))
-	}
-	_, err := fmt.Fprintln(cmd.OutOrStdout(), printable(fmt.Sprintf(format, args...)))
-	return err
-}
-
-// printJSON prints value on one line.
-func printJSON(out io.Writer, value jsontext.Value) error {
-	if err := value.Compact(); err != nil {
-		return err
-	}
-	_, err := fmt.Fprintln(out, printable(string(value)))
-	return err
+	return c.call(ctx, method, route, body)
 }

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"fmt"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -28,23 +29,20 @@ the command has returned; follow it with 'lanyard deliveries'.
 		Args:              arguments("WEBHOOK"),
 		ValidArgsFunction: r.completeWebhooks(),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			c, env, err := r.open(cmd.Context())
+			c, err := r.open(cmd.Context())
 			if err != nil {
 				return err
 			}
-			known, err := c.webhooks(cmd.Context(), env)
+			known, err := c.webhooks(cmd.Context())
 			if err != nil {
 				return err
 			}
 			if !slices.Contains(known, args[0]) {
 				return fmt.Errorf("%s has no webhook %q; it has: %s", r.env, args[0], cmp.Or(strings.Join(known, ", "), "none"))
 			}
-			reply, err := c.post(cmd.Context(), env+"/webhooks/"+url.PathEscape(args[0])+"/replay", admin.Period{Start: start.Time, End: end.Time})
-			if err != nil {
-				return err
-			}
-			return r.confirm(cmd, reply, "Replaying to %s, from %s until %s.",
+			done := fmt.Sprintf("Replaying to %s, from %s until %s.",
 				args[0], cmp.Or(timeCell(start.Time), "the first event"), cmp.Or(timeCell(end.Time), "now"))
+			return r.callAndConfirm(cmd, http.MethodPost, "/webhooks/"+url.PathEscape(args[0])+"/replay", admin.Period{Start: start.Time, End: end.Time}, done)
 		},
 	}
 	cmd.Flags().Var(&start, "start", "the start of the period (default: the first event)")

@@ -54,14 +54,14 @@ func send(cmd *cobra.Command, r *remote, paths []string) error {
 	if err != nil {
 		return err
 	}
-	c, env, err := r.open(ctx)
+	c, err := r.open(ctx)
 	if err != nil {
 		return err
 	}
 	if err := checkFiles(cmd, in.rereadable); err != nil {
 		return fmt.Errorf("%w\nNothing was sent", err)
 	}
-	s := sender{cmd: cmd, client: c, env: env, json: r.json, bar: newProgress(cmd.ErrOrStderr(), "Sending", unitBytes)}
+	s := sender{cmd: cmd, client: c, json: r.json, bar: newProgress(cmd.ErrOrStderr(), "Sending", unitBytes)}
 	err = in.each(ctx, s.bar, func(e eventfile.Event) error { return s.add(ctx, e) }, func() error { return s.flush(ctx) })
 	if _, inFile := errors.AsType[*textfile.Error](err); err == nil || inFile {
 		err = errors.Join(err, s.flush(ctx))
@@ -93,7 +93,6 @@ func checkFiles(cmd *cobra.Command, paths []string) error {
 type sender struct {
 	cmd    *cobra.Command
 	client *client
-	env    string // the path of its routes
 	json   bool
 	bar    *progress
 
@@ -129,7 +128,7 @@ func (s *sender) flush(ctx context.Context) error {
 	}
 	body, count := s.batch, s.batched
 	s.batch, s.batched = nil, 0
-	reply, err := s.client.do(ctx, request{method: http.MethodPost, path: s.env + "/events", body: body, idempotencyKey: rand.Text()})
+	reply, err := s.client.do(ctx, request{method: http.MethodPost, path: s.client.envPath("/events"), body: body, idempotencyKey: rand.Text()})
 	if err != nil {
 		return err
 	}
@@ -148,7 +147,7 @@ func (s *sender) flush(ctx context.Context) error {
 }
 
 func (s *sender) ask(ctx context.Context, e eventfile.Event) error {
-	reply, err := s.client.do(ctx, request{method: http.MethodPost, path: s.env + "/recover", body: e.Body})
+	reply, err := s.client.do(ctx, request{method: http.MethodPost, path: s.client.envPath("/recover"), body: e.Body})
 	decision, err := decode[recovery.Decision](reply, err)
 	if err != nil {
 		return e.Locate(err)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"net/url"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -74,7 +73,7 @@ func fetchStatus(ctx context.Context, r *remote) (jsontext.Value, error) {
 	var report statusReport[jsontext.Value]
 	for _, id := range ids {
 		c.env = id
-		reply, err := c.get(ctx, "/api/envs/"+url.PathEscape(id)+"/status", nil)
+		reply, err := c.get(ctx, "/status", nil)
 		if err != nil {
 			return nil, err
 		}

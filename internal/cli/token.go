@@ -3,6 +3,7 @@ package cli
 import (
 	"fmt"
 	"io"
+	"net/http"
 
 	"github.com/spf13/cobra"
 )
@@ -33,16 +34,8 @@ func printTokens(cmd *cobra.Command, r *remote, values []string) error {
 		Token    string `json:"token"`
 		Previous string `json:"previous_token"`
 	}
-	c, env, err := r.open(cmd.Context())
-	if err != nil {
-		return err
-	}
 	for _, value := range values {
-		reply, err := c.post(cmd.Context(), env+"/tokens", question{value})
-		if err != nil {
-			return err
-		}
-		if err := show(cmd, r, reply, func(out io.Writer, a answer) error {
+		if err := callAndShow(cmd, r, http.MethodPost, "/tokens", question{value}, func(out io.Writer, a answer) error {
 			if a.Previous != "" {
 				cmd.PrintErrf("Events from before stored format 2 have the token %s for this value.\n", printable(a.Previous))
 			}
