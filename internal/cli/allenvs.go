@@ -10,19 +10,19 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// everywhere holds the flags of a command that works on one environment or on all.
-type everywhere struct {
+// multiEnv holds the flags of a command that works on one environment or on all.
+type multiEnv struct {
 	remote
 	allEnvs bool
 }
 
-func (e *everywhere) flags(cmd *cobra.Command) {
+func (e *multiEnv) flags(cmd *cobra.Command) {
 	e.environmentFlags(cmd)
 	cmd.Flags().BoolVar(&e.allEnvs, "all-envs", false, "every environment that the key reaches, whatever --env says")
 }
 
 // openAll returns a client, and the ids of the chosen environments.
-func (e *everywhere) openAll(ctx context.Context) (*client, []string, error) {
+func (e *multiEnv) openAll(ctx context.Context) (*client, []string, error) {
 	if !e.allEnvs {
 		c, err := e.open(ctx)
 		return c, []string{e.env}, err
@@ -40,7 +40,7 @@ func (e *everywhere) openAll(ctx context.Context) (*client, []string, error) {
 
 // postTo posts to a route of one of the environments, which an error names if
 // there may be several.
-func (e *everywhere) postTo(ctx context.Context, c *client, env, route string, body any) (jsontext.Value, error) {
+func (e *multiEnv) postTo(ctx context.Context, c *client, env, route string, body any) (jsontext.Value, error) {
 	c.env = env
 	reply, err := c.call(ctx, http.MethodPost, route, body)
 	if err != nil && e.allEnvs {

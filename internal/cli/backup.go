@@ -11,7 +11,7 @@ import (
 )
 
 func newBackup() *cobra.Command {
-	var p storeLocation
+	var loc storeLocation
 	cmd := &cobra.Command{
 		Use:   "backup FILE",
 		Short: "Write the store to a file, also while it is being served",
@@ -23,7 +23,7 @@ The backup is encrypted and never holds the master key: keep that separately.`,
 		Args:    arguments("FILE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			err := withProgress(cmd, "Backing up", func(progress store.Progress) error {
-				return backup.Create(cmd.Context(), p.configWithoutKey(), args[0], progress)
+				return backup.Create(cmd.Context(), loc.configWithoutKey(), args[0], progress)
 			})
 			if err == nil {
 				fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. It can be read only with the store's master key.\n", args[0])
@@ -31,12 +31,12 @@ The backup is encrypted and never holds the master key: keep that separately.`,
 			return err
 		},
 	}
-	p.boundFlags(cmd)
+	loc.boundFlags(cmd)
 	return cmd
 }
 
 func newRestore() *cobra.Command {
-	var p storeLocation
+	var loc storeLocation
 	cmd := &cobra.Command{
 		Use:   "restore FILE",
 		Short: "Make a store from a backup",
@@ -47,7 +47,7 @@ A restore brings back whatever was erased after the backup was made.`,
 		Example: `  lanyard restore --data restored lanyard-2026-03-02.backup`,
 		Args:    arguments("FILE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			cfg, keyErr := p.config(cmd.Context())
+			cfg, keyErr := loc.config(cmd.Context())
 			if keyErr != nil && !errors.Is(keyErr, errNoMasterKey) {
 				return keyErr
 			}
@@ -55,28 +55,15 @@ A restore brings back whatever was erased after the backup was made.`,
 				return backup.Restore(cmd.Context(), args[0], cfg, progress)
 			})
 			if err != nil {
-				return p.explain(err)
+				return loc.explain(err)
 			}
 			fmt.Fprintln(cmd.OutOrStdout(), "Restored. Check it with lanyard verify, and repeat any erasure made since the backup.")
 			if keyErr != nil {
-				fmt.Fprintf(cmd.OutOrStdout(), "Both need the master key that the store had when it was backed up: %s.\n", p.keyHint())
+				fmt.Fprintf(cmd.OutOrStdout(), "Both need the master key that the store had when it was backed up: %s.\n", loc.keyHint())
 			}
 			return nil
 		},
 	}
-	p.boundFlags(cmd)
+	loc.boundFlags(cmd)
 	return cmd
-}
-
-func (p *storeLocation) keyHint() string {
-	if p.database != "" {
-		return "set " + masterKeyVariable
-	}
-	return "copy it to " + p.keyFile() + ", or set " + masterKeyVariable
-}
-
-func withProgress(cmd *cobra.Command, label string, work func(store.Progress) error) error {
-	bar := newProgress(cmd.ErrOrStderr(), label, unitItems)
-	defer bar.clear()
-	return work(bar.set)
 }

@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// completionPatience keeps the shell from hanging on a server that is down.
-const completionPatience = 2 * time.Second
+// completionTimeout keeps the shell from hanging on a server that is down.
+const completionTimeout = 2 * time.Second
 
 // complete offers a flag's values to the shell.
 func complete(cmd *cobra.Command, flag string, values cobra.CompletionFunc) {
@@ -24,7 +24,7 @@ func choices(values ...string) cobra.CompletionFunc {
 // completer completes with what list fetches from the server, if it can.
 func (r *remote) completer(list func(context.Context, *client) ([]string, error)) cobra.CompletionFunc {
 	return func(cmd *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
-		ctx, cancel := context.WithTimeout(cmd.Context(), completionPatience)
+		ctx, cancel := context.WithTimeout(cmd.Context(), completionTimeout)
 		defer cancel()
 		var values []string
 		if cmd.PreRunE(cmd, args) == nil { // Completion skips the hook that reads the variables.

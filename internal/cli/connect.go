@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
-	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
 	"github.com/lanyard-gateway/lanyard/internal/intake/upstream"
 )
 
@@ -58,13 +57,12 @@ reports their statuses, their retries and the scheme that fits source.secret.`,
 	return cmd
 }
 
-func (o *connectOptions) run(cmd *cobra.Command) error {
+func (o *connectOptions) run(cmd *cobra.Command) (err error) {
 	if o.nametagKeyFile != "" {
-		key, err := textfile.ReadFile(o.nametagKeyFile, maxKeyFile)
-		if err != nil {
+		if o.request.APIKey, err = readKeyFile(o.nametagKeyFile); err != nil {
 			return err
 		}
-		if o.request.APIKey = strings.TrimSpace(string(key)); o.request.APIKey == "" {
+		if o.request.APIKey == "" {
 			return fmt.Errorf("%s is empty; put Nametag's API key in it", o.nametagKeyFile)
 		}
 	}

@@ -83,7 +83,7 @@ func (o *detectOptions) run(cmd *cobra.Command, paths []string) (err error) {
 		events++
 		id := "event-" + strconv.Itoa(events)
 		if o.locate {
-			id = position(e)
+			id = e.Position()
 		}
 		return engine.Add(ctx, detect.Input{ID: id, Body: e.Body, ReceivedAt: e.ReceivedAt})
 	}, flush)

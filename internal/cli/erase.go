@@ -19,7 +19,7 @@ import (
 )
 
 type eraseCommand struct {
-	everywhere
+	multiEnv
 	request admin.ErasureRequest
 	yes     bool
 }

@@ -16,7 +16,7 @@ import (
 )
 
 type exportCommand struct {
-	everywhere
+	multiEnv
 	target person.Target
 	output string
 }

@@ -10,10 +10,10 @@ import (
 // heapHeadroom is how much garbage may gather between collections.
 const heapHeadroom = 44 << 20
 
-// paceCollector gives the heap a fixed headroom, unless the operator has set GOGC.
+// tuneGC gives the heap a fixed headroom, unless the operator has set GOGC.
 // Go's default headroom is the size of the live heap: a new server would collect
 // far too often, and one with large indexes would take twice their memory.
-func paceCollector() {
+func tuneGC() {
 	if os.Getenv("GOGC") != "" {
 		return
 	}
@@ -22,5 +22,5 @@ func paceCollector() {
 	percent := heapHeadroom * 100 / max(live[0].Value.Uint64(), 4<<20)
 	debug.SetGCPercent(max(int(percent), 40))
 	// The next collection frees this object, and so calls again.
-	runtime.AddCleanup(new([32]byte), func(struct{}) { paceCollector() }, struct{}{})
+	runtime.AddCleanup(new([32]byte), func(struct{}) { tuneGC() }, struct{}{})
 }

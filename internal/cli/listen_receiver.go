@@ -141,10 +141,3 @@ func (a arrival) asText() string {
 	_ = a.Body.Indent(jsontext.WithIndent("  ")) // The body is known to be valid.
 	return printable(strings.Join(heading, "  ")) + "\n" + printableLines(string(a.Body))
 }
-
-func outcome(allowed bool) string {
-	if allowed {
-		return "allowed"
-	}
-	return "denied"
-}

@@ -23,62 +23,71 @@ var errNoMasterKey = errors.New("the master key is missing")
 // storeLocation is where a store and its master key are.
 type storeLocation struct{ data, database string }
 
-func (p *storeLocation) flags(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&p.data, "data", "./lanyard-data", "the `DIR` of the SQLite store and the master key file")
-	cmd.Flags().StringVar(&p.database, "database", "", "a PostgreSQL `URL`, in place of SQLite")
+func (loc *storeLocation) flags(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&loc.data, "data", "./lanyard-data", "the `DIR` of the SQLite store and the master key file")
+	cmd.Flags().StringVar(&loc.database, "database", "", "a PostgreSQL `URL`, in place of SQLite")
 }
 
 // boundFlags is flags for a command whose other flags have no variables.
-func (p *storeLocation) boundFlags(cmd *cobra.Command) {
-	p.flags(cmd)
+func (loc *storeLocation) boundFlags(cmd *cobra.Command) {
+	loc.flags(cmd)
 	bindEnv(cmd, "data", "database")
 }
 
 // configWithoutKey returns the store's configuration, for work that needs no master key.
-func (p *storeLocation) configWithoutKey() store.Config {
-	return store.Config{Dir: p.data, URL: p.database}
+func (loc *storeLocation) configWithoutKey() store.Config {
+	return store.Config{Dir: loc.data, URL: loc.database}
 }
 
-func (p *storeLocation) keyFile() string { return filepath.Join(p.data, "master.key") }
+func (loc *storeLocation) keyFile() string { return filepath.Join(loc.data, "master.key") }
 
 // nextKeyFile holds the new key while rotate-key runs.
-func (p *storeLocation) nextKeyFile() string { return p.keyFile() + ".new" }
+func (loc *storeLocation) nextKeyFile() string { return loc.keyFile() + ".new" }
 
-func (p *storeLocation) hasSQLiteStore() bool {
-	_, err := os.Stat(filepath.Join(p.data, store.FileName))
+func (loc *storeLocation) hasSQLiteStore() bool {
+	_, err := os.Stat(filepath.Join(loc.data, store.FileName))
 	return !errors.Is(err, os.ErrNotExist)
 }
 
 // config returns the store's configuration with its master key.
-func (p *storeLocation) config(ctx context.Context) (cfg store.Config, err error) {
-	cfg = p.configWithoutKey()
+func (loc *storeLocation) config(ctx context.Context) (cfg store.Config, err error) {
+	cfg = loc.configWithoutKey()
 	if text := os.Getenv(masterKeyVariable); text != "" {
 		if cfg.MasterKey, err = keyring.ParseMasterKey(text); err != nil {
 			err = fmt.Errorf("%s: %w", masterKeyVariable, err)
 		}
 		return cfg, err
 	}
-	if p.database != "" {
+	if loc.database != "" {
 		return cfg, fmt.Errorf("%w: with --database, set %s to the same 64 hex digits on every node; `openssl rand -hex 32` makes a key for a new store", errNoMasterKey, masterKeyVariable)
 	}
 	// A rotation that was cut short may have left the store under its new key.
-	if cfg.MasterKey, err = readMasterKey(p.nextKeyFile()); err == nil && store.CheckKey(ctx, cfg) == nil {
-		return cfg, durable.Rename(p.nextKeyFile(), p.keyFile())
+	if cfg.MasterKey, err = readMasterKey(loc.nextKeyFile()); err == nil && store.CheckKey(ctx, cfg) == nil {
+		return cfg, durable.Rename(loc.nextKeyFile(), loc.keyFile())
 	}
-	if cfg.MasterKey, err = readMasterKey(p.keyFile()); errors.Is(err, os.ErrNotExist) {
-		err = fmt.Errorf("%w: put the store's key back at %s, or set %s; if the store is elsewhere, name it with --data", errNoMasterKey, p.keyFile(), masterKeyVariable)
+	if cfg.MasterKey, err = readMasterKey(loc.keyFile()); errors.Is(err, os.ErrNotExist) {
+		err = fmt.Errorf("%w: put the store's key back at %s, or set %s; if the store is elsewhere, name it with --data", errNoMasterKey, loc.keyFile(), masterKeyVariable)
 	}
 	return cfg, err
 }
 
+// checkedConfig is config for a store that exists, and that the key opens.
+func (loc *storeLocation) checkedConfig(ctx context.Context) (store.Config, error) {
+	cfg, err := loc.config(ctx)
+	if err != nil {
+		return cfg, err
+	}
+	return cfg, store.CheckKey(ctx, cfg)
+}
+
 // configOrNewKey is config, but makes a key file for a store that is yet to be.
-func (p *storeLocation) configOrNewKey(ctx context.Context) (store.Config, error) {
-	cfg, err := p.config(ctx)
-	if !errors.Is(err, errNoMasterKey) || p.database != "" || p.hasSQLiteStore() {
+func (loc *storeLocation) configOrNewKey(ctx context.Context) (store.Config, error) {
+	cfg, err := loc.config(ctx)
+	if !errors.Is(err, errNoMasterKey) || loc.database != "" || loc.hasSQLiteStore() {
 		return cfg, err
 	}
 	cfg.MasterKey = keyring.NewMasterKey()
-	if err := durable.CreateSecret(p.keyFile(), cfg.MasterKey.Hex()+"\n"); err != nil {
+	if err := durable.CreateSecret(loc.keyFile(), cfg.MasterKey.Hex()+"\n"); err != nil {
 		return cfg, fmt.Errorf("the master key cannot be saved; choose a folder that this user may write to with --data: %w", err)
 	}
 	return cfg, nil
@@ -97,13 +106,20 @@ func readMasterKey(path string) (keyring.MasterKey, error) {
 }
 
 // explain adds to a refused master key where that key came from.
-func (p *storeLocation) explain(err error) error {
+func (loc *storeLocation) explain(err error) error {
 	if !errors.Is(err, keyring.ErrWrongMasterKey) {
 		return err
 	}
-	source := p.keyFile()
+	source := loc.keyFile()
 	if os.Getenv(masterKeyVariable) != "" {
 		source = masterKeyVariable
 	}
 	return fmt.Errorf("%w; nothing was changed. Put the right key in %s", err, source)
+}
+
+func (loc *storeLocation) keyHint() string {
+	if loc.database != "" {
+		return "set " + masterKeyVariable
+	}
+	return "copy it to " + loc.keyFile() + ", or set " + masterKeyVariable
 }

@@ -10,7 +10,7 @@ import (
 )
 
 func newMigrate() *cobra.Command {
-	var p storeLocation
+	var loc storeLocation
 	var to string
 	cmd := &cobra.Command{
 		Use:   "migrate --to URL",
@@ -26,7 +26,7 @@ stays empty: run the command again.`,
 				return usageErrorf("--to is missing: name the PostgreSQL database to copy to")
 			}
 			err := withProgress(cmd, "Migrating", func(progress store.Progress) error {
-				return backup.Migrate(cmd.Context(), p.configWithoutKey(), store.Config{URL: to}, progress)
+				return backup.Migrate(cmd.Context(), loc.configWithoutKey(), store.Config{URL: to}, progress)
 			})
 			if err == nil {
 				fmt.Fprintf(cmd.OutOrStdout(), "Migrated. Start each node with --database, and with %s set to this store's master key.\n", masterKeyVariable)
@@ -34,7 +34,7 @@ stays empty: run the command again.`,
 			return err
 		},
 	}
-	p.boundFlags(cmd)
+	loc.boundFlags(cmd)
 	cmd.Flags().StringVar(&to, "to", "", "the `URL` of the PostgreSQL database")
 	return cmd
 }

@@ -12,7 +12,7 @@ import (
 )
 
 func newNewKey() *cobra.Command {
-	var p storeLocation
+	var loc storeLocation
 	cmd := &cobra.Command{
 		Use:   "new-key",
 		Short: "Make an owner key, when all others are lost",
@@ -22,12 +22,9 @@ first.`,
 		Example: `  lanyard new-key`,
 		Args:    arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := p.config(cmd.Context())
-			if err == nil {
-				err = store.CheckKey(cmd.Context(), cfg) // Opening would create a missing store.
-			}
+			cfg, err := loc.checkedConfig(cmd.Context()) // Opening would create a missing store.
 			if err != nil {
-				return p.explain(err)
+				return loc.explain(err)
 			}
 			st, err := store.Open(cmd.Context(), cfg)
 			if err != nil {
@@ -42,6 +39,6 @@ first.`,
 			return errors.Join(err, st.Close())
 		},
 	}
-	p.boundFlags(cmd)
+	loc.boundFlags(cmd)
 	return cmd
 }

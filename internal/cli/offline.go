@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lanyard-gateway/lanyard/internal/cli/configfile"
-	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
@@ -95,11 +94,10 @@ func (o *offline) keys(cmd *cobra.Command) (*keyring.Keyring, error) {
 			return keyring.Ephemeral(), nil
 		}
 	}
-	text, err := textfile.ReadFile(path, maxKeyFile)
+	secret, err := readKeyFile(path)
 	if err != nil {
 		return nil, err
 	}
-	secret := strings.TrimSpace(string(text))
 	if len(secret) < minTokenKey {
 		return nil, fmt.Errorf("%s must hold at least %d characters; make them with 'openssl rand -hex 32'", path, minTokenKey)
 	}

@@ -11,12 +11,12 @@ import (
 // control characters, line separators, direction overrides and invalid UTF-8.
 // The escapes are JSON's, so text inside a JSON string keeps its meaning.
 func printable(text string) string {
-	if utf8.ValidString(text) && !strings.ContainsFunc(text, steers) {
+	if utf8.ValidString(text) && !strings.ContainsFunc(text, needsEscape) {
 		return text
 	}
 	var safe strings.Builder
 	for _, r := range text {
-		if steers(r) {
+		if needsEscape(r) {
 			fmt.Fprintf(&safe, `\u%04x`, r)
 		} else {
 			safe.WriteRune(r)
@@ -34,7 +34,7 @@ func printableLines(text string) string {
 	return strings.Join(lines, "\n")
 }
 
-func steers(r rune) bool {
+func needsEscape(r rune) bool {
 	if r < utf8.RuneSelf {
 		return r < ' ' || r == 0x7f
 	}

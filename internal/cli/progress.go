@@ -6,7 +6,10 @@ import (
 	"time"
 
 	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
 	"golang.org/x/term"
+
+	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
 // progressDelay keeps quick work from flashing a bar.
@@ -75,4 +78,11 @@ func (p *progress) clear() {
 func isTerminal(stream any) bool {
 	file, ok := stream.(*os.File)
 	return ok && term.IsTerminal(int(file.Fd()))
+}
+
+// withProgress runs work under a bar, which is cleared when it ends.
+func withProgress(cmd *cobra.Command, label string, work func(store.Progress) error) error {
+	bar := newProgress(cmd.ErrOrStderr(), label, unitItems)
+	defer bar.clear()
+	return work(bar.set)
 }

@@ -22,6 +22,12 @@ import (
 // maxKeyFile bounds a file that holds a key or certificates.
 const maxKeyFile = 4 << 20
 
+// readKeyFile returns a file's text without the white space that editors leave around it.
+func readKeyFile(path string) (string, error) {
+	text, err := textfile.ReadFile(path, maxKeyFile)
+	return strings.TrimSpace(string(text)), err
+}
+
 var errNoKey = errors.New("no API key: set LANYARD_API_KEY, or name a file that holds one with --api-key-file")
 
 // remote holds the flags of a command that calls a server. There is no flag
@@ -92,16 +98,14 @@ func parseServer(text string) (*url.URL, error) {
 
 // key falls back on the variable that set a local server's first key, so that
 // one export serves both.
-func (r *remote) key() (string, error) {
-	key := cmp.Or(os.Getenv("LANYARD_API_KEY"), os.Getenv("LANYARD_OWNER_KEY"))
+func (r *remote) key() (key string, err error) {
+	key = strings.TrimSpace(cmp.Or(os.Getenv("LANYARD_API_KEY"), os.Getenv("LANYARD_OWNER_KEY")))
 	if r.keyFile != "" {
-		text, err := textfile.ReadFile(r.keyFile, maxKeyFile)
-		if err != nil {
-			return "", err
-		}
-		key = string(text)
+		key, err = readKeyFile(r.keyFile)
 	}
-	switch key = strings.TrimSpace(key); {
+	switch {
+	case err != nil:
+		return "", err
 	case key == "":
 		return "", errNoKey
 	case strings.ContainsAny(key, "\r\n"):

@@ -19,7 +19,7 @@ import (
 const newMasterKeyVariable = "LANYARD_NEW_MASTER_KEY"
 
 func newRotateKey() *cobra.Command {
-	var p storeLocation
+	var loc storeLocation
 	cmd := &cobra.Command{
 		Use:   "rotate-key",
 		Short: "Replace the master key",
@@ -32,27 +32,24 @@ nodes may go on running, and need the new key at their next start.`,
 		Example: `  lanyard rotate-key`,
 		Args:    arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return p.explain(p.rotate(cmd.Context(), cmd.OutOrStdout()))
+			return loc.explain(loc.rotate(cmd.Context(), cmd.OutOrStdout()))
 		},
 	}
-	p.boundFlags(cmd)
+	loc.boundFlags(cmd)
 	return cmd
 }
 
-func (p *storeLocation) rotate(ctx context.Context, out io.Writer) error {
+func (loc *storeLocation) rotate(ctx context.Context, out io.Writer) error {
 	next, inFile := keyring.NewMasterKey(), os.Getenv(masterKeyVariable) == ""
-	if inFile && p.hasSQLiteStore() {
+	if inFile && loc.hasSQLiteStore() {
 		// Two runs at once could each replace the other's new key.
-		lock := flock.New(p.keyFile() + ".lock")
+		lock := flock.New(loc.keyFile() + ".lock")
 		if locked, err := lock.TryLock(); !locked {
 			return cmp.Or(err, errors.New("another rotate-key is running; wait for it to end"))
 		}
 		defer func() { _ = lock.Unlock() }() // The process is about to end anyway.
 	}
-	cfg, err := p.config(ctx)
-	if err == nil {
-		err = store.CheckKey(ctx, cfg)
-	}
+	cfg, err := loc.checkedConfig(ctx)
 	if err != nil {
 		return err
 	}
@@ -65,8 +62,8 @@ func (p *storeLocation) rotate(ctx context.Context, out io.Writer) error {
 	}
 	if inFile {
 		// The new key is on disk before the store depends on it.
-		_ = os.Remove(p.nextKeyFile()) // The current key opens the store, so a leftover does not.
-		if err := durable.CreateSecret(p.nextKeyFile(), next.Hex()+"\n"); err != nil {
+		_ = os.Remove(loc.nextKeyFile()) // The current key opens the store, so a leftover does not.
+		if err := durable.CreateSecret(loc.nextKeyFile(), next.Hex()+"\n"); err != nil {
 			return err
 		}
 	}
@@ -77,9 +74,9 @@ func (p *storeLocation) rotate(ctx context.Context, out io.Writer) error {
 		fmt.Fprintf(out, "Rotated. Set %s to the new key on every node, and keep the old one for earlier backups.\n", masterKeyVariable)
 		return nil
 	}
-	if err := durable.Rename(p.nextKeyFile(), p.keyFile()); err != nil {
+	if err := durable.Rename(loc.nextKeyFile(), loc.keyFile()); err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "Rotated. Keep a copy of the new %s, and your copy of the old key for earlier backups.\n", p.keyFile())
+	fmt.Fprintf(out, "Rotated. Keep a copy of the new %s, and your copy of the old key for earlier backups.\n", loc.keyFile())
 	return nil
 }

@@ -68,7 +68,7 @@ func send(cmd *cobra.Command, r *remote, paths []string) error {
 	}
 	switch {
 	case err != nil && s.sent+s.asked > 0:
-		return fmt.Errorf("%w\nSent before that: %s, through %s", err, counted(s.sent+s.asked, "event", "events"), position(s.through))
+		return fmt.Errorf("%w\nSent before that: %s, through %s", err, counted(s.sent+s.asked, "event", "events"), s.through.Position())
 	case err != nil:
 		return err
 	case s.sent+s.asked == 0:
@@ -162,11 +162,9 @@ func (s *sender) ask(ctx context.Context, e eventfile.Event) error {
 }
 
 func decisionLine(question eventfile.Event, d recovery.Decision) string {
-	line := fmt.Sprintf("%s: recovery %s by %s", position(question), outcome(d.Allowed), d.DecidedBy)
+	line := fmt.Sprintf("%s: recovery %s by %s", question.Position(), outcome(d.Allowed), d.DecidedBy)
 	if d.DenyMessage != "" {
 		line += ": " + d.DenyMessage
 	}
 	return printable(line)
 }
-
-func position(e eventfile.Event) string { return fmt.Sprintf("%s:%d", e.File, e.Line) }

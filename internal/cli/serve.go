@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"errors"
 	"io"
 	"log/slog"
 	"net/netip"
@@ -89,7 +88,7 @@ func (s *serve) run(cmd *cobra.Command) error {
 		return err
 	}
 	cfg.OnFirstStart = func(n *node.Node, start admin.Start) error { return s.welcome(ctx, cmd.OutOrStdout(), n, start) }
-	paceCollector()
+	tuneGC()
 	n, err := node.Start(ctx, *cfg)
 	if _, refused := problem.From(err); refused && file != nil {
 		return file.Locate(err)
@@ -166,13 +165,12 @@ func parseNetworks(flag string, texts []string) (networks []netip.Prefix, err er
 }
 
 func parseNetwork(text string) (netip.Prefix, error) {
-	network, prefixErr := netip.ParsePrefix(text)
-	if prefixErr == nil {
+	if network, err := netip.ParsePrefix(text); err == nil {
 		return network.Masked(), nil
 	}
 	address, err := netip.ParseAddr(text)
 	if err != nil {
-		return network, errors.Join(prefixErr, err)
+		return netip.Prefix{}, err
 	}
 	return address.Prefix(address.BitLen())
 }

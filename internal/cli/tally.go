@@ -40,5 +40,5 @@ func (t *tally) report(out io.Writer) {
 		what = fmt.Sprintf("the event_type %q is not known (the nearest is %q)", name, settings.Nearest(name, knownTypes))
 	}
 	fmt.Fprintf(out, "lanyard: note: %s: %s. Reduced profiles keep little of such events, and built-in rules skip them: %d of %d here\n",
-		printable(position(t.firstUnknown)), what, t.unknown, t.events)
+		printable(t.firstUnknown.Position()), what, t.unknown, t.events)
 }

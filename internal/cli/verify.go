@@ -13,7 +13,7 @@ import (
 )
 
 func newVerify() *cobra.Command {
-	var p storeLocation
+	var loc storeLocation
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "verify",
@@ -25,7 +25,7 @@ meanwhile. The exit status is 1 if a log is broken.`,
   lanyard verify --json`,
 		Args: arguments(),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := p.config(cmd.Context())
+			cfg, err := loc.config(cmd.Context())
 			if err != nil {
 				return err
 			}
@@ -35,12 +35,12 @@ meanwhile. The exit status is 1 if a log is broken.`,
 				return err
 			})
 			if err != nil {
-				return p.explain(err)
+				return loc.explain(err)
 			}
 			return errors.Join(printVerdicts(cmd.OutOrStdout(), verdicts, asJSON), faultsOf(verdicts))
 		},
 	}
-	p.boundFlags(cmd)
+	loc.boundFlags(cmd)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON, for scripts")
 	return cmd
 }

@@ -15,7 +15,7 @@ import (
 
 // welcome hands over the first owner key and a link that signs in. Output that is
 // no terminal usually ends up in a log, so there they go to a file.
-func (p *storeLocation) welcome(ctx context.Context, out io.Writer, n *node.Node, start admin.Start) error {
+func (loc *storeLocation) welcome(ctx context.Context, out io.Writer, n *node.Node, start admin.Start) error {
 	link, err := console.SignInLink(ctx, n.Store, n.URL, start.KeyID)
 	if err != nil {
 		link = n.URL + "/signin" // The key must be handed over regardless, and signs in there.
@@ -26,13 +26,13 @@ func (p *storeLocation) welcome(ctx context.Context, out io.Writer, n *node.Node
 	}
 	fmt.Fprintf(out, "This is Lanyard's first start. The console is at %s/\n", n.URL)
 	if os.Getenv(masterKeyVariable) == "" {
-		fmt.Fprintf(out, "Keep a copy of %s: without it, neither the store nor a backup can be read.\n", p.keyFile())
+		fmt.Fprintf(out, "Keep a copy of %s: without it, neither the store nor a backup can be read.\n", loc.keyFile())
 	}
 	if isTerminal(out) {
 		fmt.Fprintf(out, "This is shown only now:\n\n%s\n", secrets)
 		return nil
 	}
-	path := filepath.Join(p.data, "first-start.txt")
+	path := filepath.Join(loc.data, "first-start.txt")
 	_ = os.Remove(path) // One may be left from an earlier store.
 	switch err := durable.CreateSecret(path, secrets); {
 	case err == nil:

@@ -20,7 +20,7 @@ func parse(name string, text []byte) (*yaml.Node, error) {
 	lines := slices.Collect(bytes.Lines([]byte(lineEnds.Replace(string(text)))))
 	for i, line := range lines {
 		if !utf8.Valid(line) || bytes.ContainsAny(line, variableStart+variableEnd) {
-			return nil, &textfile.Error{File: name, Line: i + 1, Err: errors.New("the text is not UTF-8 or UTF-16; save the file as UTF-8")}
+			return nil, &textfile.Error{File: name, Line: i + 1, Err: textfile.ErrEncoding}
 		}
 		if bytes.ContainsAny(line, "\u0085\u2028\u2029") {
 			return nil, &textfile.Error{File: name, Line: i + 1, Err: errors.New("the line holds an invisible Unicode line break; type it again")}

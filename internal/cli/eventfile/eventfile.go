@@ -33,6 +33,9 @@ type Event struct {
 	Line       int
 }
 
+// Position returns where the event starts, as FILE:LINE.
+func (e Event) Position() string { return fmt.Sprintf("%s:%d", e.File, e.Line) }
+
 // Locate adds the event's file and line to err.
 func (e Event) Locate(err error) error { return &textfile.Error{File: e.File, Line: e.Line, Err: err} }
 
@@ -103,7 +106,7 @@ func (f *reader) each(yield func(Event) bool) error {
 	case !errors.Is(f.err, io.EOF):
 		return f.fault(f.err)
 	case f.arrayLine != 0:
-		return &textfile.Error{File: f.name, Line: f.line, Err: fmt.Errorf("the file ends inside the array that opens on line %d; is it cut off?", f.arrayLine)}
+		return f.errorAt(f.line, fmt.Errorf("the file ends inside the array that opens on line %d; is it cut off?", f.arrayLine))
 	}
 	return nil
 }
@@ -132,7 +135,7 @@ func (f *reader) skipToValue() bool {
 // object consumes one JSON object, and returns it on one line.
 func (f *reader) object() ([]byte, error) {
 	if f.text[0] != '{' {
-		return nil, &textfile.Error{File: f.name, Line: f.line, Err: f.notAnObject()}
+		return nil, f.errorAt(f.line, f.notAnObject())
 	}
 	f.tokens.Reset(&f.window, lenient...)
 	value, err := f.tokens.ReadValue()
@@ -140,7 +143,7 @@ func (f *reader) object() ([]byte, error) {
 		return nil, f.fault(err)
 	}
 	if !utf8.Valid(value) {
-		return nil, &textfile.Error{File: f.name, Line: f.lineAt(firstInvalid(value)), Err: errEncoding}
+		return nil, f.errorAt(f.lineAt(firstInvalid(value)), textfile.ErrEncoding)
 	}
 	body := value.Clone()
 	f.consume(len(value))
@@ -171,7 +174,7 @@ func isCompact(value []byte) bool {
 func (f *reader) emit(object []byte, line int, yield func(Event) bool) (more bool, err error) {
 	events, err := f.eventsOf(object)
 	if err != nil {
-		return false, &textfile.Error{File: f.name, Line: line, Err: err}
+		return false, f.errorAt(line, err)
 	}
 	for _, e := range events {
 		if e.File, e.Line = f.name, line; !yield(e) {

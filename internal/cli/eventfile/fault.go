@@ -11,26 +11,28 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
 )
 
-var errEncoding = errors.New("the text is not UTF-8 or UTF-16; save the file as UTF-8")
+func (f *reader) errorAt(line int, err error) error {
+	return &textfile.Error{File: f.name, Line: line, Err: err}
+}
 
 // fault words an error that arose while the window's first value was read.
 func (f *reader) fault(err error) error {
 	syntax, isSyntax := errors.AsType[*jsontext.SyntacticError](err)
 	switch {
 	case errors.Is(err, errTooLarge):
-		return &textfile.Error{File: f.name, Line: f.line, Err: errTooLarge}
+		return f.errorAt(f.line, errTooLarge)
 	case f.err != nil && errors.Is(err, f.err):
-		return &textfile.Error{File: f.name, Line: f.lineAt(len(f.text)), Err: fmt.Errorf("the file cannot be read past here: %w", f.err)}
+		return f.errorAt(f.lineAt(len(f.text)), fmt.Errorf("the file cannot be read past here: %w", f.err))
 	case errors.Is(err, io.ErrUnexpectedEOF):
-		return &textfile.Error{File: f.name, Line: f.line, Err: errors.New("the file ends inside the event that starts here; is it cut off?")}
+		return f.errorAt(f.line, errors.New("the file ends inside the event that starts here; is it cut off?"))
 	case !isSyntax:
-		return &textfile.Error{File: f.name, Line: f.line, Err: err}
+		return f.errorAt(f.line, err)
 	}
 	line := f.lineAt(int(syntax.ByteOffset))
 	if line > f.line {
-		return &textfile.Error{File: f.name, Line: line, Err: fmt.Errorf("not valid JSON: %w, in the event that starts on line %d", syntax.Err, f.line)}
+		return f.errorAt(line, fmt.Errorf("not valid JSON: %w, in the event that starts on line %d", syntax.Err, f.line))
 	}
-	return &textfile.Error{File: f.name, Line: line, Err: fmt.Errorf("not valid JSON: %w", syntax.Err)}
+	return f.errorAt(line, fmt.Errorf("not valid JSON: %w", syntax.Err))
 }
 
 // notAnObject says what stands where an event should.

@@ -47,7 +47,7 @@ func (f *reader) eachRow(names []string, yield func(Event) bool) error {
 		limited.N = event.MaxRequestSize // An unclosed quote must not take the whole file into memory.
 		row, err := rows.Read()
 		if syntax, ok := errors.AsType[*csv.ParseError](err); ok {
-			return &textfile.Error{File: f.name, Line: f.line + syntax.StartLine - 1, Err: fmt.Errorf("not valid CSV: %w", syntax.Err)}
+			return f.errorAt(f.line+syntax.StartLine-1, fmt.Errorf("not valid CSV: %w", syntax.Err))
 		}
 		switch {
 		case limited.N == 0:

@@ -3,7 +3,6 @@ package policytest
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -21,8 +20,6 @@ type arrival struct {
 	eventfile.Event
 	at time.Time
 }
-
-func (a arrival) place() string { return fmt.Sprintf("%s:%d", a.File, a.Line) }
 
 // load returns a test's history, oldest first, and its question.
 func load(test admin.PolicyTest, dir string) (history []arrival, question arrival, err error) {

@@ -46,7 +46,7 @@ func Run(ctx context.Context, env *settings.Environment, test admin.PolicyTest, 
 		return r, err
 	}
 	if late := slices.IndexFunc(history, func(a arrival) bool { return a.at.After(question.at) }); late >= 0 {
-		r.Notes = append(r.Notes, fmt.Sprintf("the history from %s on is later than the question, and was left out", history[late].place()))
+		r.Notes = append(r.Notes, fmt.Sprintf("the history from %s on is later than the question, and was left out", history[late].Position()))
 		history = history[:late]
 	}
 	all := append(history, question) //nolint:gocritic // history is not used again
@@ -101,7 +101,7 @@ func play(ctx context.Context, box *sandbox.Sandbox, env *settings.Environment, 
 	}
 	for _, a := range all {
 		if last, err = box.Take(ctx, a.Fields.Type, a.Body, a.at); err != nil {
-			return nil, fmt.Errorf("%s: %w", a.place(), err)
+			return nil, fmt.Errorf("%s: %w", a.Position(), err)
 		}
 	}
 	return last, nil

@@ -19,6 +19,9 @@ import (
 // ByteOrderMark is U+FEFF in UTF-8.
 const ByteOrderMark = "\xef\xbb\xbf"
 
+// ErrEncoding explains text that is still not valid UTF-8 after Decode.
+var ErrEncoding = errors.New("the text is not UTF-8 or UTF-16; save the file as UTF-8")
+
 // Decode returns r's text as UTF-8. UTF-16 and UTF-32 are known by their
 // byte-order mark, or else by the zero bytes of a first ASCII character.
 // Anything else passes unchanged: a legacy code page cannot be told from
