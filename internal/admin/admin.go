@@ -54,7 +54,7 @@ type Service struct {
 	cfg   Config
 	store *store.Store
 	keys  *keyring.Keyring
-	// editing makes this node's edits take turns, so that only those of other
+	// editing serialises this node's edits, so that only those of other
 	// nodes can force one to start again.
 	editing sync.Mutex
 	used    usage
@@ -83,6 +83,11 @@ func (s *Service) open(ctx context.Context, c Caller, role settings.Role, id str
 	if err := c.Need(role, id); err != nil {
 		return nil, err
 	}
+	return s.environment(ctx, id)
+}
+
+// environment is open for a caller whose permission has been checked.
+func (s *Service) environment(ctx context.Context, id string) (*settings.Environment, error) {
 	snapshot, err := s.current(ctx)
 	if err != nil {
 		return nil, err
@@ -121,6 +126,14 @@ func (s *Service) record(tx *store.Tx, c Caller, env string, kind audit.Kind, de
 // recordAction writes the audit record of an action that changes nothing in the store.
 func (s *Service) recordAction(ctx context.Context, c Caller, env string, kind audit.Kind, detail any) error {
 	return s.store.Update(ctx, func(tx *store.Tx) error { return s.record(tx, c, env, kind, detail) })
+}
+
+// checkOptional is [settings.CheckOneOf] for a value that may be left out.
+func checkOptional[T ~string](field string, value T, valid ...T) error {
+	if value == "" {
+		return nil
+	}
+	return settings.CheckOneOf(field, value, valid...)
 }
 
 // newID returns a random id of the length of Nametag's.

@@ -58,17 +58,11 @@ type AlertQuery struct {
 }
 
 func (q AlertQuery) check() error {
-	if q.Severity != "" {
-		if err := settings.CheckOneOf("severity", q.Severity, rule.Severities()...); err != nil {
-			return err
-		}
-	}
-	if q.Status != "" {
-		if err := settings.CheckOneOf("status", q.Status, detect.Statuses()...); err != nil {
-			return err
-		}
-	}
-	return q.Period.check()
+	return cmp.Or(
+		checkOptional("severity", q.Severity, rule.Severities()...),
+		checkOptional("status", q.Status, detect.Statuses()...),
+		q.Period.check(),
+	)
 }
 
 // AlertChange sets an alert's status.
@@ -112,9 +106,9 @@ func (s *Service) Alerts(ctx context.Context, c Caller, env string, q AlertQuery
 	if err != nil {
 		return AlertPage{}, err
 	}
-	from, err := parsePosition(q.Cursor, false)
-	if err != nil || from.newer {
-		return AlertPage{}, ErrCursor
+	from, err := parseNewestFirst(q.Cursor)
+	if err != nil {
+		return AlertPage{}, err
 	}
 	var found []*event.Event
 	// One more than the page tells whether there is a next.
@@ -286,13 +280,8 @@ func (change AlertChange) check() error {
 	if change == (AlertChange{}) {
 		return problem.Invalid("", "nothing would change; give a status, a note or both")
 	}
-	if change.Status != "" {
-		if err := settings.CheckOneOf("status", change.Status, detect.Statuses()...); err != nil {
-			return err
-		}
-	}
-	if change.Note == "" {
-		return nil
+	if err := checkOptional("status", change.Status, detect.Statuses()...); err != nil || change.Note == "" {
+		return err
 	}
 	return note.Check("note", change.Note)
 }

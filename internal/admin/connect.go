@@ -119,13 +119,13 @@ func (s *Service) reviseSource(ctx context.Context, c Caller, stored *settings.E
 var errNoNametagKey = problem.Invalid("source.api_key", "is not set; make an admin's API key in Nametag's console, and save it there")
 
 func changedSource(old, src settings.Source) (names []string) {
-	for _, setting := range [][3]string{
+	for _, setting := range []struct{ name, before, after string }{
 		{"api_key", old.APIKey, src.APIKey}, {"api_url", old.APIURL, src.APIURL}, {"nametag_env", old.NametagEnv, src.NametagEnv},
 		{"authorization", old.Authorization, src.Authorization}, {"previous_authorization", old.PreviousAuthorization, src.PreviousAuthorization},
 		{"signature_mode", string(old.SignatureMode), string(src.SignatureMode)},
 	} {
-		if setting[1] != setting[2] {
-			names = append(names, "source."+setting[0])
+		if setting.before != setting.after {
+			names = append(names, "source."+setting.name)
 		}
 	}
 	return names

@@ -47,19 +47,6 @@ func (s *Service) Consequences(ctx context.Context, c Caller, id string, edit fu
 	return all, nil
 }
 
-// draft returns the revision that an edit would commit.
-func (s *Service) draft(ctx context.Context, c Caller, id string, edit func(*settings.Environment) error) (revision, error) {
-	stored, err := s.open(ctx, c, settings.Admin, id)
-	if err != nil {
-		return revision{}, err
-	}
-	edited := masker.Environment(stored)
-	if err := edit(edited); err != nil {
-		return revision{}, err
-	}
-	return s.revise(c, stored, edited)
-}
-
 // DeletionConsequences says what DeleteEnvironment would destroy.
 func (s *Service) DeletionConsequences(ctx context.Context, c Caller, id string) ([]string, error) {
 	env, err := s.open(ctx, c, settings.Admin, id)

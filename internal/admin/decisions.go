@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"strconv"
@@ -78,17 +79,12 @@ func (s *Service) Decisions(ctx context.Context, c Caller, env string, q Decisio
 }
 
 func (s *Service) searchDecisions(ctx context.Context, c Caller, env string, q DecisionQuery) (iter.Seq2[*event.Event, error], error) {
-	from, err := parsePosition(q.Cursor, false)
-	if err != nil || from.newer {
-		return nil, ErrCursor
-	}
-	if err := q.check(); err != nil {
+	from, err := parseNewestFirst(q.Cursor)
+	if err != nil {
 		return nil, err
 	}
-	if q.Allowed != "" {
-		if err := settings.CheckOneOf("allowed", q.Allowed, "true", "false"); err != nil {
-			return nil, err
-		}
+	if err := cmp.Or(q.check(), checkOptional("allowed", q.Allowed, "true", "false")); err != nil {
+		return nil, err
 	}
 	query := store.Query{Types: []string{event.TypeDecision}, Start: q.Start, End: q.End}
 	query.After, query.Through = from.bounds()

@@ -6,7 +6,6 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/insight"
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
-	"github.com/lanyard-gateway/lanyard/internal/intake"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -42,12 +41,4 @@ func (s *Service) Counted(ctx context.Context, c Caller, env string, selection i
 		return nil, err
 	}
 	return insight.Select(ctx, s.store, env, selection)
-}
-
-// Refusals returns the requests that this node's intake turned away last.
-func (s *Service) Refusals(ctx context.Context, c Caller, env string) ([]intake.Refusal, error) {
-	if _, err := s.open(ctx, c, settings.User, env); err != nil {
-		return nil, err
-	}
-	return s.cfg.Intake.Refusals(env), nil
 }

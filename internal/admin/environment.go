@@ -141,11 +141,7 @@ func (c Caller) needToCreate() error {
 // perhaps more than once, on a masked copy; what stays masked stays as it is.
 func (s *Service) EditEnvironment(ctx context.Context, c Caller, id string, edit func(*settings.Environment) error) error {
 	return s.amend(ctx, c, id, func(stored *settings.Environment) (revision, error) {
-		edited := masker.Environment(stored)
-		if err := edit(edited); err != nil {
-			return revision{}, err
-		}
-		return s.revise(c, stored, edited)
+		return s.reviseByEdit(c, stored, edit)
 	})
 }
 
@@ -159,11 +155,7 @@ func (s *Service) DeleteEnvironment(ctx context.Context, c Caller, id string) er
 		return err
 	}
 	return s.store.Update(ctx, func(tx *store.Tx) error {
-		stored, err := find(tx.Settings(), id)
-		if err == nil {
-			err = s.checkPrecondition(c, stored)
-		}
-		if err != nil {
+		if _, err := s.findToChange(c, tx.Settings(), id); err != nil {
 			return err
 		}
 		if err := tx.DeleteEnvironment(id); err != nil {

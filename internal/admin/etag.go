@@ -54,12 +54,17 @@ func (s *Service) version(env *settings.Environment, r Resource) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// checkPrecondition also takes the whole environment's version for a part of it.
-func (s *Service) checkPrecondition(c Caller, env *settings.Environment) error {
+// findToChange returns an environment if it meets the caller's precondition. The
+// whole environment's version also passes for that of a part.
+func (s *Service) findToChange(c Caller, snapshot *settings.Snapshot, id string) (*settings.Environment, error) {
+	env, err := find(snapshot, id)
+	if err != nil {
+		return nil, err
+	}
 	p := c.If
 	if p.Resource == "" || slices.Contains(p.Versions, s.version(env, p.Resource)) || slices.Contains(p.Versions, s.version(env, WholeEnvironment)) {
-		return nil
+		return env, nil
 	}
-	return problem.New(http.StatusPreconditionFailed,
+	return nil, problem.New(http.StatusPreconditionFailed,
 		"If-Match is not the current ETag of the %s, so nothing was changed; read it again, and make your change to what you read", p.Resource)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lanyard-gateway/lanyard/internal/admin/lint"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -48,10 +49,10 @@ func (q EventQuery) address() string {
 }
 
 // IPProblem says why a value of ip finds nothing, or returns "" if it is an address
-// or a network. The route accepts such a value, as it always has.
+// or a network. The route does not refuse such a value, since that would
+// break a client that sends one.
 func IPProblem(value string) string {
-	_, notAddress := netip.ParseAddr(event.CanonicalAddress(value))
-	if _, notNetwork := netip.ParsePrefix(value); value == "" || notAddress == nil || notNetwork == nil {
+	if value == "" || lint.IsAddress(value) {
 		return ""
 	}
 	return "this is neither an IP address nor a network, so nothing matches; write it like 203.0.113.7 or 203.0.113.0/24"

@@ -121,9 +121,9 @@ func (s *Service) Events(ctx context.Context, c Caller, env string, q EventQuery
 // search looks up the most selective of a query's conditions. Each candidate
 // must still be tested for the terms.
 func (s *Service) search(ctx context.Context, c Caller, env string, q EventQuery) (iter.Seq2[*event.Event, error], []keyring.Term, error) {
-	from, err := parsePosition(q.Cursor, false)
-	if err != nil || from.newer {
-		return nil, nil, ErrCursor
+	from, err := parseNewestFirst(q.Cursor)
+	if err != nil {
+		return nil, nil, err
 	}
 	if err := q.check(); err != nil {
 		return nil, nil, err
@@ -152,12 +152,11 @@ func (q EventQuery) check() error {
 	if q.Subject != "" && q.Account != "" {
 		return problem.Invalid("account", "give either subject or account, since each names the person")
 	}
-	if q.Via != "" {
-		if err := settings.CheckOneOf("via", q.Via, event.ViaHooks, event.ViaAPI, event.ViaPoll, event.ViaImport, event.ViaLanyard); err != nil {
-			return err
-		}
-	}
-	return cmp.Or(settings.CheckOneOf("by", cmp.Or(q.By, ByArrival), ByArrival, ByTime), q.Period.check())
+	return cmp.Or(
+		checkOptional("via", q.Via, event.ViaHooks, event.ViaAPI, event.ViaPoll, event.ViaImport, event.ViaLanyard),
+		checkOptional("by", q.By, ByArrival, ByTime),
+		q.Period.check(),
+	)
 }
 
 // Event returns one event, by default as pseudonymous.

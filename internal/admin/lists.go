@@ -118,11 +118,7 @@ func (s *Service) summarizeLists(ctx context.Context, env *settings.Environment)
 }
 
 func (s *Service) openList(ctx context.Context, env, name string) (*settings.Environment, error) {
-	snapshot, err := s.current(ctx)
-	if err != nil {
-		return nil, err
-	}
-	stored, err := find(snapshot, env)
+	stored, err := s.environment(ctx, env)
 	if err == nil && stored.ExternalList(name) == nil {
 		return nil, errNoList
 	}

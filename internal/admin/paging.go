@@ -84,3 +84,12 @@ func parsePosition(cursor string, newer bool) (position, error) {
 	}
 	return p, nil
 }
+
+// parseNewestFirst reads the cursor of a list that leads only to older items.
+func parseNewestFirst(cursor string) (position, error) {
+	p, err := parsePosition(cursor, false)
+	if p.newer {
+		return position{}, ErrCursor
+	}
+	return p, err
+}

@@ -63,22 +63,37 @@ func (s *Service) commit(ctx context.Context, c Caller, plan func(*settings.Snap
 	}
 }
 
+// draft returns the revision that an edit would commit.
+func (s *Service) draft(ctx context.Context, c Caller, id string, edit func(*settings.Environment) error) (revision, error) {
+	stored, err := s.open(ctx, c, settings.Admin, id)
+	if err != nil {
+		return revision{}, err
+	}
+	return s.reviseByEdit(c, stored, edit)
+}
+
 // amend commits one revision of an existing environment.
 func (s *Service) amend(ctx context.Context, c Caller, id string, plan func(stored *settings.Environment) (revision, error)) error {
 	if err := c.Need(settings.Admin, id); err != nil {
 		return err
 	}
 	return s.commit(ctx, c, func(snapshot *settings.Snapshot) ([]revision, error) {
-		stored, err := find(snapshot, id)
-		if err == nil {
-			err = s.checkPrecondition(c, stored)
-		}
+		stored, err := s.findToChange(c, snapshot, id)
 		if err != nil {
 			return nil, err
 		}
 		r, err := plan(stored)
 		return []revision{r}, err
 	})
+}
+
+// reviseByEdit calls edit on a masked copy, and revises the result.
+func (s *Service) reviseByEdit(c Caller, stored *settings.Environment, edit func(*settings.Environment) error) (revision, error) {
+	edited := masker.Environment(stored)
+	if err := edit(edited); err != nil {
+		return revision{}, err
+	}
+	return s.revise(c, stored, edited)
 }
 
 // revise completes and checks an edited environment, which may hold masked values.

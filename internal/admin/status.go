@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -94,16 +95,14 @@ func (s *Service) Status(ctx context.Context, c Caller, id string) (Status, erro
 
 func (s *Service) sourceStatus(ctx context.Context, env *settings.Environment) (status SourceStatus, err error) {
 	src := env.Source
-	for _, credential := range [][2]string{
+	for _, credential := range []struct{ name, value string }{
 		{"authorization", src.Authorization}, {"previous_authorization", src.PreviousAuthorization}, {"secret", src.Secret}, {"previous_secret", src.PreviousSecret},
 	} {
-		if credential[1] != "" {
-			status.Credentials = append(status.Credentials, credential[0])
+		if credential.value != "" {
+			status.Credentials = append(status.Credentials, credential.name)
 		}
 	}
-	if status.SignatureMode = src.SignatureMode; src.SignatureMode == "" {
-		status.SignatureMode = settings.EnforceSignatures
-	}
+	status.SignatureMode = cmp.Or(src.SignatureMode, settings.EnforceSignatures)
 	status.Activity, err = s.cfg.Intake.Activity(ctx, env)
 	return status, err
 }
@@ -119,4 +118,12 @@ func (s *Service) lastEvent(ctx context.Context, env string) (*LastEvent, error)
 		}
 	}
 	return nil, nil
+}
+
+// Refusals returns the requests that this node's intake turned away last.
+func (s *Service) Refusals(ctx context.Context, c Caller, env string) ([]intake.Refusal, error) {
+	if _, err := s.open(ctx, c, settings.User, env); err != nil {
+		return nil, err
+	}
+	return s.cfg.Intake.Refusals(env), nil
 }

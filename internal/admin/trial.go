@@ -63,11 +63,11 @@ func (s *Service) TestRules(ctx context.Context, c Caller, id string, trial Rule
 		return nil, err
 	}
 	// A trial takes a core and a cache of its own, so an environment has one at a time.
-	turn, err := s.store.Lock(ctx, s.keys.Term("rule trial", id))
+	lock, err := s.store.Lock(ctx, s.keys.Term("rule trial", id))
 	if err != nil {
 		return nil, err
 	}
-	defer turn.Release()
+	defer lock.Release()
 	run := newRuleRun(env, privacy.ForProfile(s.keys, id, settings.Pseudonymous))
 	engine, err := detect.OpenOffline(ctx, env, run.alert)
 	if err != nil {

@@ -51,9 +51,9 @@ func Entry(entry string) string {
 		return "" // most are email addresses, and a list may have a million
 	}
 	parts := separators.Split(entry, -1)
-	several := len(parts) > 1 && !slices.ContainsFunc(parts, func(part string) bool { return part != "" && !isAddress(part) && !strings.Contains(part, "@") })
+	several := len(parts) > 1 && !slices.ContainsFunc(parts, func(part string) bool { return part != "" && !IsAddress(part) && !strings.Contains(part, "@") })
 	switch {
-	case isAddress(entry):
+	case IsAddress(entry):
 		return ""
 	case several:
 		return "holds a separator, and so matches nothing; give each value as an entry of its own"
@@ -65,7 +65,8 @@ func Entry(entry string) string {
 	return ""
 }
 
-func isAddress(text string) bool {
+// IsAddress reports whether text is an IP address or a network.
+func IsAddress(text string) bool {
 	_, notAddress := netip.ParseAddr(event.CanonicalAddress(text))
 	_, notNetwork := netip.ParsePrefix(text)
 	return notAddress == nil || notNetwork == nil

@@ -8,6 +8,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/privacy/export"
+	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -34,6 +35,14 @@ func (s *Service) Receipt(ctx context.Context, c Caller, env, id string) (erasur
 		return erasure.Receipt{}, err
 	}
 	return s.cfg.Erasure.Receipt(ctx, env, id)
+}
+
+// RecentReceipts returns those of the last erasures, newest first.
+func (s *Service) RecentReceipts(ctx context.Context, c Caller, env string) ([]erasure.Receipt, error) {
+	if _, err := s.open(ctx, c, settings.Admin, env); err != nil {
+		return nil, err
+	}
+	return s.cfg.Erasure.RecentReceipts(ctx, env, DefaultCount)
 }
 
 // personDetail is that of a record about a person, whom it names by a token.
@@ -65,10 +74,20 @@ func (s *Service) Export(ctx context.Context, c Caller, env string, who person.T
 	return made, nil
 }
 
-// RecentReceipts returns those of the last erasures, newest first.
-func (s *Service) RecentReceipts(ctx context.Context, c Caller, env string) ([]erasure.Receipt, error) {
-	if _, err := s.open(ctx, c, settings.Admin, env); err != nil {
+// findPerson resolves the target of a search. Every profile shows subjects and
+// requests. Any other name is linked to its token by the search, which therefore
+// needs a responder, and is recorded like asking for that token.
+func (s *Service) findPerson(ctx context.Context, c Caller, env string, target person.Target) (*person.Person, error) {
+	if err := target.Check(); err != nil {
 		return nil, err
 	}
-	return s.cfg.Erasure.RecentReceipts(ctx, env, DefaultCount)
+	if kind, value := target.Kind(); target.Subject+target.Request == "" {
+		if !c.Role.AtLeast(settings.Responder) {
+			return nil, problem.Forbidden("finding a person by %s needs the role responder, and yours is %s; search by subject or request", kind, c.Role)
+		}
+		if err := s.recordAction(ctx, c, env, audit.TokenCreated, Token{Token: privacy.Token(s.keys, env, value)}); err != nil {
+			return nil, err
+		}
+	}
+	return person.Resolve(ctx, s.store, env, target)
 }
