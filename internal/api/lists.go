@@ -28,7 +28,7 @@ func (s *server) listRoutes() {
 	}, func(ctx context.Context, c call[admin.Paging]) (admin.ListPage, error) {
 		return s.Admin.ListEntries(ctx, c.Caller, c.env, c.name, c.query)
 	})
-	uploads := &turns{}
+	uploads := &keyedMutex{}
 	routeListWrite(s, uploads, operation{
 		ID: "replaceList", Method: http.MethodPut, Path: path,
 		Summary: "Replace all of a list's entries at once; a key for the list may too",
@@ -41,7 +41,7 @@ func (s *server) listRoutes() {
 
 // routeListWrite is routeJSON for what a key for lists may do, with a larger body.
 // An environment's large bodies are read one at a time, to bound their memory.
-func routeListWrite[Request any](s *server, uploads *turns, op operation, write func(context.Context, admin.Caller, string, string, Request) error) {
+func routeListWrite[Request any](s *server, uploads *keyedMutex, op operation, write func(context.Context, admin.Caller, string, string, Request) error) {
 	op.Role, op.Status, op.Request = settings.Admin, http.StatusNoContent, reflect.TypeFor[Request]()
 	serve := func(w http.ResponseWriter, r *http.Request) error {
 		env, name := r.PathValue("env"), r.PathValue("name")
@@ -53,7 +53,7 @@ func routeListWrite[Request any](s *server, uploads *turns, op operation, write 
 			return err
 		}
 		if r.ContentLength < 0 || r.ContentLength > maxBody {
-			release, err := uploads.take(r.Context(), env)
+			release, err := uploads.lock(r.Context(), env)
 			if err != nil {
 				return err
 			}
@@ -78,17 +78,17 @@ func routeListWrite[Request any](s *server, uploads *turns, op operation, write 
 	})
 }
 
-// turns lets one request at a time go on for each name.
-type turns struct {
-	taken sync.Map // name → chan struct{}, closed on release
+// keyedMutex is one lock for each key. The zero value is ready.
+type keyedMutex struct {
+	held sync.Map // key → chan struct{}, closed on release
 }
 
-func (t *turns) take(ctx context.Context, name string) (release func(), err error) {
+func (m *keyedMutex) lock(ctx context.Context, key string) (release func(), err error) {
 	own := make(chan struct{})
 	for {
-		other, busy := t.taken.LoadOrStore(name, own)
+		other, busy := m.held.LoadOrStore(key, own)
 		if !busy {
-			return func() { t.taken.Delete(name); close(own) }, nil
+			return func() { m.held.Delete(key); close(own) }, nil
 		}
 		select {
 		case <-other.(chan struct{}):
