@@ -13,7 +13,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 )
 
-// Bounds that keep a slip of the keyboard from stalling a node.
+// Bounds that keep a typo from stalling a node.
 const (
 	maxNameLength      = 200
 	maxRecoverDeadline = Duration(time.Minute)

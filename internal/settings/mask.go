@@ -5,10 +5,16 @@ import (
 	"iter"
 	"net/url"
 	"reflect"
+	"strings"
 )
 
 // Masked stands in for a credential wherever one would be shown.
 const Masked = "[masked]"
+
+// HoldsMask reports whether text has Masked in it, as it is or escaped for a URL.
+func HoldsMask(text string) bool {
+	return strings.Contains(text, Masked) || strings.Contains(text, url.QueryEscape(Masked))
+}
 
 // Masker hides the settings that are tagged secret when they are read, and
 // restores them when they are written back.

@@ -53,7 +53,7 @@ func restore[T any](edited, stored, shown *T) error {
 		case s.Secret != SecretInURL:
 		case text == masked[i].Value.String():
 			s.Value.Set(was[i].Value)
-		case strings.Contains(text, Masked), strings.Contains(text, url.QueryEscape(Masked)):
+		case HoldsMask(text):
 			return problem.Invalid(s.Path, "was changed but still holds a masked part; enter the whole URL again")
 		case origin(text) != origin(was[i].Value.String()):
 			moved = append(moved, s)

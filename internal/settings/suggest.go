@@ -24,7 +24,7 @@ func Resembling(unknown string, names []string) string {
 	return ""
 }
 
-// Nearest returns the name that is the fewest typing slips away from a
+// Nearest returns the name that is the fewest edits away from a
 // misspelt one, or "" if there are no names.
 func Nearest(misspelt string, names []string) string {
 	if len(names) == 0 {
@@ -32,7 +32,7 @@ func Nearest(misspelt string, names []string) string {
 	}
 	misspelt = fold(misspelt)
 	cost := func(name string) int {
-		cost := 2 * slips(misspelt, name)
+		cost := 2 * editDistance(misspelt, name)
 		if overlaps(misspelt, name) {
 			return min(cost, 5)
 		}
@@ -43,9 +43,9 @@ func Nearest(misspelt string, names []string) string {
 
 func fold(text string) string { return strings.ToLower(clip(text)) }
 
-// resembles allows a slip in about every third letter.
+// resembles allows a typo in about every third letter.
 func resembles(misspelt, name string) bool {
-	return overlaps(misspelt, name) || slips(misspelt, name) <= (len(name)+1)/3
+	return overlaps(misspelt, name) || editDistance(misspelt, name) <= (len(name)+1)/3
 }
 
 // overlaps tells that one holds the other: "authorization" means
@@ -54,8 +54,9 @@ func overlaps(misspelt, name string) bool {
 	return len(misspelt) > 3 && (strings.Contains(name, misspelt) || len(name) > 3 && strings.Contains(misspelt, name))
 }
 
-// slips counts the insertions, deletions, changes and swaps that turn a into b.
-func slips(a, b string) int {
+// editDistance counts the insertions, deletions, substitutions and transpositions
+// that turn a into b: the optimal string alignment distance.
+func editDistance(a, b string) int {
 	d := make([][]int, len(a)+1)
 	for i := range d {
 		d[i] = make([]int, len(b)+1)
