@@ -37,7 +37,7 @@ func (c *Console) showAlerts(v *visit) error {
 		return in.err
 	}
 	page := alertsPage{
-		Form: f, Severities: wordedOptions(rule.Severities()...),
+		Form: f, Statuses: wordedOptions(detect.Statuses()...), Severities: wordedOptions(rule.Severities()...),
 		Queue: q == admin.AlertQuery{Status: detect.Open}, Filtered: q != admin.AlertQuery{},
 	}
 	q.Paging = v.paging()
@@ -55,9 +55,6 @@ func (c *Console) showAlerts(v *visit) error {
 		if page.Alerts = append(page.Alerts, row); row.Alert != nil {
 			names = append(names, row.Alert.Rule)
 		}
-	}
-	for _, status := range detect.Statuses() {
-		page.Statuses = append(page.Statuses, wordedOptions(string(status))...)
 	}
 	slices.Sort(names)
 	page.Rules, page.Pager = wordedOptions(slices.Compact(names)...), v.pager(found.Cursor)

@@ -82,10 +82,7 @@ func (p auditPage) Stopped() bool { return p.Pager.Older != "" && len(p.Rows) < 
 func (c *Console) showAudit(v *visit) error {
 	filters := v.r.URL.Query()
 	filters.Del("cursor")
-	page := auditPage{Form: newForm(filters), Kinds: wordedOptions(audit.Kinds()...), Export: withQuery("/audit.csv", filters)}
-	for _, env := range v.envs {
-		page.Envs = append(page.Envs, option{Value: env.ID, Label: env.Name})
-	}
+	page := auditPage{Form: newForm(filters), Kinds: wordedOptions(audit.Kinds()...), Envs: v.envOptions(), Export: withQuery("/audit.csv", filters)}
 	var cursor string
 	q, err := readAuditQuery(page.Form)
 	if q.Paging = v.paging(); err == nil {

@@ -33,8 +33,7 @@ func (r auditRow) detail() (d auditDetail) {
 // title names those that changed.
 func (r auditRow) Title() string {
 	d := r.detail()
-	var request map[string]jsontext.Value
-	_ = json.Unmarshal(d.Request, &request) // as above
+	request := jsonMembers(d.Request)
 	switch kind := audit.Kind(r.Kind); {
 	case kind == audit.EnvUpdated && len(request) > 0:
 		return capital(strings.Join(describeUpdate(request), "; "))
@@ -106,9 +105,11 @@ func (r auditRow) Links(frame view) (links []tab) {
 	if !slices.ContainsFunc(frame.Envs, func(e envRef) bool { return e.ID == r.Env }) {
 		return nil
 	}
-	for _, target := range [][3]string{{"Alert", "alerts", d.Alert}, {"Decision", "decisions", d.Decision}, {"Delivery", "deliveries", d.Delivery}} {
-		if target[2] != "" {
-			links = append(links, tab{Label: target[0], Link: env.Path(target[1], target[2])})
+	for _, target := range []struct{ label, section, id string }{
+		{"Alert", "alerts", d.Alert}, {"Decision", "decisions", d.Decision}, {"Delivery", "deliveries", d.Delivery},
+	} {
+		if target.id != "" {
+			links = append(links, tab{Label: target.label, Link: env.Path(target.section, target.id)})
 		}
 	}
 	if d.ReasonID != "" && frame.May(settings.Responder) {

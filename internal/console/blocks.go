@@ -30,12 +30,8 @@ func (c *Console) showBlocks(v *visit) error {
 }
 
 func (c *Console) renderBlocks(v *visit, f *form) error {
-	page := blocksPage{Form: f, Keys: contactKeys, Full: v.privacy() == settings.Full, Toggle: v.with("privacy", string(settings.Full))}
-	profile := settings.Pseudonymous
-	if page.Full {
-		profile, page.Toggle = settings.Full, v.with("privacy", "")
-	}
-	blocks, err := c.admin.Blocks(v.ctx, v.caller, v.env.ID, profile)
+	page := blocksPage{Form: f, Keys: contactKeys, Full: v.privacy() == settings.Full, Toggle: v.privacyToggle()}
+	blocks, err := c.admin.Blocks(v.ctx, v.caller, v.env.ID, v.privacy())
 	if err != nil {
 		return err
 	}

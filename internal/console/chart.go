@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
 // bar is one row of a chart of horizontal bars.
@@ -144,8 +146,7 @@ func roundUp(n int) int {
 
 // timeTicks marks round times, few enough to fit on a phone.
 func timeTicks(start time.Time, span time.Duration) []tick {
-	const day = 24 * time.Hour
-	every := (span/maxTicks + day).Truncate(day)
+	every := (span/maxTicks + settings.Day).Truncate(settings.Day)
 	for _, round := range []time.Duration{time.Minute, 5 * time.Minute, 15 * time.Minute, time.Hour, 3 * time.Hour, 6 * time.Hour, 12 * time.Hour} {
 		if span <= maxTicks*round {
 			every = round
@@ -155,7 +156,7 @@ func timeTicks(start time.Time, span time.Duration) []tick {
 	var ticks []tick
 	for at := start.Truncate(every).Add(every).UTC(); at.Before(start.Add(span)); at = at.Add(every) {
 		layout := "15:04"
-		if at.Equal(at.Truncate(day)) {
+		if at.Equal(at.Truncate(settings.Day)) {
 			layout = "Jan 2"
 		}
 		ticks = append(ticks, tick{X: percent(100 * at.Sub(start).Seconds() / span.Seconds()), Label: at.Format(layout)})

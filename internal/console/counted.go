@@ -17,7 +17,7 @@ import (
 // The link pins the window and the log's position, so that later events change
 // nothing.
 
-var unitNames = map[insight.Unit][2]string{
+var unitNames = map[insight.Unit]struct{ one, many string }{
 	insight.UnitRequests:   {"request", "requests"},
 	insight.UnitRejections: {"rejection", "rejections"},
 	insight.UnitFraud:      {"fraud rejection", "fraud rejections"},
@@ -106,7 +106,7 @@ func (c *Console) showCounted(v *visit) error {
 	if err != nil {
 		return err
 	}
-	page := countedPage{Selection: s, Title: count(len(ids), unitNames[s.Of][0], unitNames[s.Of][1]), Conditions: conditions, Agent: s.Where[insight.ByAgent]}
+	page := countedPage{Selection: s, Title: count(len(ids), unitNames[s.Of].one, unitNames[s.Of].many), Conditions: conditions, Agent: s.Where[insight.ByAgent]}
 	if address, about := s.Where[insight.ByAddress]; about {
 		page.Units = v.tabs("of", string(s.Of), wordedOptions(insight.UnitPeople, insight.UnitRequests, insight.UnitFraud))
 		if !strings.HasPrefix(address, insight.HashPrefix) {

@@ -68,7 +68,7 @@ func (c *Console) listReviews(v *visit, outcome string, who person.Target) (rows
 
 // listOutcomes is listReviews for a user, who has only the events.
 func (c *Console) listOutcomes(v *visit, outcome string, who person.Target) (rows []decisionRow, cursor string, err error) {
-	q := own(event.TypeDecision, v.paging())
+	q := ownEvents(event.TypeDecision, v.paging())
 	q.Subject, q.PersonOf, q.Account, q.Email, q.Phone = who.Subject, who.Request, who.Account, who.Email, who.Phone
 	var keep func(entry) bool
 	if outcome != "" {

@@ -5,7 +5,6 @@ import (
 	"net/http"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
@@ -75,7 +74,7 @@ func (c *Console) exportPerson(v *visit) error {
 	name, contentType := "export.html", "text/html; charset=utf-8"
 	if f.text("as") == "json" {
 		name, contentType = "export.json", "application/json"
-		err = json.MarshalWrite(&file, made, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+		err = json.MarshalWrite(&file, made, lenient)
 	} else {
 		err = export.WritePage(&file, made)
 	}

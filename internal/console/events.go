@@ -109,10 +109,7 @@ func (c *Console) renderEvent(v *visit, f *form) error {
 	if err != nil {
 		return err
 	}
-	page := eventPage{entry: newEntry(ev), Full: ev.Privacy == settings.Full, Toggle: v.with("privacy", string(settings.Full))}
-	if page.Full {
-		page.Toggle = v.with("privacy", "")
-	}
+	page := eventPage{entry: newEntry(ev), Full: ev.Privacy == settings.Full, Toggle: v.privacyToggle()}
 	if page.Related, err = c.related(v, page.entry); err != nil {
 		return err
 	}

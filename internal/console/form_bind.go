@@ -2,7 +2,6 @@ package console
 
 import (
 	"maps"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -67,12 +66,8 @@ func bindSecret(field *string) binding {
 // bindURL is bindSecret for a URL with a masked part, and bindText for any other.
 func bindURL(field *string) binding {
 	b := bindSecret(field)
-	b.secret = isMasked(*field)
+	b.secret = settings.HoldsMask(*field)
 	return b
-}
-
-func isMasked(text string) bool {
-	return strings.Contains(text, settings.Masked) || strings.Contains(text, url.QueryEscape(settings.Masked))
 }
 
 // removal names the checkbox that removes a secret.
@@ -80,7 +75,7 @@ func removal(name string) string { return "remove:" + name }
 
 func (r *reader) secret(name string) string {
 	switch text := r.text(name); {
-	case isMasked(text):
+	case settings.HoldsMask(text):
 		r.fail(name, "%s only stands for a value; enter the whole new one", settings.Masked)
 	case text != "" && r.on(removal(name)):
 		r.fail(name, "either enter a new value or remove the old one")

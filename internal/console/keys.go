@@ -32,12 +32,9 @@ type keyPanel struct {
 
 // newKeyPanel also offers the key's own role, which may be one that new keys do not get.
 func (v *visit) newKeyPanel(f *form, role settings.Role) keyPanel {
-	panel := keyPanel{Form: f, Roles: roleOptions}
+	panel := keyPanel{Form: f, Roles: roleOptions, Envs: v.envOptions()}
 	if role != "" && !slices.ContainsFunc(roleOptions, func(o option) bool { return o.Value == string(role) }) {
 		panel.Roles = slices.Concat(wordedOptions(role), roleOptions)
-	}
-	for _, env := range v.envs {
-		panel.Envs = append(panel.Envs, option{Value: env.ID, Label: env.Name})
 	}
 	if v.caller.ReachesAll() {
 		panel.Envs = append(panel.Envs, option{Value: settings.AllEnvironments, Label: "All, also future ones"})

@@ -36,15 +36,15 @@ func (c *Console) home(v *visit) error {
 
 type overviewPage struct {
 	// Day is nil if it took too long.
-	Day *day
+	Day *daySummary
 
 	Alerts, Denials entryList
 	Troubled        []webhookRow
 	Deliveries      deliveryList
 }
 
-// day holds the numbers and the chart of the last 24 hours.
-type day struct {
+// daySummary holds the numbers and the chart of the last 24 hours.
+type daySummary struct {
 	charts
 	Plot            *plot
 	Alerts, Denials int
@@ -52,7 +52,7 @@ type day struct {
 
 // newest returns a few of the last day's alerts or decisions.
 func (c *Console) newest(v *visit, eventType string, keep func(entry) bool) (entryList, error) {
-	q := own(eventType, admin.Paging{Count: digestItems})
+	q := ownEvents(eventType, admin.Paging{Count: digestItems})
 	q.Start = c.now().Add(-settings.Day)
 	list, err := c.entries(v, q, keep)
 	list.Entries = list.Entries[:min(len(list.Entries), digestItems)]
@@ -86,7 +86,7 @@ func (c *Console) showOverview(v *visit) error {
 
 // timelyDay reads a whole day of events. So a page that it would hold up is sent
 // without it, and the script asks for it apart from the rest, with ?chart.
-func (c *Console) timelyDay(v *visit) (*day, error) {
+func (c *Console) timelyDay(v *visit) (*daySummary, error) {
 	if v.r.URL.Query().Has("chart") {
 		return c.readDay(v.ctx, v)
 	} else if v.refreshing() {
@@ -101,12 +101,12 @@ func (c *Console) timelyDay(v *visit) (*day, error) {
 	return d, nil
 }
 
-func (c *Console) readDay(ctx context.Context, v *visit) (*day, error) {
+func (c *Console) readDay(ctx context.Context, v *visit) (*daySummary, error) {
 	report, err := c.admin.Insights(ctx, v.caller, v.env.ID, settings.Day)
 	if err != nil {
 		return nil, err
 	}
-	d := &day{charts: charts{report, v.env}}
+	d := &daySummary{charts: charts{report, v.env}}
 	d.Plot = d.overTime(series{Label: "Requests", Counts: report.Agents.Series})
 	for of, n := range map[insight.Unit]*int{insight.UnitAlerts: &d.Alerts, insight.UnitDenials: &d.Denials} {
 		ids, err := c.admin.Counted(ctx, v.caller, v.env.ID, insight.Selection{Window: report.Window(), Of: of})

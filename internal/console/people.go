@@ -35,7 +35,7 @@ func (c *Console) showPerson(v *visit) error {
 	f := searchForm(v.r.URL.Query())
 	page := personPage{Form: f, Keys: v.usable(personKeys), By: f.text("by"), Query: f.text("q")}
 	who := f.target()
-	if who == (person.Target{}) {
+	if who.IsZero() {
 		var err error
 		if page.Recent, err = c.entries(v, admin.EventQuery{Types: []string{event.TypeShare}, Paging: admin.Paging{Count: shortList}}, nil); err != nil {
 			return err

@@ -11,7 +11,7 @@ import (
 
 type policyPage struct {
 	Form  *form
-	Draft draft
+	Draft policyDraft
 	// Base describes the saved policy that the draft began as; see policyBase.
 	Base    string
 	Unsaved bool
@@ -29,7 +29,7 @@ func (c *Console) showPolicy(v *visit) error {
 		return err
 	}
 	if f := v.form(); f.values.Has("base") {
-		return c.renderPolicy(v, policyPage{Form: f, Draft: readDraft(f), Base: f.text("base"), Unsaved: true})
+		return c.renderPolicy(v, policyPage{Form: f, Draft: readPolicyDraft(f), Base: f.text("base"), Unsaved: true})
 	}
 	return c.renderPolicy(v, policyPage{Form: newForm(nil), Draft: draftOf(policy), Base: policyBase(policy).Encode()})
 }
@@ -46,7 +46,7 @@ func (c *Console) editPolicy(v *visit) error {
 		return err
 	}
 	f := v.form()
-	page := policyPage{Form: f, Draft: readDraft(f), Base: f.text("base"), Unsaved: true}
+	page := policyPage{Form: f, Draft: readPolicyDraft(f), Base: f.text("base"), Unsaved: true}
 	var err error
 	switch button := f.text("do"); button {
 	case "save":

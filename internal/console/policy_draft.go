@@ -11,8 +11,8 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-// draft is a policy as typed, which need not make sense yet.
-type draft struct {
+// policyDraft is a policy as typed, which need not make sense yet.
+type policyDraft struct {
 	Rules []draftRule
 	Lists []draftList
 }
@@ -43,7 +43,7 @@ func (l *draftList) inputs(i int) map[string]*string {
 	return map[string]*string{at + ".name": &l.name, at + ".items": &l.items}
 }
 
-func (d *draft) inputs() map[string]*string {
+func (d *policyDraft) inputs() map[string]*string {
 	all := map[string]*string{}
 	for i := range d.Rules {
 		maps.Copy(all, d.Rules[i].inputs(i))
@@ -54,7 +54,7 @@ func (d *draft) inputs() map[string]*string {
 	return all
 }
 
-func (d *draft) values() url.Values {
+func (d *policyDraft) values() url.Values {
 	values := url.Values{}
 	for name, text := range d.inputs() {
 		values.Set(name, *text)
@@ -62,22 +62,22 @@ func (d *draft) values() url.Values {
 	return values
 }
 
-func readDraft(f *form) draft {
+func readPolicyDraft(f *form) policyDraft {
 	length := func(list string) (n int) {
 		for f.values.Has(settings.Item(list, n) + ".name") {
 			n++
 		}
 		return n
 	}
-	d := draft{Rules: make([]draftRule, length("rules")), Lists: make([]draftList, length("lists"))}
+	d := policyDraft{Rules: make([]draftRule, length("rules")), Lists: make([]draftList, length("lists"))}
 	for name, text := range d.inputs() {
 		*text = f.text(name)
 	}
 	return d
 }
 
-func draftOf(policy settings.Policy) draft {
-	var d draft
+func draftOf(policy settings.Policy) policyDraft {
+	var d policyDraft
 	for _, rule := range policy.Rules {
 		translations := map[string]string{}
 		for language, text := range rule.Message {
@@ -95,7 +95,7 @@ func draftOf(policy settings.Policy) draft {
 	return d
 }
 
-func (d *draft) policy() (settings.Policy, error) {
+func (d *policyDraft) policy() (settings.Policy, error) {
 	in := newForm(d.values()).reader()
 	policy := settings.Policy{Lists: map[string][]string{}}
 	for i, r := range d.Rules {
@@ -122,7 +122,7 @@ func (d *draft) policy() (settings.Policy, error) {
 }
 
 // rearrange does what a button such as "raise-rule 2" asks.
-func (d *draft) rearrange(button string) {
+func (d *policyDraft) rearrange(button string) {
 	action, number, _ := strings.Cut(button, " ")
 	i, _ := strconv.Atoi(number)
 	switch {

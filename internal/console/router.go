@@ -53,7 +53,7 @@ func (c *Console) open(pattern string, h handler) {
 	})
 }
 
-// signedIn leads a stranger to the sign-in page.
+// signedIn leads an anonymous visitor to the sign-in page.
 func (c *Console) signedIn(h handler) handler {
 	inEnvironment := func(v *visit) error {
 		if err := c.selectEnvironment(v); err != nil {
@@ -84,7 +84,7 @@ func (c *Console) signedIn(h handler) handler {
 // downloads gives the route of each file the last segment of the page that offers it.
 var downloads = map[string]string{"GET /audit.csv": "audit", "GET /envs/{env}/export": "erasures"}
 
-// returnTo returns where a stranger goes on to after signing in. A download leads
+// returnTo returns where the visitor goes on to after signing in. A download leads
 // back to its page, or the sign-in page would stay in sight.
 func (v *visit) returnTo() string {
 	if page, ok := downloads[v.r.Pattern]; ok {

@@ -27,7 +27,7 @@ func (c *Console) tryRule(v *visit) error {
 	if err != nil && !f.refuseItem(err) {
 		return err
 	}
-	return c.renderRuleWith(v, f, trial)
+	return c.renderRule(v, f, trial)
 }
 
 // runTrial runs the form's rule alone, even if it is switched off.

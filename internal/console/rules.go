@@ -52,11 +52,9 @@ type rulePage struct {
 	Trial      *ruleTrial
 }
 
-func (c *Console) showRule(v *visit) error { return c.renderRule(v, v.form()) }
+func (c *Console) showRule(v *visit) error { return c.renderRule(v, v.form(), nil) }
 
-func (c *Console) renderRule(v *visit, f *form) error { return c.renderRuleWith(v, f, nil) }
-
-func (c *Console) renderRuleWith(v *visit, f *form, trial *ruleTrial) error {
+func (c *Console) renderRule(v *visit, f *form, trial *ruleTrial) error {
 	rows, err := c.ruleRows(v)
 	if err != nil {
 		return err
@@ -134,7 +132,7 @@ func (c *Console) saveRule(v *visit) error {
 		return putRule(f, env, v.r.PathValue("name"))
 	})
 	if f.refuseItem(err) {
-		return c.renderRule(v, f)
+		return c.renderRule(v, f, nil)
 	}
 	return v.conclude(err, v.env.Path("rules"), "The rule is saved.")
 }
@@ -147,7 +145,7 @@ func (c *Console) removeRule(v *visit) error {
 		return nil
 	})
 	if f := newForm(nil); f.refuse(err) {
-		return c.renderRule(v, f)
+		return c.renderRule(v, f, nil)
 	}
 	if builtIn(name) != nil {
 		return v.conclude(err, v.env.Path("rules"), "The rule has its defaults again.")

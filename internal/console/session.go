@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"net/http"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
@@ -128,28 +127,3 @@ func (c *Console) callerOf(v *visit, s session) (admin.Caller, error) {
 	caller.Address, caller.UserAgent = v.address().String(), v.r.UserAgent()
 	return caller, nil
 }
-
-// cookieName binds a cookie to this very host wherever the browser allows it.
-func (v *visit) cookieName(name string) string {
-	if v.base.Scheme == "https" {
-		return "__Host-" + name
-	}
-	return name
-}
-
-func (v *visit) cookie(name string) string {
-	cookie, err := v.r.Cookie(v.cookieName(name))
-	if err != nil {
-		return ""
-	}
-	return cookie.Value
-}
-
-func (v *visit) setCookie(name, value string, lifetime time.Duration) {
-	http.SetCookie(v.w, &http.Cookie{
-		Name: v.cookieName(name), Value: value, Path: "/", MaxAge: int(lifetime.Seconds()),
-		HttpOnly: true, Secure: v.base.Scheme == "https", SameSite: http.SameSiteLaxMode,
-	})
-}
-
-func (v *visit) dropCookie(name string) { v.setCookie(name, "", -time.Second) }

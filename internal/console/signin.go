@@ -22,8 +22,8 @@ const (
 
 var errUnknownKey = problem.Unauthorized("this key is unknown, disabled or expired; check it, or ask an owner for a new one")
 
-// signInRefusals travel by name in the address of the sign-in page, since a
-// stranger may store nothing.
+// signInRefusals travel by name in the address of the sign-in page, since an
+// anonymous visitor may store nothing.
 var signInRefusals = map[string]error{"ended": errSignedOut, "key": errUnknownKey, "role": errPublisher, "limit": errThrottled}
 
 type signInPage struct {
@@ -116,8 +116,8 @@ func (c *Console) signInByLink(v *visit) error {
 	})
 }
 
-// beginSSO keeps the flow in a cookie, so that any node can finish it and a
-// stranger can write nothing to the store.
+// beginSSO keeps the flow in a cookie, so that any node can finish it and an
+// anonymous visitor can write nothing to the store.
 func (c *Console) beginSSO(v *visit) error {
 	f := flow{state: rand.Text(), nonce: rand.Text(), verifier: oauth2.GenerateVerifier(), callback: v.callbackURL()}
 	login, err := c.sso.loginURL(v.ctx, f)

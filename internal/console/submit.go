@@ -39,7 +39,7 @@ var (
 // writes a page, that is stored and the redirect leads to it.
 //
 // A repeat has the same token, address and values. The same form with other
-// values is a new wish, and so a new action.
+// values is a new action.
 func (c *Console) submit(v *visit, action handler) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(v.ctx), actionTimeout)
 	defer cancel()

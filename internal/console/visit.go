@@ -80,10 +80,7 @@ func (c *Console) selectEnvironment(v *visit) error {
 	if err != nil {
 		return err
 	}
-	v.name = v.caller.Member
-	if key := snapshot.Key(v.caller.KeyID); key != nil {
-		v.name = cmp.Or(key.Name, key.ID)
-	}
+	v.name = v.caller.Name()
 	asked, last := v.r.PathValue("env"), v.cookie(envCookie)
 	for _, env := range snapshot.Environments {
 		if !v.caller.Reaches(env.ID) {
@@ -121,6 +118,22 @@ func (v *visit) privacy() settings.Profile {
 		return settings.Full
 	}
 	return settings.Pseudonymous
+}
+
+// privacyToggle returns the page's own address with the other profile.
+func (v *visit) privacyToggle() string {
+	if v.privacy() == settings.Full {
+		return v.with("privacy", "")
+	}
+	return v.with("privacy", string(settings.Full))
+}
+
+// envOptions offers the environments that the visitor reaches.
+func (v *visit) envOptions() (options []option) {
+	for _, env := range v.envs {
+		options = append(options, option{Value: env.ID, Label: env.Name})
+	}
+	return options
 }
 
 // with returns the page's own address with one parameter changed or removed.

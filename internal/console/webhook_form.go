@@ -179,7 +179,7 @@ func bindHeaders(b bindings, hook *settings.Webhook) {
 	}
 	b["headers"] = binding{value: []string{""}, set: func(in *reader, name string) {
 		added := in.pairs(name, "X-Team: security")
-		if isMasked(in.text(name)) {
+		if settings.HoldsMask(in.text(name)) {
 			in.fail(name, "%s only stands for a value; enter the whole new one", settings.Masked)
 		}
 		if hook.Headers == nil {

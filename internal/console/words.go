@@ -69,7 +69,7 @@ func tail(id string) string {
 	return "…" + id[max(0, len(id)-keep):]
 }
 
-// sentence dresses an error's text for the page.
+// sentence gives an error's text a capital and a full stop.
 func sentence(text string) string {
 	// A setting's name, such as rate_limit, keeps its spelling.
 	if first, _, _ := strings.Cut(text, " "); !strings.ContainsAny(first, "_.[") {
