@@ -33,12 +33,12 @@ func (b *bench) aged(ctx context.Context) error {
 
 // lookUpsOver times the look-ups in a store whose events arrived over a period.
 func (b *bench) lookUpsOver(ctx context.Context, events int, period time.Duration) (times lookUps, err error) {
-	err = b.withStore(ctx, false, func(place store.Config) error {
-		subjects, err := backdate(ctx, place, events, period)
+	err = b.withStore(ctx, false, func(cfg store.Config) error {
+		subjects, err := backdate(ctx, cfg, events, period)
 		if err != nil {
 			return err
 		}
-		return b.withNode(ctx, place, func(p *rig.Process) (err error) {
+		return b.withNode(ctx, cfg, func(p *rig.Process) (err error) {
 			if err = errors.Join(setUp(ctx, p, "", nil), setPolicy(ctx, p), awaitIdle(ctx, p)); err == nil {
 				times, err = (&largeStore{Process: p, subjects: subjects}).lookUp(ctx)
 			}
@@ -50,12 +50,12 @@ func (b *bench) lookUpsOver(ctx context.Context, events int, period time.Duratio
 
 // backdate fills a store under a clock of its own, which no server would accept.
 // One event in ten is a request. It returns the subjects of some of those.
-func backdate(ctx context.Context, place store.Config, events int, period time.Duration) (subjects []string, err error) {
+func backdate(ctx context.Context, cfg store.Config, events int, period time.Duration) (subjects []string, err error) {
 	const batch = 500
 	var now atomic.Int64
 	now.Store(time.Now().Add(-period).UnixNano())
-	place.Now = func() time.Time { return time.Unix(0, now.Load()) }
-	st, err := store.Open(ctx, place)
+	cfg.Now = func() time.Time { return time.Unix(0, now.Load()) }
+	st, err := store.Open(ctx, cfg)
 	if err != nil {
 		return nil, err
 	}

@@ -29,15 +29,15 @@ const (
 )
 
 // withDistantNode runs work against a node whose database is a network away. It
-// passes on the place by which a further node is as far away.
-func (b *bench) withDistantNode(ctx context.Context, place store.Config, work func(*rig.Process, store.Config) error) error {
-	link, err := storetest.NewRelay(ctx, place.URL, distance)
+// passes on the configuration that puts a further node as far away.
+func (b *bench) withDistantNode(ctx context.Context, cfg store.Config, work func(*rig.Process, store.Config) error) error {
+	link, err := storetest.NewRelay(ctx, cfg.URL, distance)
 	if err != nil {
 		return err
 	}
 	defer link.Close()
-	place.URL = link.URL
-	return b.withNode(ctx, place, func(p *rig.Process) error { return work(p, place) })
+	cfg.URL = link.URL
+	return b.withNode(ctx, cfg, func(p *rig.Process) error { return work(p, cfg) })
 }
 
 func (b *bench) cluster(ctx context.Context) error {
@@ -46,18 +46,18 @@ func (b *bench) cluster(ctx context.Context) error {
 	}
 	sink := rig.NewSink()
 	defer sink.Close()
-	return b.withStore(ctx, true, func(place store.Config) error {
-		return b.withDistantNode(ctx, place, func(first *rig.Process, place store.Config) error {
+	return b.withStore(ctx, true, func(cfg store.Config) error {
+		return b.withDistantNode(ctx, cfg, func(first *rig.Process, cfg store.Config) error {
 			other := fmt.Sprintf(`{"environments":[{"id":"other","source":{"secret":%q},"webhooks":[{"id":"sink","url":%q,"events":["share"],"enabled":true}]}]}`, rig.SourceSecret, sink.URL)
 			_, err := first.Call(ctx, http.MethodPost, "/api/apply", other)
-			if err = errors.Join(err, setUp(ctx, first, "json", sink), setPolicy(ctx, first), reportRoundTrips(ctx, first, place.URL)); err != nil {
+			if err = errors.Join(err, setUp(ctx, first, "json", sink), setPolicy(ctx, first), reportRoundTrips(ctx, first, cfg.URL)); err != nil {
 				return err
 			}
 			alone, err := sendFor(ctx, 5*time.Second, sender{first, "live"})
 			if err != nil {
 				return err
 			}
-			return b.withNode(ctx, place, func(second *rig.Process) error {
+			return b.withNode(ctx, cfg, func(second *rig.Process) error {
 				together, err := sendFor(ctx, 5*time.Second, sender{first, "live"}, sender{second, "other"})
 				if err != nil {
 					return err
@@ -167,8 +167,8 @@ func (b *bench) sweep(ctx context.Context) error {
 	if b.lacksDatabase() {
 		return nil
 	}
-	return b.withStore(ctx, true, func(place store.Config) error {
-		err := b.withNode(ctx, place, func(p *rig.Process) error {
+	return b.withStore(ctx, true, func(cfg store.Config) error {
+		err := b.withNode(ctx, cfg, func(p *rig.Process) error {
 			if err := errors.Join(setUp(ctx, p, "", nil), setPolicy(ctx, p)); err != nil {
 				return err
 			}
@@ -177,7 +177,7 @@ func (b *bench) sweep(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		return b.withDistantNode(ctx, place, func(p *rig.Process, _ store.Config) error { return reportSweep(ctx, p) })
+		return b.withDistantNode(ctx, cfg, func(p *rig.Process, _ store.Config) error { return reportSweep(ctx, p) })
 	})
 }
 

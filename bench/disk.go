@@ -33,7 +33,7 @@ func (b *bench) writtenPerEvent(ctx context.Context, l load, destinations int) (
 		if _, err := l.post(ctx, p, 0); err != nil {
 			return err
 		}
-		waiting, cancel := context.WithTimeout(ctx, patience)
+		waiting, cancel := context.WithTimeout(ctx, deliveryTimeout)
 		defer cancel()
 		for _, sink := range sinks {
 			if _, err := sink.Await(waiting, l.ids); err != nil {

@@ -21,27 +21,27 @@ type setup struct {
 	postgres bool
 }
 
-// withStore runs work on the place of a new store.
+// withStore runs work on the configuration of a new store.
 func (b *bench) withStore(ctx context.Context, postgres bool, work func(store.Config) error) (err error) {
-	place := store.Config{MasterKey: keyring.NewMasterKey()}
-	if place.Dir, err = os.MkdirTemp(b.dir, "data-"); err != nil {
+	cfg := store.Config{MasterKey: keyring.NewMasterKey()}
+	if cfg.Dir, err = os.MkdirTemp(b.dir, "data-"); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, os.RemoveAll(place.Dir)) }()
+	defer func() { err = errors.Join(err, os.RemoveAll(cfg.Dir)) }()
 	if !postgres {
-		return work(place)
+		return work(cfg)
 	}
 	var drop func() error
-	if place.URL, drop, err = storetest.NewSchema(ctx, b.database); err != nil {
+	if cfg.URL, drop, err = storetest.NewSchema(ctx, b.database); err != nil {
 		return err
 	}
-	return errors.Join(work(place), drop())
+	return errors.Join(work(cfg), drop())
 }
 
 // withNode runs work against lanyard on a store.
-func (b *bench) withNode(ctx context.Context, place store.Config, work func(*rig.Process) error) error {
-	env := []string{"LANYARD_OWNER_KEY=" + rig.OwnerKey, "LANYARD_MASTER_KEY=" + place.MasterKey.Hex(), "LANYARD_DATABASE=" + place.URL}
-	p, err := rig.Start(rig.Command(ctx, b.binary, env, "serve", "--data", place.Dir, "--listen", "127.0.0.1:0", "--allow-network", "127.0.0.1"))
+func (b *bench) withNode(ctx context.Context, cfg store.Config, work func(*rig.Process) error) error {
+	env := []string{"LANYARD_OWNER_KEY=" + rig.OwnerKey, "LANYARD_MASTER_KEY=" + cfg.MasterKey.Hex(), "LANYARD_DATABASE=" + cfg.URL}
+	p, err := rig.Start(rig.Command(ctx, b.binary, env, "serve", "--data", cfg.Dir, "--listen", "127.0.0.1:0", "--allow-network", "127.0.0.1"))
 	if err != nil {
 		return err
 	}
@@ -55,8 +55,8 @@ func (b *bench) withNode(ctx context.Context, place store.Config, work func(*rig
 func (b *bench) withGateway(ctx context.Context, s setup, work func(*rig.Process, *rig.Sink) error) error {
 	sink := rig.NewSink()
 	defer sink.Close()
-	return b.withStore(ctx, s.postgres, func(place store.Config) error {
-		return b.withNode(ctx, place, func(p *rig.Process) error {
+	return b.withStore(ctx, s.postgres, func(cfg store.Config) error {
+		return b.withNode(ctx, cfg, func(p *rig.Process) error {
 			if err := setUp(ctx, p, s.format, sink); err != nil {
 				return err
 			}

@@ -15,8 +15,8 @@ import (
 
 const (
 	connections = 64
-	// patience is how long the last event may take to reach the sink.
-	patience = 2 * time.Minute
+	// deliveryTimeout is how long the last event may take to reach the sink.
+	deliveryTimeout = 2 * time.Minute
 )
 
 // kind is one of the two events that are measured.
@@ -75,7 +75,7 @@ func (l load) deliver(ctx context.Context, p *rig.Process, sink *rig.Sink, perSe
 	if sent, err = l.post(ctx, p, perSecond); err != nil {
 		return nil, nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, deliveryTimeout)
 	defer cancel()
 	arrived, err = sink.Await(ctx, l.ids)
 	return sent, arrived, err

@@ -14,11 +14,12 @@ import (
 	"cel.dev/cel-go/interpreter"
 )
 
-// prepaid is a call whose cost is charged before it runs. CEL charges afterwards,
-// which is too late for one call that allocates gigabytes or runs for an hour.
+// meteredCall is a call whose cost is charged before it runs. CEL charges
+// afterwards, which is too late for one call that allocates gigabytes or runs for
+// an hour.
 //
 // It is also where JSON's single kind of number meets CEL's three.
-type prepaid struct {
+type meteredCall struct {
 	id       int64
 	function string
 	args     []interpreter.InterpretableV2
@@ -29,30 +30,30 @@ type prepaid struct {
 	steps ref.Val
 }
 
-func (p *prepaid) ID() int64        { return p.id }
-func (p *prepaid) Function() string { return p.function }
+func (c *meteredCall) ID() int64        { return c.id }
+func (c *meteredCall) Function() string { return c.function }
 
 // OverloadID is empty, so that CEL's tracker asks callCost and not its own model.
-func (p *prepaid) OverloadID() string { return "" }
+func (c *meteredCall) OverloadID() string { return "" }
 
-func (p *prepaid) Eval(vars interpreter.Activation) ref.Val {
-	return interpreter.EvalActivation(vars, p.Exec)
+func (c *meteredCall) Eval(vars interpreter.Activation) ref.Val {
+	return interpreter.EvalActivation(vars, c.Exec)
 }
 
-func (p *prepaid) Exec(frame *interpreter.ExecutionFrame) ref.Val {
-	args := make([]ref.Val, len(p.args))
-	for i, arg := range p.args {
+func (c *meteredCall) Exec(frame *interpreter.ExecutionFrame) ref.Val {
+	args := make([]ref.Val, len(c.args))
+	for i, arg := range c.args {
 		if args[i] = arg.Exec(frame); types.IsError(args[i]) {
 			return args[i]
 		}
 	}
-	alignNumbers(p.function, args, p.scores)
-	frame.CostTracker().EvalVarArgs(frame, p.id, p, args, p.steps)
-	out := p.call(args)
+	alignNumbers(c.function, args, c.scores)
+	frame.CostTracker().EvalVarArgs(frame, c.id, c, args, c.steps)
+	out := c.call(args)
 	if types.IsError(out) && slices.Contains(args, ref.Val(types.NullValue)) {
 		out = fail(errNull)
 	}
-	return types.LabelErrNode(p.id, out)
+	return types.LabelErrNode(c.id, out)
 }
 
 // sizedLiteral charges a list or a map that is written out by its length. CEL
@@ -89,9 +90,9 @@ func chargeFirst(env *cel.Env, checked *cel.Ast) interpreter.InterpretableDecora
 			if err != nil {
 				return nil, err
 			}
-			p := &prepaid{id: step.ID(), function: step.Function(), args: step.Args(), scores: onScores[step.ID()]}
-			if p.bind(step.OverloadID(), bindings); p.call != nil {
-				return p, nil
+			c := &meteredCall{id: step.ID(), function: step.Function(), args: step.Args(), scores: onScores[step.ID()]}
+			if c.bind(step.OverloadID(), bindings); c.call != nil {
+				return c, nil
 			}
 		}
 		return step, nil
@@ -104,34 +105,34 @@ func isComputed(step interpreter.InterpretableV2) bool {
 }
 
 // bind sets the function to call, unless the call is best left to CEL.
-func (p *prepaid) bind(overload string, bindings []*functions.Overload) {
-	lastIsConstant := len(p.args) > 0 && !isComputed(p.args[len(p.args)-1])
+func (c *meteredCall) bind(overload string, bindings []*functions.Overload) {
+	lastIsConstant := len(c.args) > 0 && !isComputed(c.args[len(c.args)-1])
 	switch {
-	case p.function == operators.Equals:
-		p.call = func(args []ref.Val) ref.Val { return types.Equal(args[0], args[1]) }
-	case p.function == operators.NotEquals:
-		p.call = func(args []ref.Val) ref.Val { return types.Bool(types.Equal(args[0], args[1]) != types.True) }
-	case lastIsConstant && (overload == overloads.InList && !holdsNumber(p.args[1]) || overloads.IsTypeConversionFunction(p.function)):
-	case lastIsConstant && p.function == overloads.Matches && p.bindPattern():
+	case c.function == operators.Equals:
+		c.call = func(args []ref.Val) ref.Val { return types.Equal(args[0], args[1]) }
+	case c.function == operators.NotEquals:
+		c.call = func(args []ref.Val) ref.Val { return types.Bool(types.Equal(args[0], args[1]) != types.True) }
+	case lastIsConstant && (overload == overloads.InList && !holdsNumber(c.args[1]) || overloads.IsTypeConversionFunction(c.function)):
+	case lastIsConstant && c.function == overloads.Matches && c.bindPattern():
 	default:
 		i := slices.IndexFunc(bindings, func(b *functions.Overload) bool { return b.Operator == overload })
 		if i < 0 {
-			i = slices.IndexFunc(bindings, func(b *functions.Overload) bool { return b.Operator == p.function })
+			i = slices.IndexFunc(bindings, func(b *functions.Overload) bool { return b.Operator == c.function })
 		}
 		if i >= 0 && !bindings[i].NonStrict && !bindings[i].LateBound {
-			p.call = dispatch(bindings[i])
+			c.call = dispatch(bindings[i])
 		}
 	}
 }
 
-func (p *prepaid) bindPattern() bool {
-	source, ok := p.args[1].(interpreter.InterpretableConst).Value().(types.String)
+func (c *meteredCall) bindPattern() bool {
+	source, ok := c.args[1].(interpreter.InterpretableConst).Value().(types.String)
 	pattern, err := regexp.Compile(string(source))
 	if !ok || err != nil {
 		return false
 	}
-	p.steps = types.Int(patternSteps(string(source)))
-	p.call = func(args []ref.Val) ref.Val {
+	c.steps = types.Int(patternSteps(string(source)))
+	c.call = func(args []ref.Val) ref.Val {
 		text, ok := args[0].(types.String)
 		if !ok {
 			return types.NoSuchOverloadErr()
@@ -158,7 +159,7 @@ func dispatch(f *functions.Overload) func([]ref.Val) ref.Val {
 	}
 }
 
-// descendants yields the nodes of a kind in an expression.
+// descendants returns the nodes of a kind in an expression.
 func descendants(tree *cel.Ast, kind ast.ExprKind) []ast.NavigableExpr {
 	return ast.MatchDescendants(ast.NavigateAST(tree.NativeRep()), ast.KindMatcher(kind))
 }

@@ -34,7 +34,7 @@ const (
 // the call runs.
 type callCost struct{}
 
-// CallCost gets no result from a prepaid call, but for a known pattern's length.
+// CallCost gets no result from a meteredCall, but for a known pattern's length.
 func (callCost) CallCost(function, overload string, args []ref.Val, result ref.Val) *uint64 {
 	switch {
 	case function == "alerts", function == "recoveries":

@@ -40,7 +40,7 @@ func (b *Bool) Eval(ctx context.Context, body []byte) (bool, error) {
 
 // EvalOn runs the condition on a document that several expressions share.
 func (b *Bool) EvalOn(ctx context.Context, doc *Document) (bool, error) {
-	return b.program.condition(ctx, doc)
+	return truth(b.program.run(ctx, doc))
 }
 
 // Text is an expression that picks or builds a string from an event.

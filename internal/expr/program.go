@@ -112,10 +112,6 @@ func (p *program) eval(ctx context.Context, planned cel.Program, vars cel.Activa
 	return out, nil
 }
 
-func (p *program) condition(ctx context.Context, doc *Document) (bool, error) {
-	return truth(p.run(ctx, doc))
-}
-
 func truth(out ref.Val, err error) (bool, error) {
 	if err != nil {
 		return false, err

@@ -63,11 +63,9 @@ type Node struct {
 	Admin        *admin.Service
 
 	// servers holds the main one, and then that for HooksListen.
-	servers  []*server
-	jobs     *errgroup.Group
-	failed   context.Context
-	stopJobs context.CancelFunc
-	stop     func() error
+	servers []*server
+	failed  context.Context
+	stop    func() error
 }
 
 // Start returns once the node takes events. The context bounds only the start.
@@ -141,15 +139,15 @@ func (n *Node) configure(ctx context.Context, cfg Config) error {
 }
 
 func (n *Node) run(ctx context.Context, p *parts) {
-	n.jobs, n.failed = errgroup.WithContext(ctx)
+	jobs, failed := errgroup.WithContext(ctx)
+	n.failed = failed
 	working, stopJobs := context.WithCancel(ctx)
-	n.stopJobs = stopJobs
 	for _, job := range p.jobs {
-		n.jobs.Go(func() error { return job(working) })
+		jobs.Go(func() error { return job(working) })
 	}
 	for _, srv := range n.servers {
 		srv.prepare(ctx, p.handler)
-		n.jobs.Go(srv.serve)
+		jobs.Go(srv.serve)
 	}
 	n.stop = sync.OnceValue(func() error {
 		// Requests in progress need the jobs, and the jobs need the store.
@@ -158,8 +156,8 @@ func (n *Node) run(ctx context.Context, p *parts) {
 			draining.Go(func() { srv.drain(ctx) })
 		}
 		draining.Wait()
-		n.stopJobs()
-		err := n.jobs.Wait()
+		stopJobs()
+		err := jobs.Wait()
 		p.client.Close()
 		return errors.Join(err, n.Store.Close())
 	})

@@ -32,8 +32,8 @@ type server struct {
 	http      http.Server
 	proxies   trustedProxies
 	hooksOnly bool
-	// hangUp ends the requests that would never end, such as websockets.
-	hangUp context.CancelFunc
+	// cancelRequests ends the requests that would never end, such as websockets.
+	cancelRequests context.CancelFunc
 }
 
 func listen(ctx context.Context, cfg Config, addr, flag string) (*server, error) {
@@ -67,7 +67,7 @@ func listen(ctx context.Context, cfg Config, addr, flag string) (*server, error)
 }
 
 func (s *server) prepare(ctx context.Context, handler http.Handler) {
-	ctx, s.hangUp = context.WithCancel(ctx)
+	ctx, s.cancelRequests = context.WithCancel(ctx)
 	if s.hooksOnly {
 		handler = onlyHooks(handler)
 	}
@@ -104,7 +104,7 @@ func (s *server) serve() (err error) {
 
 // drain stops taking requests and lets those in progress finish.
 func (s *server) drain(ctx context.Context) {
-	defer s.hangUp()
+	defer s.cancelRequests()
 	ctx, cancel := context.WithTimeout(ctx, drainTimeout)
 	defer cancel()
 	if s.http.Shutdown(ctx) != nil {
