@@ -26,6 +26,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
 	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 const (
@@ -46,7 +47,7 @@ type seaweed struct {
 
 func newSeaweed(t *testing.T) *seaweed {
 	t.Helper()
-	weed, dir := otherProgram(t, "LANYARD_TEST_WEED", "weed", "seaweedfs from conda-forge"), t.TempDir()
+	weed, dir := testenv.Program(t, "seaweedfs from conda-forge", "weed"), t.TempDir()
 	identities := filepath.Join(dir, "s3.json")
 	must(0, os.WriteFile(identities, []byte(seaweedIdentities), 0o600))
 	s := &seaweed{t: t, command: []string{

@@ -15,6 +15,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 func (g gateway) healthz() int {
@@ -44,10 +45,7 @@ func TestAStandbyIsUnhealthyUntilItIsPromoted(t *testing.T) {
 
 func TestPgBouncerWorksOnlyInSessionMode(t *testing.T) {
 	t.Parallel()
-	program, err := exec.LookPath("pgbouncer")
-	if err != nil {
-		t.Skip("needs pgbouncer")
-	}
+	program := testenv.Program(t, "pgbouncer", "pgbouncer")
 	database := startPostgres(t)
 	free := must(net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))
 	must(0, free.Close())

@@ -10,6 +10,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // block is one fenced block of a page, with what the comments before it say.
@@ -74,6 +76,7 @@ var (
 )
 
 func TestDocsLinksLeadSomewhere(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	for page := range manual(t) {
 		path := filepath.Join("..", page)

@@ -17,6 +17,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 const (
@@ -193,11 +195,8 @@ func (sh *shell) freeAddress(port string) string {
 func (sh *shell) run() {
 	t := sh.t
 	for _, program := range []string{"bash", "curl", "jq", "openssl"} {
-		if _, err := exec.LookPath(program); err != nil && strings.Contains("bash "+sh.script.String(), program+" ") {
-			if os.Getenv("CI") == "true" {
-				t.Fatal(err)
-			}
-			t.Skip(err)
+		if strings.Contains("bash "+sh.script.String(), program+" ") {
+			testenv.Program(t, program, program)
 		}
 	}
 	sh.save(".script", prologue+sh.script.String())

@@ -16,6 +16,7 @@ var order = strings.Fields(`
 	intake/upstream/nametagtest
 	store/storetest
 	settings/settingstest
+	testenv
 
 	cli
 	cli/demo
@@ -116,7 +117,7 @@ func TestThePublicPackageNeedsOnlyTheStandardLibrary(t *testing.T) {
 
 func TestTheBinaryHoldsNothingThatIsOnlyForTests(t *testing.T) {
 	t.Parallel()
-	onlyForTests := []string{"chromedp", "go.opentelemetry.io/collector", "pgregory.net/rapid", "testscript", "standard-webhooks", "goleak", "storetest", "settingstest", "jsonschema", "nodetest", "nametagtest", "zitadel", "e2e/rig"}
+	onlyForTests := []string{"chromedp", "go.opentelemetry.io/collector", "pgregory.net/rapid", "testscript", "standard-webhooks", "goleak", "testenv", "storetest", "settingstest", "jsonschema", "nodetest", "nametagtest", "zitadel", "e2e/rig"}
 	for _, pkg := range goList(t, "-deps", module+"cmd/lanyard") {
 		if slices.ContainsFunc(onlyForTests, func(name string) bool { return strings.Contains(pkg, name) }) {
 			t.Errorf("it holds %s", pkg)

@@ -5,12 +5,14 @@ package e2e
 
 import (
 	"context"
+	"net/http"
 	"os"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // patience bounds every wait.
@@ -21,17 +23,14 @@ var build func() (string, error)
 
 func TestMain(m *testing.M) {
 	dir := must(os.MkdirTemp("", "lanyard-e2e-"))
-	defer func() { must(0, os.RemoveAll(dir)) }()
 	build = sync.OnceValues(func() (string, error) { return rig.Build(context.Background(), dir) })
-	m.Run()
+	testenv.Main(m, http.DefaultClient.CloseIdleConnections, func() { must(0, os.RemoveAll(dir)) })
 }
 
 // binary returns the path of the lanyard that the tests run.
 func binary(t testing.TB) string {
 	t.Helper()
-	if testing.Short() {
-		t.Skip("runs the built binary")
-	}
+	testenv.Long(t)
 	path, err := build()
 	if err != nil {
 		t.Fatal(err)

@@ -18,15 +18,13 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // startNginx runs the example in front of a gateway. It returns the URLs of its two
 // servers, and the certificate that they show.
 func startNginx(t *testing.T, g gateway) (hooksURL, consoleURL string, roots *x509.CertPool) {
-	nginx, err := exec.LookPath("nginx")
-	if err != nil {
-		t.Skip("nginx is not installed")
-	}
+	nginx := testenv.Program(t, "nginx", "nginx")
 	dir := t.TempDir()
 	write := func(name string, text []byte) { must(0, os.WriteFile(filepath.Join(dir, name), text, 0o600)) }
 	// Two servers lend their ports, and the first its certificate.

@@ -22,6 +22,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/e2e/rig"
 	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // openSearch is a real cluster of one node.
@@ -32,7 +33,7 @@ type openSearch struct {
 
 func startOpenSearch(t *testing.T) openSearch {
 	t.Helper()
-	program := otherProgram(t, "LANYARD_TEST_OPENSEARCH", "opensearch", "opensearch from conda-forge")
+	program := testenv.Program(t, "opensearch from conda-forge", "opensearch")
 	home := filepath.Dir(filepath.Dir(must(filepath.EvalSymlinks(program))))
 	must(0, os.MkdirAll(filepath.Join(home, "plugins"), 0o755)) // a conda package holds no empty folder
 	dir := must(os.MkdirTemp("", "lanyard-opensearch-"))        //nolint:usetesting // Another user must be able to enter it.

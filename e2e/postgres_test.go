@@ -10,9 +10,12 @@ import (
 	"os/exec"
 	"os/user"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"syscall"
 	"testing"
+
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // postgres is a server of a test's own, which it may therefore restart.
@@ -26,12 +29,9 @@ type postgres struct {
 
 func startPostgres(t *testing.T) *postgres {
 	t.Helper()
-	initdb, err := exec.LookPath("initdb")
-	if debian := must(filepath.Glob("/usr/lib/postgresql/*/bin/initdb")); len(debian) > 0 {
-		initdb = debian[len(debian)-1]
-	} else if err != nil {
-		t.Skip("needs PostgreSQL's initdb and pg_ctl")
-	}
+	debian := must(filepath.Glob("/usr/lib/postgresql/*/bin/initdb"))
+	slices.Reverse(debian) // the newest first
+	initdb := testenv.Program(t, "postgresql", "initdb", debian...)
 	free := must(net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))
 	must(0, free.Close())
 	//nolint:usetesting // Another user cannot enter the test's own folder.

@@ -19,20 +19,6 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// otherProgram returns the path of a program, from a variable or the PATH. It
-// skips the test without one.
-func otherProgram(t *testing.T, variable, name, install string) string {
-	t.Helper()
-	if testing.Short() {
-		t.Skip("runs " + name)
-	}
-	path, err := exec.LookPath(cmp.Or(os.Getenv(variable), name))
-	if err != nil {
-		t.Skipf("%s is not installed; install %s, and put it on the PATH or in %s", name, install, variable)
-	}
-	return path
-}
-
 // runServer starts another program in a process group of its own, and waits until
 // ready holds. Its output is shown if the test fails.
 func runServer(t *testing.T, cmd *exec.Cmd, ready func() bool) (kill func()) {

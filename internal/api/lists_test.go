@@ -10,6 +10,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 const leavers = live + "/lists/leavers"
@@ -128,10 +129,15 @@ func TestAnErasureSaysWhichListsStillNameThePerson(t *testing.T) {
 
 func TestEachQuestionSeesTheOldListOrTheNew(t *testing.T) {
 	t.Parallel()
-	size := 100_000
-	if testing.Short() {
-		size = 1000
-	}
+	t.Run("of a thousand", func(t *testing.T) { askWhileReplacing(t, 1000) })
+	t.Run("of a hundred thousand", func(t *testing.T) {
+		testenv.Long(t)
+		askWhileReplacing(t, 100_000)
+	})
+}
+
+func askWhileReplacing(t *testing.T, size int) {
+	t.Helper()
 	// An empty list, or a mix of the two, would allow.
 	owner := withLeavers(t, `listed("leavers", "old-1") && listed("leavers", "old-2") && !listed("leavers", "new-1") ||
 		listed("leavers", "new-1") && listed("leavers", "new-2") && !listed("leavers", "old-1")`)

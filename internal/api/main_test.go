@@ -3,12 +3,11 @@ package api_test
 import (
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/lanyard-gateway/lanyard/internal/node/nodetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 // start runs a node with the environment live, and returns its owner.
 func start(t *testing.T) client {

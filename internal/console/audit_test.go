@@ -8,6 +8,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 func TestTheTrailNamesOperatorsAsTheyWereThen(t *testing.T) {
@@ -45,6 +46,7 @@ func TestTheTrailNamesOperatorsAsTheyWereThen(t *testing.T) {
 }
 
 func TestASearchOfTheTrailSaysThatItStopped(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	s := newSite(t)
 	s.check(s.Store.Update(t.Context(), func(tx *store.Tx) (err error) {

@@ -4,61 +4,58 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"os/exec"
 	"sync"
 	"testing"
 
 	"github.com/chromedp/chromedp"
-	"go.uber.org/goleak"
+
+	"github.com/lanyard-gateway/lanyard/internal/node"
+	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
-func TestMain(m *testing.M) {
-	status := m.Run()
-	stopBrowser()
-	if err := goleak.Find(); err != nil && status == 0 {
-		fmt.Fprintln(os.Stderr, err)
-		status = 1
-	}
-	os.Exit(status)
-}
+func TestMain(m *testing.M) { testenv.Main(m, func() { browser.stop() }) }
 
-// skipMissing skips a test whose program is missing, except in CI.
-func skipMissing(t *testing.T, what string) {
+// chromium prefers the headless shell: the same engine without the browser's own
+// windows, which take most of the time for each page.
+func chromium(t *testing.T) string {
 	t.Helper()
-	if os.Getenv("CI") == "true" {
-		t.Fatal(what)
-	}
-	t.Skip(what)
+	return testenv.Program(t, "chromium-headless-shell or chromium", "chromium", "chromium-headless-shell", "chromium-browser", "google-chrome")
 }
 
-func findChromium() string {
-	for _, name := range []string{os.Getenv("LANYARD_TEST_CHROMIUM"), "chromium", "chromium-browser", "google-chrome"} {
-		if path, err := exec.LookPath(name); err == nil {
-			return path
-		}
-	}
-	return ""
+// forBrowser is the option of a site that a browser will visit. What that makes of
+// a page does not depend on the store, so one is enough.
+func forBrowser(t *testing.T) func(*node.Config) {
+	t.Helper()
+	chromium(t)
+	return func(cfg *node.Config) { cfg.Store = storetest.SQLite(t) }
 }
-
-var stopBrowser = func() {}
 
 // browser is started by the first test that needs it, and shared.
-var browser = sync.OnceValues(func() (context.Context, error) {
-	options := []chromedp.ExecAllocatorOption{chromedp.ExecPath(findChromium()), chromedp.Flag("no-sandbox", os.Geteuid() == 0)}
+var browser = struct {
+	once sync.Once
+	ctx  context.Context
+	err  error
+	stop func()
+}{stop: func() {}}
+
+func startBrowser(path string) {
+	options := []chromedp.ExecAllocatorOption{chromedp.ExecPath(path), chromedp.Flag("no-sandbox", os.Geteuid() == 0)}
 	for _, flag := range []string{
 		"headless", "disable-gpu", "disable-quic", "no-first-run",
 		"disable-background-networking", "disable-component-update", "disable-sync",
+		"force-prefers-reduced-motion", // or an idle tab would draw its pulsing dot all the time
 	} {
 		options = append(options, chromedp.Flag(flag, true))
 	}
 	allocator, stopAllocator := chromedp.NewExecAllocator(context.Background(), options...)
 	ctx, stop := chromedp.NewContext(allocator)
-	stopBrowser = func() {
+	browser.ctx, browser.err = ctx, chromedp.Do(ctx)
+	browser.stop = func() {
 		stop()
 		stopAllocator()
 	}
-	return ctx, chromedp.Do(ctx)
-})
+}
 
 // tab is a window of Chromium with cookies of its own. A script error, or a
 // violation of the content security policy, fails its test.
@@ -71,15 +68,10 @@ type tab struct {
 func (s *site) newTab() *tab {
 	t := s.t
 	t.Helper()
-	if testing.Short() {
-		t.Skip("it needs a browser")
-	}
-	if findChromium() == "" {
-		skipMissing(t, "Chromium is not installed; put it on PATH, or name it in LANYARD_TEST_CHROMIUM")
-	}
-	root, err := browser()
-	s.check(err)
-	ctx, closeTab := chromedp.NewContext(root, chromedp.WithNewBrowserContext(), chromedp.WithNewWindow(true))
+	path := chromium(t)
+	browser.once.Do(func() { startBrowser(path) })
+	s.check(browser.err)
+	ctx, closeTab := chromedp.NewContext(browser.ctx, chromedp.WithNewBrowserContext(), chromedp.WithNewWindow(true))
 	messages := chromedp.Console(ctx)
 	var listening sync.WaitGroup
 	listening.Go(func() {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // workedSet has 10 requests in the last day, 3 of them rejected, and 3 changes
@@ -69,6 +70,7 @@ func (p *page) listed() int {
 }
 
 func TestEveryNumberOpensWhatItCounted(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	for _, profile := range []settings.Profile{settings.Full, settings.Minimal} {
 		s := newSite(t)

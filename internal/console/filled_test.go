@@ -11,6 +11,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/deliver"
 	"github.com/lanyard-gateway/lanyard/internal/intake/upstream/nametagtest"
+	"github.com/lanyard-gateway/lanyard/internal/node"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -30,9 +31,9 @@ var listPages = map[string]string{
 
 // filled returns a site in which every page has something to show, with text in
 // each place that someone other than Lanyard words. It also returns those pages.
-func filled(t *testing.T, text string) (*site, map[string]string) {
+func filled(t *testing.T, text string, options ...func(*node.Config)) (*site, map[string]string) {
 	t.Helper()
-	s, nametag := newSite(t), newNametag(t)
+	s, nametag := newSite(t, options...), newNametag(t)
 	key := s.newKey(text, settings.User, "live")
 	s.edit(func(env *settings.Environment) {
 		env.Name = text

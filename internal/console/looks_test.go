@@ -14,6 +14,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/person"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // overflows lists what scrolls sideways, or is wider than the card that holds it.
@@ -23,9 +24,11 @@ const overflows = `[
 		.filter((e) => e.scrollWidth > e.clientWidth + 1).map((e) => e.className + " " + e.innerText.slice(0, 40)),
 ]`
 
-const faults = `axe.run({resultTypes: ["violations"]}).then((report) => report.violations
-	.filter((v) => ["serious", "critical"].includes(v.impact))
-	.map((v) => v.id + ": " + v.nodes[0].html + " " + v.nodes[0].failureSummary))`
+// faults runs only the rules whose faults are serious or critical.
+const faults = `axe.run({
+	runOnly: axe._audit.rules.filter((rule) => rule.enabled && ["serious", "critical"].includes(rule.impact)).map((rule) => rule.id),
+	resultTypes: ["violations"], selectors: false, preload: false,
+}).then((report) => report.violations.map((v) => v.id + ": " + v.nodes[0].html + " " + v.nodes[0].failureSummary))`
 
 func command[P any](b *tab, cmd cdp.Command[P, cdp.Empty], params P) {
 	b.t.Helper()
@@ -71,16 +74,17 @@ func (b *tab) inspect(name, axe string) {
 
 func axeSource(t *testing.T) string {
 	t.Helper()
+	testenv.Long(t)
 	path := os.Getenv("LANYARD_TEST_AXE")
 	if path == "" {
-		skipMissing(t, "axe-core is missing; install it with npm, and name its axe.min.js in LANYARD_TEST_AXE")
+		t.Skip("axe-core is missing; install it with npm, and name its axe.min.js in LANYARD_TEST_AXE")
 	}
 	return string(must(os.ReadFile(path)))
 }
 
 func TestEmptyPagesFitAndAreAccessible(t *testing.T) {
 	t.Parallel()
-	axe, s := axeSource(t), newSite(t)
+	axe, s := axeSource(t), newSite(t, forBrowser(t))
 	stranger := s.newTab()
 	stranger.open("/signin")
 	stranger.load(chromedp.SendKeys(chromedp.ID("key"), "wrong\r"))
@@ -103,7 +107,7 @@ func TestFullPagesFitAndAreAccessible(t *testing.T) {
 	t.Parallel()
 	axe := axeSource(t)
 	text := strings.Repeat("Unbroken", 10)
-	s, pages := filled(t, text)
+	s, pages := filled(t, text, forBrowser(t))
 	must(s.Admin.PlaceHold(t.Context(), admin.Operator(), "live", admin.HoldRequest{Target: person.Target{Subject: text}, Reason: text}))
 	b := s.ownerTab()
 	for name, path := range pages {

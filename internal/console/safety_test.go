@@ -15,6 +15,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // crawl visits every page that links lead to from the given ones.
@@ -37,9 +38,7 @@ func (v *visitor) crawl(visit func(*page), paths ...string) {
 }
 
 func TestMarkupShowsAsTextOnEveryPage(t *testing.T) {
-	if testing.Short() {
-		t.Skip("takes seconds")
-	}
+	testenv.Long(t)
 	t.Parallel()
 	s, pages := filled(t, markup)
 	inert := func(p *page) {
@@ -62,6 +61,7 @@ func TestMarkupShowsAsTextOnEveryPage(t *testing.T) {
 }
 
 func TestAUserSeesNoPersonalDataAndNoControl(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	s, pages := filled(t, "plain")
 	v := s.signIn(s.newKey("Reader", settings.User, "live").Key)
@@ -86,9 +86,7 @@ func TestAUserSeesNoPersonalDataAndNoControl(t *testing.T) {
 }
 
 func TestEachRoleIsOfferedOnlyWhatItMayDo(t *testing.T) {
-	if testing.Short() {
-		t.Skip("takes seconds")
-	}
+	testenv.Long(t)
 	t.Parallel()
 	s, _ := filled(t, "plain")
 	for role, forms := range map[settings.Role]*regexp.Regexp{

@@ -11,9 +11,6 @@ import (
 )
 
 func TestIdleWebhooksLeaveTheDatabaseAlone(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it watches an idle cluster for some seconds")
-	}
 	t.Parallel()
 	config := storetest.Postgres(t)
 	relay, err := storetest.NewRelay(t.Context(), config.URL, 0)

@@ -13,6 +13,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // offline returns the alerts that Offline raises on the inputs.
@@ -39,9 +40,7 @@ func offline(t testing.TB, env *settings.Environment, inputs ...detect.Input) (a
 // The attacks are planted in the middle of the day and share nothing with it, so
 // getting exactly their alerts also shows that the day itself raises none.
 func TestADayRaisesExactlyItsPlantedAlertsOnTheServerAndOffline(t *testing.T) {
-	if testing.Short() {
-		t.Skip("takes seconds")
-	}
+	testenv.Long(t)
 	t.Parallel()
 	start := time.Now().Add(-day).Truncate(time.Second)
 	events := synth.Day(1, start)

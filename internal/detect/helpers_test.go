@@ -12,8 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/lanyard-gateway/lanyard/internal/detect"
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
@@ -21,11 +19,12 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 func TestMain(m *testing.M) {
 	nextCommit.Store(new(make(chan struct{})))
-	goleak.VerifyTestMain(m)
+	testenv.Main(m)
 }
 
 // nextCommit is closed when a reader of any node next saves its progress.

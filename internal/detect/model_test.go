@@ -9,6 +9,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/detect"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // model is agent_request_rate for one agent, with all its history at hand.
@@ -41,6 +42,7 @@ func (m *model) add(r request) {
 // The reader has little room, loses windows and is replaced, while events come
 // late, twice, backwards and from the future. None of it may show.
 func TestWindowsAgreeWithAModelThatForgetsNothing(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	st, fired := storetest.Open(t), 0
 	for seed := range 21 {

@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/lanyard-gateway/lanyard/internal/expr"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 func allocated() uint64 {
@@ -23,6 +24,7 @@ func allocated() uint64 {
 // Unchecked, each of these takes gigabytes or hours. The cap is on all that a run
 // allocates, freed or not.
 func TestWhatMultipliesASizeFailsBeforeItAllocates(t *testing.T) {
+	testenv.Long(t)
 	const memoryCap = 128 << 20
 	body := fmt.Appendf(nil, `{"a":%q,"s":%q,"l":[%s1]}`, strings.Repeat("a", 300), strings.Repeat("a", 400_000), strings.Repeat("1,", 20_000))
 	const x = `event.a.replace("a", event.a)`

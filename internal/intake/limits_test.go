@@ -15,6 +15,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 func sized(n int) string { return `{"pad":"` + strings.Repeat("x", n-len(`{"pad":""}`)) + `"}` }
@@ -53,6 +54,7 @@ func (s *spaces) Read(p []byte) (int, error) {
 }
 
 func TestLimitsOfARequest(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	g := start(t)
 	// Each gzip member inflates to 1 MiB.

@@ -27,10 +27,28 @@ import (
 
 const live = "/api/envs/live"
 
+// markers finds the made-up values of some kinds, such as SECRET-901. One pattern
+// for each kind is far quicker on a database file than one for all.
+type markers []*regexp.Regexp
+
+func markersOf(kinds ...string) (m markers) {
+	for _, kind := range kinds {
+		m = append(m, regexp.MustCompile(kind+`-\d+`))
+	}
+	return m
+}
+
+func (m markers) in(text string) (found []string) {
+	for _, pattern := range m {
+		found = append(found, pattern.FindAllString(text, -1)...)
+	}
+	return found
+}
+
 var (
-	personal   = regexp.MustCompile(`(PERSONAL|IDENTIFIER)-\d+`)
-	credential = regexp.MustCompile(`SECRET-\d+`)
-	anyMarker  = regexp.MustCompile(`(PERSONAL|IDENTIFIER|SECRET|NETWORK)-\d+`)
+	personal   = markersOf("PERSONAL", "IDENTIFIER")
+	credential = markersOf("SECRET")
+	anyMarker  = markersOf("PERSONAL", "IDENTIFIER", "SECRET", "NETWORK")
 )
 
 type gateway struct {
@@ -56,7 +74,7 @@ func start(t *testing.T) *gateway {
 		g.mu.Lock()
 		g.received[r.URL.Path] += string(body)
 		g.mu.Unlock()
-		w.Header().Set("X-Echo", strings.Join(anyMarker.FindAllString(string(body), 30), " "))
+		w.Header().Set("X-Echo", strings.Join(anyMarker.in(string(body)), " "))
 		if r.URL.Path == "/refuse" {
 			w.WriteHeader(http.StatusBadRequest)
 		}
@@ -162,11 +180,11 @@ func (g *gateway) everything(key string) map[string]string {
 	return replies
 }
 
-func (g *gateway) lacks(marker *regexp.Regexp, where string, texts map[string]string) {
+func (g *gateway) lacks(marker markers, where string, texts map[string]string) {
 	g.Helper()
 	for name, text := range texts {
-		if found := marker.FindAllString(text, 5); found != nil {
-			g.Errorf("%s, %s holds %v", where, name, found)
+		if found := marker.in(text); found != nil {
+			g.Errorf("%s, %s holds %v", where, name, found[:min(len(found), 5)])
 		}
 	}
 }
@@ -184,7 +202,7 @@ func TestNoMarkerReachesTheDiskTheLogOrAUser(t *testing.T) {
 	g.publish("/recover", "recover")
 	// Those four, and the record of the settings; the request twice, the question too.
 	replies := g.await(live+"/deliveries?state=failed", `"state":"failed"`, 7)
-	if !strings.Contains(replies, "PERSONAL-901") || len(personal.FindAllString(replies, -1)) < 100 {
+	if !strings.Contains(replies, "PERSONAL-901") || len(personal.in(replies)) < 100 {
 		t.Fatalf("an owner does not see the bodies and the replies: %s", replies)
 	}
 
@@ -243,7 +261,7 @@ func TestNoRouteReturnsAnErasedPersonsData(t *testing.T) {
 	g.do("POST", live+"/recover", `{"event_type":"recover","external_id":"IDENTIFIER-4@example.com"}`)
 	g.await(live+"/deliveries?privacy=minimal&webhook=all", `"event_type":"alert"`, 1)
 	g.await(live+"/deliveries?privacy=minimal", `"state":"delivered"`, 5)
-	if before := g.everything(g.OwnerKey); !anyMarker.MatchString(before["/insights?window=3650d"]) {
+	if before := g.everything(g.OwnerKey); anyMarker.in(before["/insights?window=3650d"]) == nil {
 		t.Fatalf("the insights lack the address: %s", before["/insights?window=3650d"])
 	}
 

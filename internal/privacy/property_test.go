@@ -13,6 +13,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // The marker comes as text and as a number.
@@ -111,6 +112,7 @@ func plant(rng *rand.Rand, s site, original tree) {
 }
 
 func TestNoMarkerGetsThroughAReducedProfile(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	rng := rand.New(rand.NewPCG(3, 2))
 	planted := 0

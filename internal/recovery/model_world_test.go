@@ -22,6 +22,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 var modelSeeds = flag.Int("model-seeds", 6, "the number of histories that are compared with the model")
@@ -31,13 +32,14 @@ var modelSeeds = flag.Int("model-seeds", 6, "the number of histories that are co
 // The detections run behind, or not at all. Each decision must be the model's.
 func TestDecisionsAgreeWithAModelOfTheManual(t *testing.T) {
 	t.Parallel()
-	seeds := *modelSeeds
-	if testing.Short() {
-		seeds = 2
-	}
 	seen := map[string]int{}
-	for seed := range seeds {
-		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { newWorld(t, seed, seen).run(220) })
+	for seed := range *modelSeeds {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			if seed > 0 {
+				testenv.Long(t)
+			}
+			newWorld(t, seed, seen).run(220)
+		})
 	}
 	for _, rule := range []string{"fraud", "limit", "repeated", "listed", "new_device"} {
 		if seen["histories"] >= 6 && (seen[rule+" true"] < 10 || seen[rule+" false"] < 10) {

@@ -202,9 +202,6 @@ func TestALeaseThatItsNodeForgotIsFreed(t *testing.T) {
 
 func TestANodeThatFreezesWhileItSendsACommitIsCutOff(t *testing.T) {
 	t.Parallel()
-	if testing.Short() {
-		t.Skip("waits some seconds")
-	}
 	all, cfg := nodes(t, 1)
 	frozen := must(pgconn.Connect(t.Context(), cfg.URL))
 	defer func() { _ = frozen.Close(t.Context()) }() // The server has closed it.

@@ -1,6 +1,7 @@
 package store_test
 
 import (
+	"bytes"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -123,12 +124,18 @@ func (m *model) query() {
 	if !q.Oldest {
 		slices.Reverse(want)
 	}
-	if diff := cmp.Diff(want, list(m.t, m.st, q), cmpopts.EquateEmpty()); diff != "" {
+	if diff := cmp.Diff(want, list(m.t, m.st, q), cmpopts.EquateEmpty(), wholeValues); diff != "" {
 		m.t.Fatalf("query %+v (-want +got):\n%s", q, diff)
 	}
 	if count := must(m.st.CountEvents(m.t.Context(), live, q)); q.AnyOf == nil && q.Skip == nil && count != int64(len(want)) {
 		m.t.Fatalf("query %+v counts %d, want %d", q, count, len(want))
 	}
+}
+
+// wholeValues spares cmp a step for each byte.
+var wholeValues = cmp.Options{
+	cmpopts.EquateComparable(keyring.Term{}),
+	cmp.FilterValues(func(a, b []byte) bool { return len(a)+len(b) > 0 }, cmp.Comparer(bytes.Equal)),
 }
 
 func selects(q store.Query, ev *event.Event) bool {

@@ -13,13 +13,12 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/goleak"
-
 	"github.com/lanyard-gateway/lanyard/internal/cli/demo"
 	"github.com/lanyard-gateway/lanyard/internal/event/synth"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 // ownTempDir lets a test see what a demo leaves behind.
 func ownTempDir(t *testing.T) {

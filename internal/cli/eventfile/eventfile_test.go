@@ -15,6 +15,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/cli/eventfile"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 const (
@@ -152,6 +153,7 @@ func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
 // Not parallel: it weighs the heap.
 func TestALongArrayIsNotHeldInMemory(t *testing.T) {
+	testenv.Long(t)
 	const chunks, perChunk = 40, 100
 	chunk := strings.Repeat(fmt.Sprintf(`{"a":%q},`, strings.Repeat("x", 1000)), perChunk)
 	parts := []io.Reader{strings.NewReader("[")}

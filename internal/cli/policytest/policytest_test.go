@@ -21,6 +21,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/sleep"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 const configuration = `{"external_lists":[{"name":"leavers"}],
@@ -72,9 +73,8 @@ func (s *server) advance(by time.Duration) {
 }
 
 func TestATestIsDecidedAsOnAServer(t *testing.T) {
-	if t.Parallel(); testing.Short() {
-		t.Skip("opens a store for each question")
-	}
+	testenv.Long(t)
+	t.Parallel()
 	s, dir, random := &server{t: t}, t.TempDir(), rand.New(rand.NewPCG(3, 4))
 	s.now.Store(new(time.Date(2026, 3, 2, 9, 0, 0, 0, time.UTC)))
 	s.Node = nodetest.Start(t, func(cfg *node.Config) { cfg.Store.Now = func() time.Time { return *s.now.Load() } })

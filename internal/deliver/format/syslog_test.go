@@ -18,14 +18,12 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 const patience = time.Minute
 
 func TestRsyslogAcceptsOurFrames(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it starts rsyslogd")
-	}
 	t.Parallel()
 	for _, scheme := range []string{"tcp", "tls"} {
 		t.Run(scheme, func(t *testing.T) {
@@ -73,10 +71,7 @@ ruleset(name="parse") { action(type="omfile" file="/dev/stdout" template="fields
 // startRsyslog runs the real daemon, which prints the fields of each message that it parses.
 func startRsyslog(t *testing.T, useTLS bool) (port, authority string, parsed *bufio.Reader) {
 	t.Helper()
-	program, err := exec.LookPath("rsyslogd")
-	if err != nil {
-		skipOutsideCI(t, "rsyslogd is not installed; on Debian, install rsyslog and rsyslog-gnutls")
-	}
+	program := testenv.Program(t, "rsyslog and rsyslog-gnutls", "rsyslogd")
 	dir, driver := t.TempDir(), ""
 	if useTLS {
 		driver = `streamDriver.name="gtls" streamDriver.mode="1" streamDriver.authMode="anon"`
@@ -106,7 +101,7 @@ func startRsyslog(t *testing.T, useTLS bool) (port, authority string, parsed *bu
 	// The file is the daemon's only sign that it listens.
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(10 * time.Millisecond) {
 		if complaints.seen.Load() {
-			skipOutsideCI(t, "rsyslogd lacks its TLS driver; on Debian, install rsyslog-gnutls")
+			t.Skip("rsyslogd lacks its TLS driver; on Debian, install rsyslog-gnutls")
 		}
 		if text, _ := os.ReadFile(filepath.Join(dir, "port")); len(text) > 0 {
 			return strings.TrimSpace(string(text)), authority, bufio.NewReader(output)
@@ -128,14 +123,6 @@ func (w *watchedOutput) Write(p []byte) (int, error) {
 	w.text.Write(p)
 	w.seen.Store(strings.Contains(w.text.String(), w.word))
 	return w.Writer.Write(p)
-}
-
-func skipOutsideCI(t *testing.T, reason string) {
-	t.Helper()
-	if os.Getenv("CI") == "true" {
-		t.Fatal(reason)
-	}
-	t.Skip(reason)
 }
 
 // loopbackCertificate borrows httptest's self-signed certificate for 127.0.0.1.

@@ -11,6 +11,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/detect/insight"
 	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 	"github.com/lanyard-gateway/lanyard/nametag"
 )
 
@@ -79,9 +80,7 @@ func countByHand(bodies []string) sets {
 }
 
 func TestADayMatchesCountsMadeIndependently(t *testing.T) {
-	if testing.Short() {
-		t.Skip("takes seconds")
-	}
+	testenv.Long(t)
 	t.Parallel()
 	start := time.Now().Add(-settings.Day)
 	events := synth.Day(1, start)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/event/synth"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 	"github.com/lanyard-gateway/lanyard/nametag"
 )
 
@@ -25,6 +26,7 @@ func scan(t *testing.T, body []byte) event.Fields {
 }
 
 func TestDayHasEverythingThatCouldConfuseARule(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	seen := map[string]map[string]bool{}
 	note := func(kind, value string) {

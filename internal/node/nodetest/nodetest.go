@@ -20,11 +20,11 @@ type Node struct {
 }
 
 // Start runs a node on loopback, which it may also send to, until the test ends.
-// Each option may change its configuration first.
+// Each option may change its configuration first. Unless one names a store, the
+// node gets a new one.
 func Start(t testing.TB, options ...func(*node.Config)) *Node {
 	t.Helper()
 	cfg := node.Config{
-		Store:         storetest.Config(t),
 		Listen:        "127.0.0.1:0",
 		AllowNetworks: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
 		OwnerKey:      rand.Text(),
@@ -33,6 +33,10 @@ func Start(t testing.TB, options ...func(*node.Config)) *Node {
 	}
 	for _, option := range options {
 		option(&cfg)
+	}
+	if cfg.Store.Dir == "" && cfg.Store.URL == "" {
+		place := storetest.Config(t)
+		cfg.Store.Dir, cfg.Store.URL, cfg.Store.MasterKey = place.Dir, place.URL, place.MasterKey
 	}
 	n, err := node.Start(t.Context(), cfg)
 	if err != nil {

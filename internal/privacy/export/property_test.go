@@ -25,6 +25,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // Every personal value starts with "of-" and the name of the one whom it is about.
@@ -180,6 +181,7 @@ func (w *world) checkErasure(name string, who person.Target, byAccount bool) {
 }
 
 func TestExportsAndErasuresTakeOnePersonAndSayWhatIsLeft(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	st := storetest.Open(t)
 	for seed := range uint64(24) {
