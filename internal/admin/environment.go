@@ -148,13 +148,10 @@ func (s *Service) EditEnvironment(ctx context.Context, c Caller, id string, edit
 // DeleteEnvironment removes an environment with all its events. Keys lose their
 // reach into it, or they would inherit a later environment of the same id.
 func (s *Service) DeleteEnvironment(ctx context.Context, c Caller, id string) error {
-	if err := c.Need(settings.Admin, id); err != nil {
+	if _, err := s.open(ctx, c, settings.Admin, id); err != nil {
 		return err
 	}
-	if err := s.refuseIfHeld(ctx, id); err != nil {
-		return err
-	}
-	return s.store.Update(ctx, func(tx *store.Tx) error {
+	return s.unlessHeld(ctx, id, func(tx *store.Tx) error {
 		if _, err := s.findToChange(c, tx.Settings(), id); err != nil {
 			return err
 		}

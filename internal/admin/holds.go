@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"errors"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 	"github.com/lanyard-gateway/lanyard/internal/admin/note"
@@ -96,11 +97,28 @@ func (s *Service) Holds(ctx context.Context, c Caller, env string) ([]Hold, erro
 	return holds, nil
 }
 
-// refuseIfHeld stops an action that would delete all of an environment's events.
-func (s *Service) refuseIfHeld(ctx context.Context, env string) error {
+// unlessHeld runs an action that deletes all of an environment's events, or
+// refuses it for a hold, also for one that is placed at the same moment.
+func (s *Service) unlessHeld(ctx context.Context, env string, action func(*store.Tx) error) error {
+	known, err := hold.Load(ctx, s.store, env)
+	if err != nil {
+		return err
+	}
 	holds, err := hold.List(ctx, s.store, env)
-	if err == nil && len(holds) > 0 {
+	if err != nil {
+		return err
+	}
+	if len(holds) > 0 {
 		return problem.Conflict("the hold %s keeps events in this environment; end its holds first", holds[0].ID)
+	}
+	err = s.store.UpdateIn(ctx, env, func(tx *store.Tx) error {
+		if err := known.Check(tx); err != nil {
+			return err
+		}
+		return action(tx)
+	})
+	if errors.Is(err, hold.ErrOutdated) {
+		return problem.Conflict("a hold has just been placed in this environment; end its holds first")
 	}
 	return err
 }

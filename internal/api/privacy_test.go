@@ -1,7 +1,9 @@
 package api_test
 
 import (
+	"fmt"
 	"net/http"
+	"sync"
 	"testing"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
@@ -52,4 +54,28 @@ func TestAHoldRefusesWhatWouldRemoveItsEvents(t *testing.T) {
 	owner.call("DELETE "+live+"/holds/"+id, "").is(http.StatusNoContent)
 	owner.get(live + "/holds").has(`"holds":[]`)
 	owner.call("POST "+live+"/erasures", `{"request":"r1"}`).is(200).has(`"matched":true`)
+}
+
+func TestAHoldAndTheDeletionOfItsEnvironmentNeverBothSucceed(t *testing.T) {
+	t.Parallel()
+	owner := start(t)
+	for round := range 40 {
+		id := fmt.Sprint("lab-", round)
+		owner.newEnvironment(id)
+		var held, deleted response
+		var calls sync.WaitGroup
+		calls.Go(func() { held = owner.call("POST /api/envs/"+id+"/holds", `{"subject":"ada","reason":"Case 4711"}`) })
+		calls.Go(func() {
+			for range round % 4 { // so that the two meet at different steps
+				owner.get("/healthz")
+			}
+			deleted = owner.call("DELETE /api/envs/"+id, "")
+		})
+		if calls.Wait(); held.status == http.StatusCreated {
+			deleted.refuses(http.StatusConflict, "hold")
+		} else {
+			deleted.is(http.StatusNoContent)
+			held.is(http.StatusNotFound)
+		}
+	}
 }
