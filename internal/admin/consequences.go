@@ -132,7 +132,7 @@ func (s *Service) ruleConsequences(ctx context.Context, r revision) (found []str
 	after := rule.Effective(r.after)
 	for _, before := range rule.Effective(r.before) {
 		read := slices.ContainsFunc(r.after.Policy.Rules, func(p settings.PolicyRule) bool {
-			return p.Mode != settings.Shadow && strings.Contains(p.DenyIf, before.Name)
+			return p.Mode != settings.Shadow && quotes(p.DenyIf, before.Name)
 		})
 		i := slices.IndexFunc(after, func(other settings.Rule) bool { return other.Name == before.Name })
 		if !read || !*before.Enabled || i >= 0 && !mayFireLess(before, after[i]) {
@@ -233,4 +233,9 @@ func plural[T int | int64](n T, noun string) string {
 		noun += "s"
 	}
 	return english.Sprintf("%d %s", n, noun)
+}
+
+// quotes also finds a name that reaches alerts() by way of a list or a variable.
+func quotes(expression, name string) bool {
+	return strings.Contains(strings.ReplaceAll(expression, "'", `"`), `"`+name+`"`)
 }
