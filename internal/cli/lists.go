@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -222,8 +221,14 @@ func showList(cmd *cobra.Command, r *remote, name string) error {
 	for _, e := range entries {
 		if !r.json {
 			t.row(e.Value, timeCell(e.ExpiresAt))
-		} else if line, err := json.Marshal(e); err != nil || printJSON(cmd.OutOrStdout(), line) != nil {
-			return cmp.Or(err, io.ErrShortWrite)
+			continue
+		}
+		line, err := json.Marshal(e)
+		if err != nil {
+			return err
+		}
+		if err := printJSON(cmd.OutOrStdout(), line); err != nil {
+			return err
 		}
 	}
 	return t.flush()
