@@ -2,7 +2,6 @@ package intake
 
 import (
 	"context"
-	"encoding/hex"
 	"maps"
 	"slices"
 	"sync"
@@ -80,8 +79,7 @@ func (s *Service) stampNames(src settings.Source) stampNames {
 		if value == "" {
 			return ""
 		}
-		term := s.keys.Term("source "+kind, value)
-		return hex.EncodeToString(term[:])
+		return s.keys.Term("source "+kind, value).Hex()
 	}
 	return stampNames{
 		accepted: "accepted", signatureFailed: name("failure", src.SignatureHeader+" "+src.Secret),

@@ -2,7 +2,6 @@ package intake
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
@@ -66,7 +65,7 @@ func (s *Service) publish(ctx context.Context, req *Request) ([]string, error) {
 // written with the events, so a crash leaves both or neither.
 func (s *Service) appendOnce(ctx context.Context, b *batch, key string, body []byte) ([]string, error) {
 	env := b.env.ID
-	name := fmt.Sprintf("%x", s.keys.Term("idempotency key", key))
+	name := s.keys.Term("idempotency key", key).Hex()
 	digest := s.keys.TermOf("idempotent body", key, body)
 	var first receipt
 	var seen bool

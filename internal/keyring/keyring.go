@@ -48,13 +48,6 @@ func (k *Keyring) derive(purpose string) []byte {
 	return mac.Sum(nil)
 }
 
-// Term is the keyed hash of a value. Events are found by their terms, so that
-// no personal value is stored in an index. The zero Term stands for none.
-type Term [16]byte
-
-// IsZero reports whether t stands for no value.
-func (t Term) IsZero() bool { return t == Term{} }
-
 // Term hashes a value of some kind; equal values of different kinds differ. An
 // empty value gives the zero Term, which matches nothing.
 func (k *Keyring) Term(kind, value string) Term {

@@ -25,7 +25,7 @@ type graph struct {
 	// visit sees each event, with its request if it is of a type that links.
 	visit func(*event.Event, *rule.Facts, *request) error
 
-	asked set
+	asked keyring.TermSet
 	read  map[int64]bool
 	facts rule.Facts
 
@@ -38,16 +38,16 @@ type graph struct {
 
 func newGraph(st *store.Store, env string, q store.Query) *graph {
 	return &graph{
-		store: st, env: env, query: q, asked: set{}, read: map[int64]bool{},
+		store: st, env: env, query: q, asked: keyring.TermSet{}, read: map[int64]bool{},
 		byTerm: map[keyring.Term][]*request{}, subjects: map[keyring.Term]string{}, placeholders: placeholders{},
 	}
 }
 
 // fetch reads the events of those terms that were not asked for before, and
 // reports whether there were any such terms. See search for done.
-func (g *graph) fetch(ctx context.Context, terms set, done func(keyring.Term) bool) (bool, error) {
-	missing := slices.DeleteFunc(terms.list(), func(t keyring.Term) bool { return g.asked[t] })
-	g.asked.add(missing...)
+func (g *graph) fetch(ctx context.Context, terms keyring.TermSet, done func(keyring.Term) bool) (bool, error) {
+	missing := slices.DeleteFunc(terms.List(), func(t keyring.Term) bool { return g.asked[t] })
+	g.asked.Add(missing...)
 	return len(missing) > 0, g.search(ctx, missing, 0, done)
 }
 
@@ -116,21 +116,21 @@ func (g *graph) requestOf(term keyring.Term) *request {
 	if known := g.byTerm[term]; len(known) > 0 {
 		return known[0]
 	}
-	r := &request{term: term, subjects: set{}, names: set{}, ids: set{}}
+	r := &request{term: term, subjects: keyring.TermSet{}, names: keyring.TermSet{}, ids: keyring.TermSet{}}
 	if !term.IsZero() {
 		g.byTerm[term] = []*request{r}
 	}
 	return r
 }
 
-func (g *graph) link(r *request, to set, term keyring.Term) {
+func (g *graph) link(r *request, to keyring.TermSet, term keyring.Term) {
 	if !term.IsZero() && !to[term] {
 		to[term], g.byTerm[term] = true, append(g.byTerm[term], r)
 	}
 }
 
 // requests returns, once each, the requests that have been found under the terms.
-func (g *graph) requests(terms set) []*request {
+func (g *graph) requests(terms keyring.TermSet) []*request {
 	var found []*request
 	seen := map[*request]bool{}
 	for term := range terms {
@@ -144,7 +144,7 @@ func (g *graph) requests(terms set) []*request {
 }
 
 // whole reads the requests that have one of the terms, with all their stages.
-func (g *graph) whole(ctx context.Context, terms set) ([]*request, error) {
+func (g *graph) whole(ctx context.Context, terms keyring.TermSet) ([]*request, error) {
 	if _, err := g.fetch(ctx, terms, never); err != nil {
 		return nil, err
 	}
@@ -153,19 +153,19 @@ func (g *graph) whole(ctx context.Context, terms set) ([]*request, error) {
 	return found, err
 }
 
-func termsOf(requests []*request) set {
-	terms := set{}
+func termsOf(requests []*request) keyring.TermSet {
+	terms := keyring.TermSet{}
 	for _, r := range requests {
-		terms.add(r.term)
+		terms.Add(r.term)
 	}
 	return terms
 }
 
 // addNames adds the names of a request's account, but for placeholders.
-func (g *graph) addNames(to set, r *request) {
+func (g *graph) addNames(to keyring.TermSet, r *request) {
 	for name := range r.names {
 		if r.ids[name] || !g.placeholders.has(name) {
-			to.add(name)
+			to.Add(name)
 		}
 	}
 }

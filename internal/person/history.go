@@ -33,11 +33,11 @@ type History struct {
 
 	// subject and account are the question's own names, the latter in all spellings.
 	subject keyring.Term
-	account set
+	account keyring.TermSet
 	// guesses are those of the spellings that no new event has.
-	guesses set
+	guesses keyring.TermSet
 	// names are the question's, and those that its requests lead to.
-	names    set
+	names    keyring.TermSet
 	requests []*request
 
 	// others are the events with facts that are no part of a verification.
@@ -78,7 +78,7 @@ func Load(ctx context.Context, st *store.Store, env string, q Question) (*Histor
 	}
 	h := &History{
 		graph: newGraph(st, env, store.Query{Strict: true}), before: q.Before,
-		subject: f.Subject, account: setOf(append(f.Aliases, f.Account)...),
+		subject: f.Subject, account: keyring.SetOf(append(f.Aliases, f.Account)...),
 		guesses: spellings(st.Keys(), env, q.Fields.Recovery.ExternalID), caseless: map[keyring.Term]keyring.Term{},
 	}
 	maps.DeleteFunc(h.guesses, func(t keyring.Term, _ bool) bool { return h.account[t] })
@@ -100,7 +100,7 @@ func (h *History) Refresh(ctx context.Context) error {
 	}
 	// A placeholder is left unread, unless the links make it count all the same.
 	unlinked := func(t keyring.Term) bool { return g.placeholders.has(t) && !h.account[t] && !h.isAccountID(t) }
-	if err := g.search(ctx, g.asked.list(), known, unlinked); err != nil {
+	if err := g.search(ctx, g.asked.List(), known, unlinked); err != nil {
 		return err
 	}
 	for {
@@ -116,9 +116,9 @@ func (h *History) isAccountID(name keyring.Term) bool {
 
 // link follows the links that have been read, and returns every term that must
 // be read for them to be complete.
-func (h *History) link() set {
+func (h *History) link() keyring.TermSet {
 	h.names = maps.Clone(h.account)
-	h.names.add(h.subject)
+	h.names.Add(h.subject)
 	for _, r := range h.verifications(h.names) {
 		maps.Copy(h.names, r.subjects)
 		h.graph.addNames(h.names, r)
@@ -136,7 +136,7 @@ func (h *History) link() set {
 }
 
 // verifications leaves out questions, in which anybody can claim any name.
-func (h *History) verifications(names set) []*request {
+func (h *History) verifications(names keyring.TermSet) []*request {
 	return slices.DeleteFunc(h.graph.requests(names), func(r *request) bool { return !r.verifies })
 }
 
@@ -165,7 +165,7 @@ func (h *History) noteCaseless(f *rule.Facts) {
 // theirs yields those of the other events that name the person.
 func (h *History) theirs(yield func(*other) bool) {
 	for i := range h.others {
-		if o := &h.others[i]; h.names.hasAny(o.names...) && !yield(o) {
+		if o := &h.others[i]; h.names.HasAny(o.names...) && !yield(o) {
 			return
 		}
 	}
@@ -174,11 +174,11 @@ func (h *History) theirs(yield func(*other) bool) {
 // Names returns all that a question may call the person. Two questions share one
 // if the decision of either counts for the other.
 func (h *History) Names() []keyring.Term {
-	return slices.DeleteFunc(h.names.list(), func(t keyring.Term) bool { return h.guesses[t] })
+	return slices.DeleteFunc(h.names.List(), func(t keyring.Term) bool { return h.guesses[t] })
 }
 
 // Requests returns the terms of the person's requests.
-func (h *History) Requests() []keyring.Term { return termsOf(h.requests).list() }
+func (h *History) Requests() []keyring.Term { return termsOf(h.requests).List() }
 
 // Terms returns all that a Target's terms are matched against: the person's names
 // and requests, and the addresses and phones that the question's subject shared.
@@ -186,22 +186,22 @@ func (h *History) Terms() []keyring.Term {
 	terms := termsOf(h.requests)
 	maps.Copy(terms, h.names)
 	for _, r := range h.graph.byTerm[h.subject] {
-		terms.add(slices.Concat(r.emails, r.phones)...)
+		terms.Add(slices.Concat(r.emails, r.phones)...)
 	}
-	return terms.list()
+	return terms.List()
 }
 
 // ListTerms returns the event.ListTerm of each of the person's names.
 func (h *History) ListTerms() []keyring.Term {
-	terms := set{}
+	terms := keyring.TermSet{}
 	for name := range h.names {
 		if subject, is := h.graph.subjects[name]; is {
-			terms.add(event.ListTerm(h.graph.store.Keys(), subject))
+			terms.Add(event.ListTerm(h.graph.store.Keys(), subject))
 		} else {
-			terms.add(name, h.caseless[name])
+			terms.Add(name, h.caseless[name])
 		}
 	}
-	return terms.list()
+	return terms.List()
 }
 
 // Marks returns what the rules marked on the person's events.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -20,14 +21,14 @@ type Claim struct {
 // even a rejected one, or else who asked to recover it. They are sorted.
 func AccountHolders(ctx context.Context, st *store.Store, env, requestID string) ([]Claim, error) {
 	g := newResolver(st, env).graph
-	found, err := g.whole(ctx, setOf(event.RequestTerm(st.Keys(), requestID)))
+	found, err := g.whole(ctx, keyring.SetOf(event.RequestTerm(st.Keys(), requestID)))
 	if err != nil || len(found) == 0 {
 		return nil, err
 	}
 	if _, err := g.fetch(ctx, found[0].names, g.placeholders.has); err != nil {
 		return nil, err
 	}
-	names := set{}
+	names := keyring.TermSet{}
 	g.addNames(names, found[0])
 	if found, err = g.whole(ctx, names); err != nil {
 		return nil, err

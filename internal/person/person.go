@@ -19,15 +19,15 @@ type Person struct {
 	// own are the person's subjects and requests, and accounts the names of
 	// their account. others are the subjects and requests of people who used
 	// one of those names, such as an impostor.
-	own, accounts, others set
+	own, accounts, others keyring.TermSet
 	// notTheirs are the subjects and requests that OwnEvents leaves out.
-	notTheirs set
+	notTheirs keyring.TermSet
 	// attacked are the names of accounts on which they attempted fraud, and for
 	// which they never verified.
-	attacked set
+	attacked keyring.TermSet
 	// names are what Names returns, and listed the other keys that a list may
 	// have the person under.
-	names, listed set
+	names, listed keyring.TermSet
 
 	subjects, sureSubjects []string
 	requests               []Request
@@ -47,7 +47,7 @@ type Request struct {
 }
 
 // Terms returns the terms that stand for the person.
-func (p *Person) Terms() []keyring.Term { return slices.Concat(p.own.list(), p.accounts.list()) }
+func (p *Person) Terms() []keyring.Term { return slices.Concat(p.own.List(), p.accounts.List()) }
 
 // Subjects returns, sorted, the subjects that the target matched. More than one
 // means that several people have an equal claim to it.
@@ -72,15 +72,15 @@ func (p *Person) Events(ctx context.Context, q store.Query) iter.Seq2[*event.Eve
 // account that they attacked ties to them.
 func (p *Person) OwnEvents(ctx context.Context, q store.Query) iter.Seq2[*event.Event, error] {
 	return p.events(ctx, q, func(ev *event.Event) bool {
-		if p.own.hasAny(ev.Terms...) {
-			return !p.notTheirs.hasAny(ev.Terms...)
+		if p.own.HasAny(ev.Terms...) {
+			return !p.notTheirs.HasAny(ev.Terms...)
 		}
-		return !p.others.hasAny(ev.Terms...) && !p.notTheirs.hasAny(ev.Terms...) && !p.attacked.hasAny(ev.Terms...)
+		return !p.others.HasAny(ev.Terms...) && !p.notTheirs.HasAny(ev.Terms...) && !p.attacked.HasAny(ev.Terms...)
 	})
 }
 
 func (p *Person) has(ev *event.Event) bool {
-	return p.own.hasAny(ev.Terms...) || !p.others.hasAny(ev.Terms...)
+	return p.own.HasAny(ev.Terms...) || !p.others.HasAny(ev.Terms...)
 }
 
 func (p *Person) events(ctx context.Context, q store.Query, keep func(*event.Event) bool) iter.Seq2[*event.Event, error] {

@@ -45,9 +45,9 @@ func (p placeholders) has(name keyring.Term) bool {
 // Placeholders returns those of the names that are placeholders in a log up to a
 // position, each with the position of the request that made it one.
 func Placeholders(ctx context.Context, st *store.Store, env string, names []keyring.Term, through int64) (map[keyring.Term]int64, error) {
-	seen, wanted, since := placeholders{}, setOf(names...), map[keyring.Term]int64{}
+	seen, wanted, since := placeholders{}, keyring.SetOf(names...), map[keyring.Term]int64{}
 	var f rule.Facts
-	for chunk := range slices.Chunk(wanted.list(), maxTerms) {
+	for chunk := range slices.Chunk(wanted.List(), maxTerms) {
 		clear(seen) // each chunk must meet its events in the log's order
 		q := store.Query{AnyOf: chunk, Types: []string{event.TypeRequest}, Through: through, Oldest: true}
 		err := search(ctx, st, env, q, seen.has, func(ev *event.Event) error {
@@ -77,7 +77,7 @@ restart:
 		if q.AnyOf = slices.DeleteFunc(slices.Clone(q.AnyOf), done); len(q.AnyOf) == 0 {
 			break
 		}
-		wanted := setOf(q.AnyOf...)
+		wanted := keyring.SetOf(q.AnyOf...)
 		for ev, err := range st.Events(ctx, env, q) {
 			if err == nil {
 				err = visit(ev)

@@ -2,7 +2,7 @@ package person
 
 import (
 	"cmp"
-	"slices"
+	"maps"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
@@ -21,7 +21,7 @@ type request struct {
 
 	// names are all of the account's. ids are those that are a
 	// details.account.id, which unlike the others is the account's alone.
-	subjects, names, ids set
+	subjects, names, ids keyring.TermSet
 	// emails and phones are those that the person shared.
 	emails, phones []keyring.Term
 
@@ -81,7 +81,7 @@ func (r *request) add(ev *event.Event, f *rule.Facts) {
 		notice: ev.Type == event.TypeShare, forgotten: ev.Reduced != event.Whole && len(ev.Facts) == 0 && ev.Due.IsZero(),
 	}
 	if !s.notice {
-		r.ids.add(f.Account)
+		r.ids.Add(f.Account)
 		if r.latest == nil || s.compare(r.latest) > 0 {
 			r.latest = s
 		}
@@ -122,24 +122,24 @@ func (r *request) details() *stage { return cmp.Or(r.fullest, r.latest, r.shared
 
 // holders returns the subjects to whom an account belongs, given the requests
 // that name it: those who verified, else those who asked, else the rejected.
-func holders(requests []*request) set {
-	var ranks [3]set
+func holders(requests []*request) keyring.TermSet {
+	verified, asked, rejected := keyring.TermSet{}, keyring.TermSet{}, keyring.TermSet{}
 	for _, r := range requests {
-		rank := 0
-		if r.rejected {
-			rank = 2
-		} else if !r.verifies {
-			rank = 1
-		}
-		for subject := range r.subjects {
-			if ranks[rank] == nil {
-				ranks[rank] = set{}
-			}
-			ranks[rank].add(subject)
+		switch {
+		case r.rejected:
+			maps.Copy(rejected, r.subjects)
+		case r.verifies:
+			maps.Copy(verified, r.subjects)
+		default:
+			maps.Copy(asked, r.subjects)
 		}
 	}
-	if i := slices.IndexFunc(ranks[:], func(s set) bool { return s != nil }); i >= 0 {
-		return ranks[i]
+	switch {
+	case len(verified) > 0:
+		return verified
+	case len(asked) > 0:
+		return asked
+	default:
+		return rejected
 	}
-	return set{}
 }

@@ -42,23 +42,26 @@ type resolver struct {
 	person *Person
 	// holders are the subjects that the target matched. subjects are the
 	// person's: the same, unless there are several.
-	holders, subjects set
+	holders, subjects keyring.TermSet
 	// named are the accounts that the person's requests name, rightly or not.
-	named set
+	named keyring.TermSet
 	// found are all requests that name the person or their account.
 	found map[*request]bool
 	// verified holds, for each name, the subjects that verified under it.
-	verified map[keyring.Term]set
+	verified map[keyring.Term]keyring.TermSet
 	// caseless gives the term by which a list knows a name, where that differs.
 	caseless map[keyring.Term]keyring.Term
 }
 
 func newResolver(st *store.Store, env string) *resolver {
 	r := &resolver{
-		graph:  newGraph(st, env, store.Query{Types: linking, Through: st.Head(env).Last}),
-		person: &Person{store: st, env: env, own: set{}, accounts: set{}, others: set{}, notTheirs: set{}},
-
-		holders: set{}, subjects: set{}, named: set{}, found: map[*request]bool{}, verified: map[keyring.Term]set{},
+		graph: newGraph(st, env, store.Query{Types: linking, Through: st.Head(env).Last}),
+		person: &Person{
+			store: st, env: env,
+			own: keyring.TermSet{}, accounts: keyring.TermSet{}, others: keyring.TermSet{}, notTheirs: keyring.TermSet{},
+		},
+		holders: keyring.TermSet{}, subjects: keyring.TermSet{}, named: keyring.TermSet{},
+		found: map[*request]bool{}, verified: map[keyring.Term]keyring.TermSet{},
 		caseless: map[keyring.Term]keyring.Term{},
 	}
 	r.visit = r.note
@@ -80,9 +83,9 @@ func (r *resolver) note(ev *event.Event, f *rule.Facts, req *request) error {
 	if ev.Type == event.TypeRequest && f.State&rule.Rejected == 0 {
 		for _, name := range append(f.Aliases, f.Account) {
 			if r.verified[name] == nil {
-				r.verified[name] = set{}
+				r.verified[name] = keyring.TermSet{}
 			}
-			r.verified[name].add(f.Subject)
+			r.verified[name].Add(f.Subject)
 		}
 	}
 	return nil
@@ -90,7 +93,7 @@ func (r *resolver) note(ev *event.Event, f *rule.Facts, req *request) error {
 
 func (r *resolver) start(ctx context.Context, target Target) error {
 	keys := r.store.Keys()
-	terms := setOf(target.Terms(keys)...)
+	terms := keyring.SetOf(target.Terms(keys)...)
 	switch _, value := target.Kind(); {
 	case target.Subject != "":
 		r.holders, r.subjects = terms, terms
@@ -99,14 +102,14 @@ func (r *resolver) start(ctx context.Context, target Target) error {
 		return r.fromRequest(ctx, terms)
 	case target.Phone != "":
 		for _, token := range tokens(keys, r.env, value) {
-			terms.add(event.PhoneTerm(keys, token))
+			terms.Add(event.PhoneTerm(keys, token))
 		}
 	default:
 		terms = spellings(keys, r.env, value)
 	}
 	if target.Email != "" {
-		for _, name := range terms.list() {
-			terms.add(event.VerifiedEmailTerm(keys, name))
+		for _, name := range terms.List() {
+			terms.Add(event.VerifiedEmailTerm(keys, name))
 		}
 	}
 	return r.fromNames(ctx, terms)
@@ -115,14 +118,14 @@ func (r *resolver) start(ctx context.Context, target Target) error {
 func (r *resolver) take(requests []*request) {
 	for _, req := range requests {
 		r.found[req] = true
-		r.person.own.add(req.term)
+		r.person.own.Add(req.term)
 		maps.Copy(r.named, req.names)
 		// An audit record of a sign-in may name the person by it.
-		r.named.add(req.emails...)
+		r.named.Add(req.emails...)
 	}
 }
 
-func (r *resolver) fromRequest(ctx context.Context, term set) error {
+func (r *resolver) fromRequest(ctx context.Context, term keyring.TermSet) error {
 	maps.Copy(r.person.own, term)
 	found, err := r.whole(ctx, term)
 	if err != nil || len(found) == 0 {
@@ -142,7 +145,7 @@ func (r *resolver) fromRequest(ctx context.Context, term set) error {
 
 // fromNames takes every request that has one of the names, an impostor's too,
 // since each holds the account's data.
-func (r *resolver) fromNames(ctx context.Context, names set) error {
+func (r *resolver) fromNames(ctx context.Context, names keyring.TermSet) error {
 	found, err := r.whole(ctx, names)
 	r.person.accounts = names
 	r.take(found)
@@ -173,15 +176,16 @@ func (r *resolver) followAccounts(ctx context.Context) error {
 	if _, err := r.fetch(ctx, r.named, r.isCommon); err != nil {
 		return err
 	}
-	names := setOf(slices.DeleteFunc(r.named.list(), func(name keyring.Term) bool { return r.person.accounts[name] || r.isCommon(name) })...)
+	names := maps.Clone(r.named)
+	maps.DeleteFunc(names, func(name keyring.Term, _ bool) bool { return r.person.accounts[name] || r.isCommon(name) })
 	if _, err := r.whole(ctx, names); err != nil {
 		return err
 	}
 	for name := range names {
 		requests := r.byTerm[name]
-		theirs := holders(requests).within(r.subjects)
+		theirs := holders(requests).Within(r.subjects)
 		if theirs {
-			r.person.accounts.add(name)
+			r.person.accounts.Add(name)
 		}
 		for _, req := range requests {
 			r.sortOut(req, theirs)
@@ -192,25 +196,25 @@ func (r *resolver) followAccounts(ctx context.Context) error {
 
 // sortOut decides whose a request is that has one of the account's names.
 func (r *resolver) sortOut(req *request, nameIsTheirs bool) {
-	sameAccount, sameSubject := req.ids.within(r.named), req.subjects.within(r.subjects)
+	sameAccount, sameSubject := req.ids.Within(r.named), req.subjects.Within(r.subjects)
 	if sameAccount && (nameIsTheirs || !sameSubject) {
 		r.found[req] = true
 	}
 	switch {
 	case !nameIsTheirs:
 	case sameAccount && sameSubject:
-		r.person.own.add(req.term)
+		r.person.own.Add(req.term)
 	default:
-		r.person.others.add(append(req.subjects.list(), req.term)...)
+		r.person.others.Add(append(req.subjects.List(), req.term)...)
 	}
 }
 
 func (r *resolver) finish(target Target) *Person {
-	p, named := r.person, setOf(target.Terms(r.store.Keys())...)
+	p, named := r.person, keyring.SetOf(target.Terms(r.store.Keys())...)
 	for subject := range r.holders {
 		if text := r.graph.subjects[subject]; text != "" {
 			p.subjects = append(p.subjects, text)
-			if r.sureOf(setOf(subject), target, named) {
+			if r.sureOf(keyring.SetOf(subject), target, named) {
 				p.sureSubjects = append(p.sureSubjects, text)
 			}
 		}
@@ -225,11 +229,11 @@ func (r *resolver) finish(target Target) *Person {
 			listed.Subject = max(listed.Subject, r.graph.subjects[subject])
 			if !r.subjects[subject] {
 				listed.Foreign = true
-				p.notTheirs.add(subject, req.term)
+				p.notTheirs.Add(subject, req.term)
 			}
 		}
 		if isOthers(req) {
-			p.notTheirs.add(req.term)
+			p.notTheirs.Add(req.term)
 		} else {
 			listed.OthersAccount = r.namesOthersAccount(req)
 		}

@@ -69,9 +69,9 @@ func (t Target) Names(ctx context.Context, st *store.Store, env string) ([]keyri
 	if err := t.Check(); err != nil {
 		return nil, err
 	}
-	names := setOf(t.Terms(st.Keys())...)
+	names := keyring.SetOf(t.Terms(st.Keys())...)
 	if t.Request == "" {
-		return names.list(), nil
+		return names.List(), nil
 	}
 	g := newResolver(st, env).graph
 	found, err := g.whole(ctx, names)
@@ -85,7 +85,7 @@ func (t Target) Names(ctx context.Context, st *store.Store, env string) ([]keyri
 		maps.Copy(names, r.subjects)
 		g.addNames(names, r)
 	}
-	return names.list(), nil
+	return names.List(), nil
 }
 
 // tokens returns what pseudonymous storage has made of a value. Of a field that
@@ -98,10 +98,10 @@ func tokens(keys *keyring.Keyring, env, value string) []string {
 }
 
 // spellings returns every term under which an event may give an account's name.
-func spellings(keys *keyring.Keyring, env, name string) set {
-	terms := setOf(event.SpellingTerms(keys, name)...)
+func spellings(keys *keyring.Keyring, env, name string) keyring.TermSet {
+	terms := keyring.SetOf(event.SpellingTerms(keys, name)...)
 	for _, token := range tokens(keys, env, name) {
-		terms.add(event.NameTerm(keys, token))
+		terms.Add(event.NameTerm(keys, token))
 	}
 	return terms
 }

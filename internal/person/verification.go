@@ -144,7 +144,7 @@ func (h *History) HeldBefore(at time.Time, seq int64) bool {
 	}
 	return slices.ContainsFunc(h.graph.byTerm[h.subject], func(r *request) bool {
 		// A question without an external id is about whichever account is its subject's.
-		named := r.names.overlaps(account) || len(account) == 0 && len(r.names) > 0
+		named := r.names.Overlaps(account) || len(account) == 0 && len(r.names) > 0
 		if r.shared == nil || r.fraud != 0 || !named {
 			return false
 		}

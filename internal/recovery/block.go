@@ -168,26 +168,14 @@ func (s *Service) Blocks(ctx context.Context, env string) ([]Block, error) {
 func BlocksNaming(ctx context.Context, st *store.Store, env string, terms []keyring.Term) ([]string, error) {
 	stored, err := blocks.List(ctx, st, env)
 	var ids []string
-	erased := setOf(terms)
+	erased := keyring.SetOf(terms...)
 	for _, entry := range stored {
-		if slices.ContainsFunc(entry.Value.About, erased.has) {
+		if erased.HasAny(entry.Value.About...) {
 			ids = append(ids, entry.Key)
 		}
 	}
 	return ids, err
 }
-
-type termSet map[keyring.Term]bool
-
-func setOf(terms []keyring.Term) termSet {
-	set := make(termSet, len(terms))
-	for _, t := range terms {
-		set[t] = true
-	}
-	return set
-}
-
-func (s termSet) has(t keyring.Term) bool { return s[t] }
 
 // blockCache spares a decision the reading of blocks. Every change to one writes
 // to the trail in its own transaction, so they are current while the trail's head
@@ -205,9 +193,9 @@ func (c *blockCache) find(ctx context.Context, st *store.Store, env string, who 
 	if err != nil || len(all) == 0 {
 		return "", err
 	}
-	terms := setOf(who.Terms())
+	terms := keyring.SetOf(who.Terms()...)
 	for _, entry := range all {
-		if b := entry.Value; (b.ExpiresAt.IsZero() || now.Before(b.ExpiresAt)) && slices.ContainsFunc(b.Names, terms.has) {
+		if b := entry.Value; (b.ExpiresAt.IsZero() || now.Before(b.ExpiresAt)) && terms.HasAny(b.Names...) {
 			return entry.Key, nil
 		}
 	}

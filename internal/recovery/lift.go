@@ -2,7 +2,6 @@ package recovery
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
 	"slices"
 	"strconv"
@@ -46,8 +45,6 @@ func quoted(v jsondoc.Value) string {
 	}
 }
 
-func poolKey(binding keyring.Term) string { return hex.EncodeToString(binding[:]) }
-
 // applyApprovals returns the policy's outcome once the objections that people
 // have approved are lifted. It reads nothing unless one of them can be.
 func (d *decision) applyApprovals(ctx context.Context, in *policyInput, objections []*objection) (Outcome, error) {
@@ -58,7 +55,7 @@ func (d *decision) applyApprovals(ctx context.Context, in *policyInput, objectio
 	if err != nil {
 		return Outcome{}, err
 	}
-	approvals, _, err := pools.Get(ctx, d.cfg.Store, d.env.ID, poolKey(d.question.binding))
+	approvals, _, err := pools.Get(ctx, d.cfg.Store, d.env.ID, d.question.binding.Hex())
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -153,7 +150,7 @@ func (d *decision) recordApprovals(tx *store.Tx, outcome Outcome) error {
 // spend judges the pool again, since the person's lock does not hold back a
 // withdrawal.
 func (d *decision) spend(tx *store.Tx) error {
-	key, g := poolKey(d.question.binding), d.approvable.Grounds
+	key, g := d.question.binding.Hex(), d.approvable.Grounds
 	approvals, _, err := pools.Load(tx, d.env.ID, key)
 	if err != nil {
 		return err

@@ -108,7 +108,7 @@ func (s *Service) readPool(ctx context.Context, env *settings.Environment, c *st
 	if err != nil {
 		return nil, err
 	}
-	approvals, _, err := pools.Get(ctx, s.cfg.Store, env.ID, poolKey(c.Binding))
+	approvals, _, err := pools.Get(ctx, s.cfg.Store, env.ID, c.Binding.Hex())
 	approvals.settle(now, c.lastFraud, keys, env.ID)
 	return approvals, err
 }

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
 	"slices"
 	"sync"
@@ -102,7 +101,7 @@ func newMutex(terms []keyring.Term) *Lease {
 	names := []string{}
 	for _, term := range terms {
 		if !term.IsZero() {
-			names = append(names, hex.EncodeToString(term[:]))
+			names = append(names, term.Hex())
 		}
 	}
 	slices.Sort(names)

@@ -126,13 +126,9 @@ func (s *Store) Events(ctx context.Context, env string, q Query) iter.Seq2[*even
 
 // matcher returns the test of an event's type and terms.
 func (q Query) matcher() func(*event.Event) bool {
-	wanted := make(map[keyring.Term]bool, len(q.AnyOf))
-	for _, term := range q.AnyOf {
-		wanted[term] = !term.IsZero()
-	}
-	isWanted := func(term keyring.Term) bool { return wanted[term] }
+	wanted := keyring.SetOf(q.AnyOf...)
 	return func(ev *event.Event) bool {
-		return (len(q.Types) == 0 || slices.Contains(q.Types, ev.Type)) && (q.AnyOf == nil || wanted[ev.Repeat] || slices.ContainsFunc(ev.Terms, isWanted))
+		return (len(q.Types) == 0 || slices.Contains(q.Types, ev.Type)) && (q.AnyOf == nil || wanted[ev.Repeat] || wanted.HasAny(ev.Terms...))
 	}
 }
 

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
 	"maps"
 	"sync"
@@ -128,8 +127,7 @@ func (s *Store) saveFailure(ctx context.Context, env string, f Failures) error {
 func hourOf(t time.Time) int64 { return t.Unix() / int64(time.Hour/time.Second) }
 
 func (s *Store) failureKey(e settings.Expression) string {
-	term := s.keys.TermOf("expression", e.Setting, []byte(e.Source))
-	return hex.EncodeToString(term[:])
+	return s.keys.TermOf("expression", e.Setting, []byte(e.Source)).Hex()
 }
 
 // Failures lists an environment's expressions that failed on events in the last

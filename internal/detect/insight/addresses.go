@@ -2,7 +2,6 @@ package insight
 
 import (
 	"cmp"
-	"encoding/hex"
 	"maps"
 	"slices"
 	"time"
@@ -18,7 +17,7 @@ const HashPrefix = "hash-"
 func (t *requestTally) addAddress(r *request, key keyring.Term, stated *event.Request, at time.Time) {
 	a := t.byAddress[key]
 	if a == nil {
-		a = &Address{Key: HashPrefix + hex.EncodeToString(key[:])}
+		a = &Address{Key: HashPrefix + key.Hex()}
 		t.byAddress[key] = a
 	}
 	if at.After(a.LastSeen) {

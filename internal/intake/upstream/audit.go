@@ -2,7 +2,6 @@ package upstream
 
 import (
 	"context"
-	"encoding/hex"
 	"maps"
 	"net/url"
 	"slices"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
+	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -171,8 +171,8 @@ func (p *poll) storeAuditPage(ctx context.Context, env *settings.Environment, cp
 
 // admit notes a record, and reports whether it is new. One with no time, or with
 // one in the future, must not move the next pass beyond other records.
-func (b *auditCheckpoint) admit(hash [16]byte, at time.Time) bool {
-	key := hex.EncodeToString(hash[:])
+func (b *auditCheckpoint) admit(hash keyring.Term, at time.Time) bool {
+	key := hash.Hex()
 	if _, seen := b.Recent[key]; seen {
 		return false
 	}

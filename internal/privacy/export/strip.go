@@ -35,7 +35,7 @@ func inRequest(names string) (paths []string) {
 type filter struct {
 	keys *keyring.Keyring
 	// own are the terms that stand for the person.
-	own map[keyring.Term]bool
+	own keyring.TermSet
 	// misdirected are the ids of their requests that were meant for somebody else.
 	misdirected map[string]bool
 	// events has the ids of their events, each with whether all of it is theirs.
@@ -43,20 +43,15 @@ type filter struct {
 }
 
 func newFilter(keys *keyring.Keyring, p *person.Person, events []*event.Event) *filter {
-	f := &filter{keys: keys, own: map[keyring.Term]bool{}, misdirected: map[string]bool{}, events: map[string]bool{}}
-	for _, term := range p.Names() {
-		f.own[term] = true
-	}
+	f := &filter{keys: keys, own: keyring.SetOf(p.Names()...), misdirected: map[string]bool{}, events: map[string]bool{}}
 	for _, subject := range p.Subjects() {
-		f.own[event.SubjectTerm(keys, subject)] = true
+		f.own.Add(event.SubjectTerm(keys, subject))
 	}
 	for _, r := range p.Requests() {
 		f.misdirected[r.ID] = r.OthersAccount
 	}
 	for _, ev := range events {
-		if id := event.ScanStored(ev.Body).RequestID; id != "" {
-			f.own[event.RequestTerm(keys, id)] = true
-		}
+		f.own.Add(event.RequestTerm(keys, event.ScanStored(ev.Body).RequestID))
 	}
 	for _, ev := range events {
 		fields := event.ScanStored(ev.Body)
@@ -69,9 +64,7 @@ func newFilter(keys *keyring.Keyring, p *person.Person, events []*event.Event) *
 func (f *filter) namesOthers(fields *event.Fields) bool {
 	a := &fields.Audit
 	isOthers := func(term keyring.Term) bool { return !f.own[term] }
-	isOthersName := func(name string) bool {
-		return name != "" && !slices.ContainsFunc(event.SpellingTerms(f.keys, name), func(term keyring.Term) bool { return f.own[term] })
-	}
+	isOthersName := func(name string) bool { return name != "" && !f.own.HasAny(event.SpellingTerms(f.keys, name)...) }
 	return f.misdirected[fields.RequestID] || isOthersName(fields.Recovery.ExternalID) ||
 		slices.ContainsFunc(a.Accounts, isOthersName) ||
 		slices.ContainsFunc(a.Subjects, func(subject string) bool { return isOthers(event.SubjectTerm(f.keys, subject)) }) ||
@@ -83,7 +76,7 @@ func (f *filter) namesOthers(fields *event.Fields) bool {
 // events raised, such as one about an impostor who used their account.
 func (f *filter) isOthers(ev *event.Event) bool {
 	if ev.Type == event.TypeAudit {
-		return !slices.ContainsFunc(ev.Terms, func(term keyring.Term) bool { return f.own[term] })
+		return !f.own.HasAny(ev.Terms...)
 	}
 	if ev.Type != event.TypeAlert || ev.Via != event.ViaLanyard {
 		return false
