@@ -170,7 +170,7 @@ func (r *reader) resetCache(complete micros) {
 // DestinationFailing stored and none that was rolled back.
 func (r *reader) countAlert(ev *event.Event) {
 	var alert Alert
-	if ev.Type == event.TypeAlert && ev.Via == event.ViaLanyard && json.Unmarshal(ev.Body, &alert) == nil {
+	if ev.IsOwn(event.TypeAlert) && json.Unmarshal(ev.Body, &alert) == nil {
 		r.metrics.Alerts.WithLabelValues(r.env.ID, alert.Rule).Inc()
 		r.log.Debug("raised an alert", "env", r.env.ID, "rule", alert.Rule, "event", ev.ID)
 	}

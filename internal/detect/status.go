@@ -87,6 +87,6 @@ func withoutDismissed[T any](ctx context.Context, st *store.Store, env string, a
 // changesDismissal reports whether an event may record that an alert became, or
 // ceased to be, a false positive. A wrong yes only empties a cache.
 func changesDismissal(ev *event.Event) bool {
-	return ev.Type == event.TypeAudit && ev.Via == event.ViaLanyard &&
+	return ev.IsOwn(event.TypeAudit) &&
 		bytes.Contains(ev.Body, []byte(audit.AlertUpdated)) && bytes.Contains(ev.Body, []byte(FalsePositive))
 }

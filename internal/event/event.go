@@ -112,6 +112,22 @@ type Event struct {
 // goes to a webhook only in a replay.
 func (e *Event) Imported() bool { return !e.EffectiveAt.IsZero() }
 
+// IsOwn reports whether the event is of a type and was written by Lanyard. Anyone
+// with a key can publish an alert, a decision or an audit record, so the type
+// alone vouches for nothing.
+func (e *Event) IsOwn(eventType string) bool { return e.Type == eventType && e.Via == ViaLanyard }
+
+// Evidence returns the ids of the events behind one of Lanyard's own alerts, and
+// nil for any other event.
+func (e *Event) Evidence() (ids []string) {
+	if e.IsOwn(TypeAlert) {
+		for id := range e.JSON().Root().Get("evidence").Elements() {
+			ids = append(ids, id.Text())
+		}
+	}
+	return ids
+}
+
 // CountsAt returns the time by which the policy's windows and retention go. Unlike
 // ReceivedAt, it does not grow with Seq.
 func (e *Event) CountsAt() time.Time {

@@ -66,9 +66,14 @@ func Records(body []byte) ([][]byte, error) {
 		return nil, problem.Invalid("", "invalid JSON: text follows the audit records; send one object")
 	}
 	for i, record := range records {
-		records[i] = slices.Concat([]byte(`{"events":[`), record, []byte(`]}`))
+		records[i] = AuditBody(record)
 	}
 	return records, nil
+}
+
+// AuditBody returns the body of the audit event that holds one record.
+func AuditBody(record []byte) []byte {
+	return slices.Concat([]byte(`{"events":[`), record, []byte(`]}`))
 }
 
 // appendElements stops once there is a part too many.

@@ -8,7 +8,6 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
-	"github.com/lanyard-gateway/lanyard/internal/metrics"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -123,7 +122,7 @@ func (s *Service) count(b *batch, stored []store.Stored) {
 			s.cfg.Metrics.Repeats.WithLabelValues(b.env.ID).Inc()
 			continue
 		}
-		s.cfg.Metrics.Events.WithLabelValues(b.env.ID, metrics.TypeLabel(prepared.Type), string(b.via)).Inc()
+		s.cfg.Metrics.CountEvent(b.env.ID, prepared.Type, b.via)
 		s.observe(b.env.ID, b.received[i])
 	}
 }

@@ -9,6 +9,15 @@
 // senders produce them, and refusing them would lose the event.
 package jsondoc
 
+import (
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// Lenient makes package json accept what [Parse] does, for decoding a text that
+// may hold a sender's bytes.
+var Lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+
 // Doc is a text that holds one JSON value. The zero Doc holds none.
 type Doc struct {
 	text  []byte

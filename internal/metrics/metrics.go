@@ -66,6 +66,11 @@ func New() *Metrics {
 	}
 }
 
+// CountEvent counts an event that has been stored.
+func (m *Metrics) CountEvent(env, eventType string, via event.Via) {
+	m.Events.WithLabelValues(env, TypeLabel(eventType), string(via)).Inc()
+}
+
 // TypeLabel folds the types that Lanyard does not know into one label, since a
 // sender chooses them freely.
 func TypeLabel(eventType string) string {

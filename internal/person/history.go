@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
@@ -146,9 +146,9 @@ func (h *History) note(ev *event.Event, f *rule.Facts, _ *request) error {
 		return nil
 	}
 	o := other{subject: f.Subject, names: append(slices.Clone(f.Aliases), f.Account, f.Subject), marks: appendMarks(nil, ev, f)}
-	if ev.Type == event.TypeDecision && ev.Via == event.ViaLanyard {
+	if ev.IsOwn(event.TypeDecision) {
 		o.decision = &decision{id: ev.ID, seq: ev.Seq, at: ev.ReceivedAt}
-		if json.Unmarshal(ev.Body, o.decision, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) != nil {
+		if json.Unmarshal(ev.Body, o.decision, jsondoc.Lenient) != nil {
 			return fmt.Errorf("decision %s is unreadable", ev.ID) // the decoder's error could quote it
 		}
 	}

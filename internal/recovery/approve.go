@@ -109,7 +109,7 @@ type storedCase struct {
 
 func (s *Service) openCase(ctx context.Context, env *settings.Environment, id string) (*storedCase, error) {
 	ev, err := s.cfg.Store.Event(ctx, env.ID, id)
-	if errors.Is(err, store.ErrNotFound) || err == nil && (ev.Type != event.TypeDecision || ev.Via != event.ViaLanyard) {
+	if errors.Is(err, store.ErrNotFound) || err == nil && !ev.IsOwn(event.TypeDecision) {
 		return nil, errNoDecision
 	}
 	if err != nil {

@@ -190,8 +190,8 @@ func (d *decision) unlock() {
 
 func (d *decision) observe(ctx context.Context, outcome Outcome, took time.Duration) {
 	m, env := d.cfg.Metrics, d.env.ID
-	m.Events.WithLabelValues(env, event.TypeRecover, string(d.question.Via)).Inc()
-	m.Events.WithLabelValues(env, event.TypeDecision, string(event.ViaLanyard)).Inc()
+	m.CountEvent(env, event.TypeRecover, d.question.Via)
+	m.CountEvent(env, event.TypeDecision, event.ViaLanyard)
 	m.Decisions.WithLabelValues(env, outcome.label()).Inc()
 	m.DecisionTime.WithLabelValues(env).Observe(took.Seconds())
 	if outcome.Failure != "" {

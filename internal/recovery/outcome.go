@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/truncate"
 )
 
@@ -96,8 +97,7 @@ type record struct {
 }
 
 // verbatim takes and keeps a question as it was accepted.
-var verbatim = json.JoinOptions(
-	jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true), jsontext.PreserveRawStrings(true))
+var verbatim = json.JoinOptions(jsondoc.Lenient, jsontext.PreserveRawStrings(true))
 
 func (o *Outcome) encode(questionID string, question []byte) ([]byte, error) {
 	return json.Marshal(record{event.TypeDecision, *o, questionID, question}, verbatim)

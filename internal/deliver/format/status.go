@@ -16,7 +16,7 @@ type StatusChange struct {
 // StatusChangeIn reads Lanyard's own audit record of a change to an alert.
 // Reopening is none, since no pager can take an acknowledgement back.
 func StatusChangeIn(ev *event.Event) StatusChange {
-	if ev.Type != event.TypeAudit || ev.Via != event.ViaLanyard {
+	if !ev.IsOwn(event.TypeAudit) {
 		return StatusChange{}
 	}
 	update := gjson.GetBytes(ev.Body, "events.0.alert_updated")

@@ -27,11 +27,11 @@ func (l *Log) Related(ctx context.Context, ev *event.Event) (*event.Event, error
 	}
 	switch ev.Type {
 	case event.TypeAlert:
-		evidence := gjson.GetBytes(ev.Body, "evidence").Array()
+		evidence := ev.Evidence()
 		if len(evidence) == 0 {
 			return nil, nil
 		}
-		related, err := l.store.Event(ctx, ev.Env, evidence[len(evidence)-1].Str)
+		related, err := l.store.Event(ctx, ev.Env, evidence[len(evidence)-1])
 		if errors.Is(err, store.ErrNotFound) {
 			return nil, nil
 		}

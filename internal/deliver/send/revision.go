@@ -152,7 +152,7 @@ func (v *Revision) link(ev *event.Event) string {
 		return ""
 	}
 	list := "/events"
-	if ev.Via == event.ViaLanyard && (ev.Type == event.TypeAlert || ev.Type == event.TypeDecision) {
+	if ev.IsOwn(event.TypeAlert) || ev.IsOwn(event.TypeDecision) {
 		list = "/" + ev.Type + "s"
 	}
 	if list = v.PublicURL + "/envs/" + url.PathEscape(ev.Env) + list; ev.Seq == 0 {

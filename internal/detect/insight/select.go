@@ -7,9 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -144,12 +141,8 @@ func verdicts(ctx context.Context, st *store.Store, env string, w Window, eventT
 		if err != nil {
 			return nil, err
 		}
-		var body struct {
-			Allowed bool `json:"allowed"`
-		}
 		// A body that cannot be read counts: it allowed nothing.
-		_ = json.Unmarshal(ev.Body, &body, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-		if ev.Via == event.ViaLanyard && !body.Allowed && !ev.CountsAt().Before(w.Start) {
+		if ev.IsOwn(eventType) && !ev.JSON().Root().Get("allowed").True() && !ev.CountsAt().Before(w.Start) {
 			ids = append(ids, ev.ID)
 		}
 	}

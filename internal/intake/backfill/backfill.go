@@ -216,7 +216,7 @@ func (b *Batch) Commit(ctx context.Context, items []Item, hook Hook) (Counts, er
 	}
 	for i, s := range stored {
 		if !s.Repeat {
-			b.Metrics.Events.WithLabelValues(b.Env.ID, metrics.TypeLabel(drafts[i].Type), string(b.Via)).Inc()
+			b.Metrics.CountEvent(b.Env.ID, drafts[i].Type, b.Via)
 		}
 	}
 	return counts, nil

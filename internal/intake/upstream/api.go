@@ -14,10 +14,10 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
@@ -86,7 +86,7 @@ type getter interface {
 
 func getJSON[T any](ctx context.Context, from getter, path string) (value T, err error) {
 	reply, err := from.get(ctx, path)
-	if err == nil && json.Unmarshal(reply, &value, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) != nil {
+	if err == nil && json.Unmarshal(reply, &value, jsondoc.Lenient) != nil {
 		err = errBadReply
 	}
 	return value, err

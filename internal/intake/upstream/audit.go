@@ -4,7 +4,6 @@ import (
 	"context"
 	"maps"
 	"net/url"
-	"slices"
 	"strconv"
 	"time"
 
@@ -111,10 +110,6 @@ func fetchAuditPage(ctx context.Context, from getter, start time.Time, cursor st
 	return getJSON[auditPage](ctx, from, "/api/audit?"+query.Encode())
 }
 
-func auditEvent(record jsontext.Value) []byte {
-	return slices.Concat([]byte(`{"events":[`), record, []byte(`]}`))
-}
-
 // belongsTo reports whether a record is of one of Nametag's environments, or of the
 // whole organisation. Every record belongs to the empty one.
 func belongsTo(record *event.Fields, nametagEnv string) bool {
@@ -126,7 +121,7 @@ func (p *poll) storeAuditPage(ctx context.Context, env *settings.Environment, cp
 	var drafts []*event.Event
 	var unsaved bool
 	for _, record := range got.Events {
-		body := auditEvent(record)
+		body := event.AuditBody(record)
 		fields, unfit := event.Scan(body)
 		if !cp.admit(p.Store.Keys().TermOf("polled", "", record), fields.Time) {
 			continue
@@ -163,7 +158,7 @@ func (p *poll) storeAuditPage(ctx context.Context, env *settings.Environment, cp
 		if s.Repeat {
 			p.Metrics.Repeats.WithLabelValues(p.envID).Inc()
 		} else {
-			p.Metrics.Events.WithLabelValues(p.envID, event.TypeAudit, string(event.ViaPoll)).Inc()
+			p.Metrics.CountEvent(p.envID, event.TypeAudit, event.ViaPoll)
 		}
 	}
 	return nil

@@ -74,7 +74,7 @@ func (at *importCursor) nextAuditPage(ctx context.Context, from getter) (items [
 		return nil, 0, false, err
 	}
 	for _, record := range page.Events {
-		body := auditEvent(record)
+		body := event.AuditBody(record)
 		if fields, err := event.Scan(body); err != nil {
 			unfit++
 		} else if belongsTo(&fields, at.Requests.Env) {

@@ -164,7 +164,7 @@ func (s *Service) addLateAlerts(ctx context.Context, env string, j *job) error {
 		if err != nil {
 			return err
 		}
-		if slices.ContainsFunc(evidenceOf(ev), j.ids.has) {
+		if slices.ContainsFunc(ev.Evidence(), j.ids.has) {
 			alerts = append(alerts, ev)
 		}
 	}

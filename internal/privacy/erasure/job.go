@@ -6,7 +6,6 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin/audit"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/person"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -75,7 +74,7 @@ func (j *job) add(keys *keyring.Keyring, ev *event.Event) (changes bool) {
 }
 
 func (j *job) isShared(ev *event.Event) bool {
-	return slices.ContainsFunc(evidenceOf(ev), func(id string) bool { return !j.ids[id] })
+	return slices.ContainsFunc(ev.Evidence(), func(id string) bool { return !j.ids[id] })
 }
 
 // erased returns an event as the job leaves it, or nil if it is so already. An
@@ -99,14 +98,4 @@ func (j *job) erased(keys *keyring.Keyring, ev *event.Event, expiry time.Time) *
 		return nil
 	}
 	return after
-}
-
-// evidenceOf returns the ids of the events behind one of Lanyard's alerts.
-func evidenceOf(ev *event.Event) (ids []string) {
-	if ev.Type == event.TypeAlert && ev.Via == event.ViaLanyard {
-		for id := range jsondoc.Of(ev.Body).Root().Get("evidence").Elements() {
-			ids = append(ids, id.Text())
-		}
-	}
-	return ids
 }

@@ -34,6 +34,4 @@ func unlinked(keys *keyring.Keyring, ev *event.Event, why event.Reduction) *even
 // isOwnRecord reports whether an event is one of Lanyard's audit records. One
 // that names a person holds no more of them than would be left, and its address
 // is that of whoever acted.
-func isOwnRecord(ev *event.Event) bool {
-	return ev.Type == event.TypeAudit && ev.Via == event.ViaLanyard
-}
+func isOwnRecord(ev *event.Event) bool { return ev.IsOwn(event.TypeAudit) }

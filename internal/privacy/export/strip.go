@@ -78,15 +78,10 @@ func (f *filter) isOthers(ev *event.Event) bool {
 	if ev.Type == event.TypeAudit {
 		return !f.own.HasAny(ev.Terms...)
 	}
-	if ev.Type != event.TypeAlert || ev.Via != event.ViaLanyard {
-		return false
-	}
-	for id := range jsondoc.Of(ev.Body).Root().Get("evidence").Elements() {
-		if _, theirs := f.events[id.Text()]; theirs {
-			return false
-		}
-	}
-	return true
+	return ev.IsOwn(event.TypeAlert) && !slices.ContainsFunc(ev.Evidence(), func(id string) bool {
+		_, theirs := f.events[id]
+		return theirs
+	})
 }
 
 // strip returns an event's body, or its enriched form, without other people's
