@@ -22,10 +22,7 @@ func (r *reader) commit(ctx context.Context, findings []finding, notices []Alert
 		if err != nil {
 			return err
 		}
-		err = r.store.Update(ctx, func(tx *store.Tx) error {
-			if err := tx.Fence(r.lease); err != nil {
-				return err
-			}
+		err = r.store.UpdateFenced(ctx, r.lease, env, func(tx *store.Tx) error {
 			if len(findings) > 0 && tx.Head(env).Rewrites != rewrites {
 				return errRewritten
 			}

@@ -165,6 +165,16 @@ func (tx *Tx) Fence(lease *Lease) error {
 	return nil
 }
 
+// UpdateFenced is UpdateIn for work that must commit only while a lease holds.
+func (s *Store) UpdateFenced(ctx context.Context, lease *Lease, env string, work func(*Tx) error) error {
+	return s.UpdateIn(ctx, env, func(tx *Tx) error {
+		if err := tx.Fence(lease); err != nil {
+			return err
+		}
+		return work(tx)
+	})
+}
+
 // localLocks orders those in this process who want the same names.
 type localLocks struct {
 	mu sync.Mutex

@@ -131,12 +131,7 @@ func (p *poll) get(ctx context.Context, path string) ([]byte, error) {
 
 // update writes to the store, unless another node has taken over.
 func (p *poll) update(ctx context.Context, work func(*store.Tx) error) error {
-	return p.Store.Update(ctx, func(tx *store.Tx) error {
-		if err := tx.Fence(p.lease); err != nil {
-			return err
-		}
-		return work(tx)
-	})
+	return p.Store.UpdateFenced(ctx, p.lease, p.envID, work)
 }
 
 func later(a, b time.Time) time.Time {

@@ -73,7 +73,7 @@ func (w *watcher) step(ctx context.Context) error {
 		w.resumeDue = now.Add(resumeEvery)
 	}
 	if w.position != w.saved && !now.Before(w.saveDue) {
-		if err := w.update(ctx, w.lease, w.env, func(tx *store.Tx) error { return tx.SetCursor(w.env, watchCursor, w.position) }); err != nil {
+		if err := w.store.UpdateFenced(ctx, w.lease, w.env, func(tx *store.Tx) error { return tx.SetCursor(w.env, watchCursor, w.position) }); err != nil {
 			return err
 		}
 		w.saved, w.saveDue = w.position, now.Add(saveEvery)
@@ -208,7 +208,7 @@ func (w *watcher) carryOut(ctx context.Context, lease *store.Lease, p *plan, tri
 	if p.Changed+p.Held == 0 {
 		return nil // It was done before a restart, or by an operator.
 	}
-	err := w.update(ctx, lease, w.env, func(tx *store.Tx) error {
+	err := w.store.UpdateFenced(ctx, lease, w.env, func(tx *store.Tx) error {
 		if err := tx.SetCursor(w.env, watchCursor, trigger.Seq); err != nil {
 			return err
 		}

@@ -27,7 +27,7 @@ func (s *Service) Erase(ctx context.Context, env string, who person.Target, by a
 		return Receipt{}, err
 	}
 	id := event.NewID()
-	if err := s.update(ctx, lease, env, func(tx *store.Tx) error { return p.save(tx, env, id) }); err != nil {
+	if err := s.store.UpdateFenced(ctx, lease, env, func(tx *store.Tx) error { return p.save(tx, env, id) }); err != nil {
 		return Receipt{}, err
 	}
 	// A caller who leaves does not stop it half way.
@@ -104,7 +104,7 @@ func (s *Service) finish(ctx context.Context, lease *store.Lease, env, id string
 		return Receipt{}, err
 	}
 	receipt.ID = id
-	err = s.update(ctx, lease, env, func(tx *store.Tx) error {
+	err = s.store.UpdateFenced(ctx, lease, env, func(tx *store.Tx) error {
 		if err := jobs.Delete(tx, env, id); err != nil {
 			return err
 		}
@@ -125,7 +125,7 @@ func (s *Service) rewrite(ctx context.Context, lease *store.Lease, envID string,
 	if err != nil {
 		return nil, err
 	}
-	update := s.update
+	update := s.store.UpdateFenced
 	if len(seqs) > batchSize {
 		update = s.updateAndPause
 	}

@@ -73,21 +73,11 @@ func (s *Service) Run(ctx context.Context) error {
 	return nil
 }
 
-// update is Store.UpdateIn for work that is done under a lease.
-func (s *Service) update(ctx context.Context, lease *store.Lease, env string, change func(*store.Tx) error) error {
-	return s.store.UpdateIn(ctx, env, func(tx *store.Tx) error {
-		if err := tx.Fence(lease); err != nil {
-			return err
-		}
-		return change(tx)
-	})
-}
-
-// updateAndPause is update for one batch of many. It then waits for as long as
-// that took, so that questions and intake find the log free half of the time.
+// updateAndPause is Store.UpdateFenced for one batch of many. It then waits for as
+// long as that took, so that questions and intake find the log free half of the time.
 func (s *Service) updateAndPause(ctx context.Context, lease *store.Lease, env string, change func(*store.Tx) error) error {
 	start := time.Now()
-	err := s.update(ctx, lease, env, change)
+	err := s.store.UpdateFenced(ctx, lease, env, change)
 	if err == nil {
 		sleep.For(ctx, min(time.Since(start), time.Second))
 	}

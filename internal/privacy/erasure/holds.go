@@ -17,7 +17,7 @@ func (s *Service) Between(ctx context.Context, env string, change func(*store.Tx
 		return err
 	}
 	defer lease.Release()
-	return s.update(ctx, lease, env, change)
+	return s.store.UpdateFenced(ctx, lease, env, change)
 }
 
 func (s *Service) withoutHeld(ctx context.Context, env string, events []*event.Event) ([]*event.Event, error) {

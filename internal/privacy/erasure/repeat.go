@@ -155,7 +155,7 @@ func (w *watcher) eraseRepeatsOf(ctx context.Context, lease *store.Lease, env *s
 	if waits {
 		p.putOffAll()
 	}
-	if err := w.update(ctx, lease, w.env, func(tx *store.Tx) error { return p.save(tx, w.env, first.ID) }); err != nil || waits {
+	if err := w.store.UpdateFenced(ctx, lease, w.env, func(tx *store.Tx) error { return p.save(tx, w.env, first.ID) }); err != nil || waits {
 		return err
 	}
 	_, err = w.finish(ctx, lease, w.env, first.ID, j)
