@@ -34,12 +34,15 @@ type graph struct {
 	byTerm       map[keyring.Term][]*request
 	subjects     map[keyring.Term]string
 	placeholders placeholders
+	// caseless gives the term by which a list knows a name, where that differs.
+	caseless map[keyring.Term]keyring.Term
 }
 
 func newGraph(st *store.Store, env string, q store.Query) *graph {
 	return &graph{
 		store: st, env: env, query: q, asked: keyring.TermSet{}, read: map[int64]bool{},
 		byTerm: map[keyring.Term][]*request{}, subjects: map[keyring.Term]string{}, placeholders: placeholders{},
+		caseless: map[keyring.Term]keyring.Term{},
 	}
 }
 
@@ -63,6 +66,37 @@ func (g *graph) search(ctx context.Context, terms []keyring.Term, after int64, d
 	return nil
 }
 
+// search visits the events that a query selects. It gives up a term as soon as
+// done holds for it, so a name that a million requests share costs a few reads.
+func search(ctx context.Context, st *store.Store, env string, q store.Query, done func(keyring.Term) bool, visit func(*event.Event) error) error {
+restart:
+	for q.Through > q.After {
+		if q.AnyOf = slices.DeleteFunc(slices.Clone(q.AnyOf), done); len(q.AnyOf) == 0 {
+			break
+		}
+		wanted := keyring.SetOf(q.AnyOf...)
+		for ev, err := range st.Events(ctx, env, q) {
+			if err == nil {
+				err = visit(ev)
+			}
+			if err != nil {
+				return err
+			}
+			if !slices.ContainsFunc(ev.Terms, func(t keyring.Term) bool { return wanted[t] && done(t) }) {
+				continue
+			}
+			if q.Oldest {
+				q.After = ev.Seq
+			} else {
+				q.Through = ev.Seq - 1
+			}
+			continue restart
+		}
+		break
+	}
+	return nil
+}
+
 func never(keyring.Term) bool { return false }
 
 // linking are the types of event that speak of one person. An alert or an audit
@@ -78,6 +112,7 @@ func (g *graph) add(ev *event.Event) error {
 	if err := f.Read(ev.Facts); err != nil {
 		return fmt.Errorf("event %s: %w", ev.ID, err)
 	}
+	g.noteCaseless(f)
 	if !slices.Contains(linking, ev.Type) {
 		return g.visit(ev, f, nil)
 	}
@@ -95,6 +130,12 @@ func (g *graph) add(ev *event.Event) error {
 		g.placeholders.observe(f)
 	}
 	return g.visit(ev, f, r)
+}
+
+func (g *graph) noteCaseless(f *rule.Facts) {
+	for _, c := range f.Caseless {
+		g.caseless[c.Name] = c.Folded
+	}
 }
 
 // readBody notes an event's subject, and stands in for facts that the event
@@ -143,8 +184,8 @@ func (g *graph) requests(terms keyring.TermSet) []*request {
 	return found
 }
 
-// whole reads the requests that have one of the terms, with all their stages.
-func (g *graph) whole(ctx context.Context, terms keyring.TermSet) ([]*request, error) {
+// fetchRequests reads the requests that have one of the terms, with all their stages.
+func (g *graph) fetchRequests(ctx context.Context, terms keyring.TermSet) ([]*request, error) {
 	if _, err := g.fetch(ctx, terms, never); err != nil {
 		return nil, err
 	}

@@ -42,8 +42,6 @@ type History struct {
 
 	// others are the events with facts that are no part of a verification.
 	others []other
-	// caseless gives the list term of each name that has another.
-	caseless map[keyring.Term]keyring.Term
 }
 
 // other is a question, a decision, or an event that a custom rule counts.
@@ -79,11 +77,11 @@ func Load(ctx context.Context, st *store.Store, env string, q Question) (*Histor
 	h := &History{
 		graph: newGraph(st, env, store.Query{Strict: true}), before: q.Before,
 		subject: f.Subject, account: keyring.SetOf(append(f.Aliases, f.Account)...),
-		guesses: spellings(st.Keys(), env, q.Fields.Recovery.ExternalID), caseless: map[keyring.Term]keyring.Term{},
+		guesses: spellings(st.Keys(), env, q.Fields.Recovery.ExternalID),
 	}
 	maps.DeleteFunc(h.guesses, func(t keyring.Term, _ bool) bool { return h.account[t] })
 	maps.Copy(h.account, h.guesses)
-	h.noteCaseless(&f)
+	h.graph.noteCaseless(&f)
 	h.graph.subjects[h.subject], h.graph.visit = q.Fields.Subject, h.note
 	if err := h.Refresh(ctx); err != nil {
 		return nil, err
@@ -141,7 +139,6 @@ func (h *History) verifications(names keyring.TermSet) []*request {
 }
 
 func (h *History) note(ev *event.Event, f *rule.Facts, _ *request) error {
-	h.noteCaseless(f)
 	if len(ev.Facts) == 0 || ev.Type == event.TypeRequest || ev.Type == event.TypeShare || ev.Type == event.TypeAlert {
 		return nil
 	}
@@ -154,12 +151,6 @@ func (h *History) note(ev *event.Event, f *rule.Facts, _ *request) error {
 	}
 	h.others = append(h.others, o)
 	return nil
-}
-
-func (h *History) noteCaseless(f *rule.Facts) {
-	for _, c := range f.Caseless {
-		h.caseless[c.Name] = c.Folded
-	}
 }
 
 // theirs yields those of the other events that name the person.
@@ -198,7 +189,7 @@ func (h *History) ListTerms() []keyring.Term {
 		if subject, is := h.graph.subjects[name]; is {
 			terms.Add(event.ListTerm(h.graph.store.Keys(), subject))
 		} else {
-			terms.Add(name, h.caseless[name])
+			terms.Add(name, h.graph.caseless[name])
 		}
 	}
 	return terms.List()

@@ -21,7 +21,7 @@ type Claim struct {
 // even a rejected one, or else who asked to recover it. They are sorted.
 func AccountHolders(ctx context.Context, st *store.Store, env, requestID string) ([]Claim, error) {
 	g := newResolver(st, env).graph
-	found, err := g.whole(ctx, keyring.SetOf(event.RequestTerm(st.Keys(), requestID)))
+	found, err := g.fetchRequests(ctx, keyring.SetOf(event.RequestTerm(st.Keys(), requestID)))
 	if err != nil || len(found) == 0 {
 		return nil, err
 	}
@@ -30,11 +30,11 @@ func AccountHolders(ctx context.Context, st *store.Store, env, requestID string)
 	}
 	names := keyring.TermSet{}
 	g.addNames(names, found[0])
-	if found, err = g.whole(ctx, names); err != nil {
+	if found, err = g.fetchRequests(ctx, names); err != nil {
 		return nil, err
 	}
 	found = slices.DeleteFunc(found, func(r *request) bool { return r.rejected })
-	verified := slices.ContainsFunc(found, func(r *request) bool { return r.verifies && len(r.subjects) > 0 })
+	verified := slices.ContainsFunc(found, (*request).isVerified)
 	var claims []Claim
 	for subject := range holders(found) {
 		if text := g.subjects[subject]; text != "" {

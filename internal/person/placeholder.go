@@ -68,34 +68,3 @@ func Placeholders(ctx context.Context, st *store.Store, env string, names []keyr
 	}
 	return since, nil
 }
-
-// search visits the events that a query selects. It gives up a term as soon as
-// done holds for it, so a name that a million requests share costs a few reads.
-func search(ctx context.Context, st *store.Store, env string, q store.Query, done func(keyring.Term) bool, visit func(*event.Event) error) error {
-restart:
-	for q.Through > q.After {
-		if q.AnyOf = slices.DeleteFunc(slices.Clone(q.AnyOf), done); len(q.AnyOf) == 0 {
-			break
-		}
-		wanted := keyring.SetOf(q.AnyOf...)
-		for ev, err := range st.Events(ctx, env, q) {
-			if err == nil {
-				err = visit(ev)
-			}
-			if err != nil {
-				return err
-			}
-			if !slices.ContainsFunc(ev.Terms, func(t keyring.Term) bool { return wanted[t] && done(t) }) {
-				continue
-			}
-			if q.Oldest {
-				q.After = ev.Seq
-			} else {
-				q.Through = ev.Seq - 1
-			}
-			continue restart
-		}
-		break
-	}
-	return nil
-}

@@ -49,8 +49,6 @@ type resolver struct {
 	found map[*request]bool
 	// verified holds, for each name, the subjects that verified under it.
 	verified map[keyring.Term]keyring.TermSet
-	// caseless gives the term by which a list knows a name, where that differs.
-	caseless map[keyring.Term]keyring.Term
 }
 
 func newResolver(st *store.Store, env string) *resolver {
@@ -62,7 +60,6 @@ func newResolver(st *store.Store, env string) *resolver {
 		},
 		holders: keyring.TermSet{}, subjects: keyring.TermSet{}, named: keyring.TermSet{},
 		found: map[*request]bool{}, verified: map[keyring.Term]keyring.TermSet{},
-		caseless: map[keyring.Term]keyring.Term{},
 	}
 	r.visit = r.note
 	return r
@@ -76,9 +73,6 @@ func (r *resolver) note(ev *event.Event, f *rule.Facts, req *request) error {
 		if known := r.byTerm[term]; !term.IsZero() && (len(known) == 0 || known[len(known)-1] != req) {
 			r.byTerm[term] = append(known, req)
 		}
-	}
-	for _, c := range f.Caseless {
-		r.caseless[c.Name] = c.Folded
 	}
 	if ev.Type == event.TypeRequest && f.State&rule.Rejected == 0 {
 		for _, name := range append(f.Aliases, f.Account) {
@@ -127,7 +121,7 @@ func (r *resolver) take(requests []*request) {
 
 func (r *resolver) fromRequest(ctx context.Context, term keyring.TermSet) error {
 	maps.Copy(r.person.own, term)
-	found, err := r.whole(ctx, term)
+	found, err := r.fetchRequests(ctx, term)
 	if err != nil || len(found) == 0 {
 		return err
 	}
@@ -138,7 +132,7 @@ func (r *resolver) fromRequest(ctx context.Context, term keyring.TermSet) error 
 		return nil
 	}
 	// It was never shared, so only its account says whose it is.
-	found, err = r.whole(ctx, req.ids)
+	found, err = r.fetchRequests(ctx, req.ids)
 	r.takeSoleHolder(found)
 	return err
 }
@@ -146,7 +140,7 @@ func (r *resolver) fromRequest(ctx context.Context, term keyring.TermSet) error 
 // fromNames takes every request that has one of the names, an impostor's too,
 // since each holds the account's data.
 func (r *resolver) fromNames(ctx context.Context, names keyring.TermSet) error {
-	found, err := r.whole(ctx, names)
+	found, err := r.fetchRequests(ctx, names)
 	r.person.accounts = names
 	r.take(found)
 	r.takeSoleHolder(found)
@@ -161,7 +155,7 @@ func (r *resolver) takeSoleHolder(requests []*request) {
 
 func (r *resolver) followSubjects(ctx context.Context) error {
 	maps.Copy(r.person.own, r.subjects)
-	found, err := r.whole(ctx, r.subjects)
+	found, err := r.fetchRequests(ctx, r.subjects)
 	r.take(found)
 	return err
 }
@@ -178,7 +172,7 @@ func (r *resolver) followAccounts(ctx context.Context) error {
 	}
 	names := maps.Clone(r.named)
 	maps.DeleteFunc(names, func(name keyring.Term, _ bool) bool { return r.person.accounts[name] || r.isCommon(name) })
-	if _, err := r.whole(ctx, names); err != nil {
+	if _, err := r.fetchRequests(ctx, names); err != nil {
 		return err
 	}
 	for name := range names {

@@ -74,7 +74,7 @@ func (t Target) Names(ctx context.Context, st *store.Store, env string) ([]keyri
 		return names.List(), nil
 	}
 	g := newResolver(st, env).graph
-	found, err := g.whole(ctx, names)
+	found, err := g.fetchRequests(ctx, names)
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package recovery
 
 import (
+	"context"
 	"slices"
 	"time"
 
@@ -126,6 +127,34 @@ type approval struct {
 // has at most one that is pending.
 type pool []*approval
 
+// readPool returns a binding's approvals, settled. The zero binding has none.
+func readPool(ctx context.Context, st *store.Store, env string, binding keyring.Term, now time.Time, lastFraud int64) (pool, error) {
+	if binding.IsZero() {
+		return nil, nil
+	}
+	approvals, _, err := pools.Get(ctx, st, env, binding.Hex())
+	if err != nil {
+		return nil, err
+	}
+	current, err := st.Settings(ctx)
+	if err != nil {
+		return nil, err
+	}
+	approvals.settle(now, lastFraud, current, env)
+	return approvals, nil
+}
+
+// loadPool is readPool within a transaction.
+func loadPool(tx *store.Tx, env string, binding keyring.Term, lastFraud int64) (pool, error) {
+	approvals, _, err := pools.Load(tx, env, binding.Hex())
+	approvals.settle(tx.Now(), lastFraud, tx.Settings(), env)
+	return approvals, err
+}
+
+func savePool(tx *store.Tx, env *settings.Environment, binding keyring.Term, approvals pool) error {
+	return pools.Put(tx, env.ID, binding.Hex(), approvals, keepUntil(tx, env))
+}
+
 func (p pool) where(keep func(*approval) bool) pool {
 	return slices.DeleteFunc(slices.Clone(p), func(a *approval) bool { return !keep(a) })
 }
@@ -168,11 +197,11 @@ func (p pool) expiry(a *approval) time.Time {
 
 // settle ends the approvals that no longer count. It comes before every use of a
 // pool, so that a new approval never revives one that has lapsed.
-func (p pool) settle(now time.Time, lastFraud int64, keys *settings.Snapshot, env string) {
+func (p pool) settle(now time.Time, lastFraud int64, current *settings.Snapshot, env string) {
 	// Expiry goes first, or losing its partner would give a lapsed one more time.
 	p.pending().where(func(a *approval) bool { return now.After(p.expiry(a)) }).end(Expired)
 	p.pending().where(func(a *approval) bool {
-		return lastFraud > a.Grounds.LastFraud || a.By.isKey() && !a.backedBy(keys.Key(a.By.KeyID), env, now)
+		return lastFraud > a.Grounds.LastFraud || a.By.isKey() && !a.backedBy(current.Key(a.By.KeyID), env, now)
 	}).end(Void)
 }
 
@@ -192,6 +221,10 @@ func (p pool) end(state ApprovalState) {
 // lifts reports whether there are enough approvals to pass a rule that holds.
 func (p pool) lifts(r ground) bool {
 	return r.Approvals > 0 && p.complete().covering(r).people() >= r.Approvals
+}
+
+func (p pool) liftsAll(g grounds) bool {
+	return !slices.ContainsFunc(g.Rules, func(r ground) bool { return !p.lifts(r) })
 }
 
 // add returns the pool with a new approval, and false if its approver has given
@@ -216,7 +249,7 @@ func (p pool) add(a *approval) (pool, bool) {
 // progress returns how many approvals a denial still lacks, or else until when it
 // is lifted.
 func (p pool) progress(g grounds) (missing int, until time.Time) {
-	if slices.ContainsFunc(g.Rules, func(r ground) bool { return !p.lifts(r) }) {
+	if !p.liftsAll(g) {
 		return max(g.needed()-p.pending().covering(g.Rules...).people(), 1), time.Time{}
 	}
 	complete := p.complete()

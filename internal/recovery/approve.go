@@ -48,7 +48,7 @@ func (s *Service) Approve(ctx context.Context, env *settings.Environment, decisi
 	}
 	id := event.NewID()
 	return id, s.cfg.Store.UpdateIn(ctx, env.ID, func(tx *store.Tx) error {
-		approvals, err := c.loadPool(tx, env)
+		approvals, err := loadPool(tx, env.ID, c.Binding, c.lastFraud)
 		if err != nil {
 			return err
 		}
@@ -66,7 +66,7 @@ func (s *Service) Approve(ctx context.Context, env *settings.Environment, decisi
 		if a.Note, err = note.Put(tx, env.ID, note.Note{Text: reason, By: a.Name, About: c.Names}, keepUntil(tx, env)); err != nil {
 			return err
 		}
-		if err := pools.Put(tx, env.ID, c.Binding.Hex(), approvals, keepUntil(tx, env)); err != nil {
+		if err := savePool(tx, env, c.Binding, approvals); err != nil {
 			return err
 		}
 		detail := approvalDetail{Decision: decisionID, Approval: id, Reason: a.Note}
@@ -81,7 +81,7 @@ func (s *Service) Withdraw(ctx context.Context, env *settings.Environment, decis
 		return err
 	}
 	return s.cfg.Store.UpdateIn(ctx, env.ID, func(tx *store.Tx) error {
-		approvals, err := c.loadPool(tx, env)
+		approvals, err := loadPool(tx, env.ID, c.Binding, c.lastFraud)
 		if err != nil || len(approvals.pending()) == 0 {
 			return err
 		}
@@ -89,7 +89,7 @@ func (s *Service) Withdraw(ctx context.Context, env *settings.Environment, decis
 		for _, a := range approvals.pending() {
 			a.State, detail.Withdrawn = Withdrawn, append(detail.Withdrawn, a.ID)
 		}
-		if err := pools.Put(tx, env.ID, c.Binding.Hex(), approvals, keepUntil(tx, env)); err != nil {
+		if err := savePool(tx, env, c.Binding, approvals); err != nil {
 			return err
 		}
 		return audit.Record(tx, s.keys, audit.Entry{Env: env.ID, By: by, Kind: audit.ApprovalsWithdrawn, Detail: detail})
@@ -138,12 +138,6 @@ func (s *Service) caseOf(ctx context.Context, env *settings.Environment, ev *eve
 		c.lastFraud = history.LastFraud()
 	}
 	return c, nil
-}
-
-func (c *storedCase) loadPool(tx *store.Tx, env *settings.Environment) (pool, error) {
-	approvals, _, err := pools.Load(tx, env.ID, c.Binding.Hex())
-	approvals.settle(tx.Now(), c.lastFraud, tx.Settings(), env.ID)
-	return approvals, err
 }
 
 // obstacle says why nobody can approve the decision, or returns "".

@@ -55,16 +55,11 @@ func (d *decision) applyApprovals(ctx context.Context, in *policyInput, objectio
 	if err != nil {
 		return Outcome{}, err
 	}
-	approvals, _, err := pools.Get(ctx, d.cfg.Store, d.env.ID, d.question.binding.Hex())
-	if err != nil {
-		return Outcome{}, err
-	}
-	keys, err := d.cfg.Store.Settings(ctx)
-	if err != nil {
-		return Outcome{}, err
-	}
 	g := grounds{At: in.event.Now.UTC(), LastFraud: in.who.LastFraud()}
-	approvals.settle(g.At, g.LastFraud, keys, d.env.ID)
+	approvals, err := readPool(ctx, d.cfg.Store, d.env.ID, d.question.binding, g.At, g.LastFraud)
+	if err != nil {
+		return Outcome{}, err
+	}
 	for _, o := range objections {
 		r := d.groundOf(ctx, in, o, earlier.questions)
 		g.Rules, o.approved = append(g.Rules, r), o.approvable() && approvals.lifts(r)
@@ -150,19 +145,18 @@ func (d *decision) recordApprovals(tx *store.Tx, outcome Outcome) error {
 // spend judges the pool again, since the person's lock does not hold back a
 // withdrawal.
 func (d *decision) spend(tx *store.Tx) error {
-	key, g := d.question.binding.Hex(), d.approvable.Grounds
-	approvals, _, err := pools.Load(tx, d.env.ID, key)
+	binding, g := d.question.binding, d.approvable.Grounds
+	approvals, err := loadPool(tx, d.env.ID, binding, g.LastFraud)
 	if err != nil {
 		return err
 	}
-	approvals.settle(tx.Now(), g.LastFraud, tx.Settings(), d.env.ID)
-	if slices.ContainsFunc(g.Rules, func(r ground) bool { return !approvals.lifts(r) }) {
+	if !approvals.liftsAll(g) {
 		return errApprovalGone
 	}
 	for _, a := range approvals.pending() {
 		a.State, a.SpentBy = Spent, d.id
 	}
-	return pools.Put(tx, d.env.ID, key, approvals, keepUntil(tx, d.env))
+	return savePool(tx, d.env, binding, approvals)
 }
 
 // keepUntil returns when a record about a person ends: with their other personal

@@ -18,6 +18,10 @@ import (
 // nothing of the cause, since the person asking may be an impostor.
 const neutralMessage = "Account recovery is not available right now. Please contact your help desk."
 
+// maxText bounds a text that others chose, so that a decision stays within the
+// size of an event.
+const maxText = 16 << 10
+
 // The values of decided_by. Those that end in a colon take a name after it.
 const (
 	byDefault  = "default"
@@ -115,6 +119,7 @@ func decodeRecord(body []byte) (record, error) {
 // encodeAbridged is encode with only those fields of the question that identify
 // it. Those that are absurdly long are cut.
 func (o *Outcome) encodeAbridged(questionID string, f *event.Fields) ([]byte, error) {
+	cut := func(text string) string { return truncate.Bytes(text, maxText) }
 	question, err := json.Marshal(struct {
 		Type       string    `json:"event_type"`
 		Subject    string    `json:"subject,omitzero"`
@@ -122,13 +127,9 @@ func (o *Outcome) encodeAbridged(questionID string, f *event.Fields) ([]byte, er
 		Language   string    `json:"language,omitzero"`
 		Action     string    `json:"action,omitzero"`
 		Date       time.Time `json:"date,omitzero"`
-	}{f.Type, truncate.Bytes(f.Subject, maxText), truncate.Bytes(f.Recovery.ExternalID, maxText), truncate.Bytes(f.Recovery.Language, maxText), truncate.Bytes(f.Recovery.Action, maxText), f.Time.UTC()}, verbatim)
+	}{f.Type, cut(f.Subject), cut(f.Recovery.ExternalID), cut(f.Recovery.Language), cut(f.Recovery.Action), f.Time.UTC()}, verbatim)
 	if err != nil {
 		return nil, err
 	}
 	return o.encode(questionID, question)
 }
-
-// maxText bounds a text that others chose, so that a decision stays within the
-// size of an event.
-const maxText = 16 << 10

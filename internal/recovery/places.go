@@ -25,8 +25,9 @@ const (
 
 var errAbandoned = errors.New("the caller left before the question was decided")
 
-// places shares a node among its environments' questions, so that a hung webhook
-// stops no recovery elsewhere. The zero value is ready.
+// places is a node's admission control for questions. It has bulkheads between
+// environments, so that a hung webhook stops no recovery elsewhere. The zero value
+// is ready.
 type places struct {
 	mu    sync.Mutex
 	taken int

@@ -50,9 +50,9 @@ func readAnswer(answer *deliver.Answer) (denyMessage string, err error) {
 	}
 }
 
-// objections are the members with which a receiver says no in a protocol other
+// refusals are the members with which a receiver says no in a protocol other
 // than Nametag's, each with a test of its value in lower case and unquoted.
-var objections = map[string]func(value string) bool{
+var refusals = map[string]func(value string) bool{
 	"allowed": isNotYes, "allow": isNotYes, "approved": isNotYes, "ok": isNotYes, "success": isNotYes,
 	"denied": isSet, "deny": isSet, "blocked": isSet, "rejected": isSet, "error": isSet, "errors": isSet,
 	"denyusermessage": isSet, "denymessage": isSet,
@@ -72,13 +72,13 @@ func isNo(value string) bool {
 var separators = strings.NewReplacer("_", "", "-", "", " ", "")
 
 // checkNoObjection refuses a reply that Nametag would take for a yes, though its
-// author meant no. The error names the member only as objections spells it, so
+// author meant no. The error names the member only as refusals spells it, so
 // that it quotes nothing of the reply.
 func checkNoObjection(reply map[string]jsontext.Value) error {
 	for _, member := range slices.Sorted(maps.Keys(reply)) {
 		name, value := strings.ToLower(separators.Replace(member)), reply[member]
 		_ = value.Compact() // It has been parsed already.
-		if objects := objections[name]; objects != nil && objects(strings.ToLower(strings.Trim(string(value), `"`))) {
+		if objects := refusals[name]; objects != nil && objects(strings.ToLower(strings.Trim(string(value), `"`))) {
 			return fmt.Errorf("its reply objects through a member like %q; to deny, it must set deny_user_message to a text", name)
 		}
 	}

@@ -79,7 +79,7 @@ func (s *Service) review(ctx context.Context, env *settings.Environment, c *stor
 		ApprovalsNeeded: c.ApprovalsNeeded, NewFraud: c.lastFraud > c.Grounds.LastFraud,
 	}
 	now := s.cfg.Store.Now()
-	approvals, err := s.readPool(ctx, env, c, now)
+	approvals, err := readPool(ctx, s.cfg.Store, env.ID, c.Binding, now, c.lastFraud)
 	if err != nil {
 		return Review{}, err
 	}
@@ -98,19 +98,6 @@ func (s *Service) review(ctx context.Context, env *settings.Environment, c *stor
 		r.Approvals = append(r.Approvals, Approval{a.ID, a.Decision, a.Name, a.At, reason.Text, a.Note, a.State, a.SpentBy})
 	}
 	return r, nil
-}
-
-func (s *Service) readPool(ctx context.Context, env *settings.Environment, c *storedCase, now time.Time) (pool, error) {
-	if c.Binding.IsZero() {
-		return nil, nil
-	}
-	keys, err := s.cfg.Store.Settings(ctx)
-	if err != nil {
-		return nil, err
-	}
-	approvals, _, err := pools.Get(ctx, s.cfg.Store, env.ID, c.Binding.Hex())
-	approvals.settle(now, c.lastFraud, keys, env.ID)
-	return approvals, err
 }
 
 // heldRules fills in what the stored body lacks: the one rule that a decision of
