@@ -82,8 +82,8 @@ func (f *finding) alert(keys *keyring.Keyring) Alert {
 }
 
 func (f *finding) evidenceIDs() (ids []string) {
-	for _, s := range f.evidence() {
-		ids = append(ids, s.event.String())
+	for _, o := range f.evidence() {
+		ids = append(ids, o.event.String())
 	}
 	return ids
 }
@@ -113,8 +113,8 @@ func (f *finding) index(keys *keyring.Keyring, prepared *event.Event) {
 		facts.Marks = append(facts.Marks, rule.Mark{Rule: f.by.ID, Key: key})
 		prepared.Terms = event.AddTerms(prepared.Terms, alertTerm(keys, f.by.Name, key), key)
 	}
-	for _, s := range f.evidence() {
-		prepared.Terms = event.AddTerms(prepared.Terms, s.about)
+	for _, o := range f.evidence() {
+		prepared.Terms = event.AddTerms(prepared.Terms, o.about)
 	}
 	// Only a request is always found by one name. The key may be copied from an
 	// event that has several, as an audit record does, and must go with it.

@@ -1,7 +1,6 @@
 package detect
 
 import (
-	"encoding/binary"
 	"time"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
@@ -43,20 +42,20 @@ func newCache(budget int, complete micros) *cache {
 func fromNow(now time.Time) micros { return microsOf(now) + clockSlack }
 
 // window returns the key's window, and makes one with the given room if need be.
-func (c *cache) window(s windowKey, room int) *window {
-	if w := c.windows[s]; w != nil {
+func (c *cache) window(key windowKey, room int) *window {
+	if w := c.windows[key]; w != nil {
 		w.used = true
 		return w
 	}
 	known := c.complete
-	if c.evicted.mayHold(s) {
+	if c.evicted.mayHold(key) {
 		known = farFuture
 	}
 	w := &window{room: room, known: known, alertsKnown: known, from: farPast, to: farFuture}
-	if s.rule == rule.FraudAddressReuse {
+	if key.rule == rule.FraudAddressReuse {
 		w.known = farFuture // its requests were passed over until now
 	}
-	c.windows[s] = w
+	c.windows[key] = w
 	c.size += w.size()
 	return w
 }
@@ -81,13 +80,13 @@ func (c *cache) shrink() {
 	}
 	const target = 90
 	for !c.within(target) {
-		for s, w := range c.windows {
+		for key, w := range c.windows {
 			if w.used {
 				w.used = false
 				continue
 			}
-			delete(c.windows, s)
-			c.evicted.add(s)
+			delete(c.windows, key)
+			c.evicted.add(key)
 			if c.size -= w.size(); c.within(target) {
 				break
 			}
@@ -103,15 +102,15 @@ func (c *cache) shrink() {
 // traffic is also what costs most to read: an agent's requests, whose ids outlast
 // an erasure, and the times at which an address was crowded.
 func (c *cache) invalidate() {
-	for s, w := range c.windows {
-		if s.rule == rule.AgentRequestRate {
+	for key, w := range c.windows {
+		if key.rule == rule.AgentRequestRate {
 			continue
 		}
 		c.change(w, func() {
 			if len(w.occurrences) > 0 {
 				w.occurrences, w.aliases, w.known, w.from, w.to = nil, nil, farFuture, farPast, farFuture
 			}
-			if len(w.alerts) > 0 && s.rule != rule.SharedAddress {
+			if len(w.alerts) > 0 && key.rule != rule.SharedAddress {
 				w.alerts, w.alertsKnown = nil, farFuture
 			}
 		})
@@ -131,21 +130,21 @@ const (
 )
 
 // locate needs no hash function, since a term is a hash already.
-func (s windowKey) locate() (word, bits uint64) {
-	h := binary.LittleEndian.Uint64(s.key[:]) ^ uint64(s.rule)*0x9e3779b97f4a7c15
+func (k windowKey) locate() (word, bits uint64) {
+	h := short(k.key) ^ uint64(k.rule)*0x9e3779b97f4a7c15
 	return h >> 24 % filterWords, 1<<(h%64) | 1<<(h>>6%64) | 1<<(h>>12%64) | 1<<(h>>18%64)
 }
 
-func (f *filter) add(s windowKey) {
+func (f *filter) add(key windowKey) {
 	if f.words == nil {
 		f.words = make([]uint64, filterWords)
 	}
-	word, bits := s.locate()
+	word, bits := key.locate()
 	f.words[word] |= bits
 	f.count++
 }
 
-func (f *filter) mayHold(s windowKey) bool {
-	word, bits := s.locate()
+func (f *filter) mayHold(key windowKey) bool {
+	word, bits := key.locate()
 	return f.words != nil && f.words[word]&bits == bits
 }

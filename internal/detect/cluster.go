@@ -38,19 +38,19 @@ func findCluster(near []occurrence, size int, t, length micros, suppressed func(
 func distinct(occurrences []occurrence, start micros) []occurrence {
 	var members []occurrence
 	items := map[uint64]bool{}
-	for _, s := range occurrences {
-		if s.last <= start || items[s.item] {
+	for _, o := range occurrences {
+		if o.last <= start || items[o.item] {
 			continue
 		}
-		if s.item != 0 {
-			items[s.item] = true
+		if o.item != 0 {
+			items[o.item] = true
 		} else if slices.ContainsFunc(occurrences, func(other occurrence) bool {
 			// An account counts as a person only while it has no subject.
-			return other.item != 0 && other.last > start && other.sameAs(&s)
-		}) || slices.ContainsFunc(members, func(other occurrence) bool { return other.sameAs(&s) }) {
+			return other.item != 0 && other.last > start && other.sameAs(&o)
+		}) || slices.ContainsFunc(members, func(other occurrence) bool { return other.sameAs(&o) }) {
 			continue
 		}
-		members = append(members, s)
+		members = append(members, o)
 	}
 	return members
 }

@@ -161,8 +161,8 @@ func (e *engine) verdict(group []*hit) (c cluster, fires bool, gaps []gap) {
 	for _, g := range group {
 		occurrences := e.window(g).occurrences
 		for i := range occurrences {
-			if s := &occurrences[i]; s.distance(h.at) < length && (h.rule != rule.FraudAddressReuse || e.followsFraud(h, s)) {
-				e.near = append(e.near, *s)
+			if o := &occurrences[i]; o.distance(h.at) < length && (h.rule != rule.FraudAddressReuse || e.followsFraud(h, o)) {
+				e.near = append(e.near, *o)
 			}
 		}
 	}

@@ -177,13 +177,13 @@ func planLookups(gaps []gap, now micros) []*lookup {
 	}
 	var full []*lookup
 	open := map[int]*lookup{}
-	for s, g := range widest {
+	for key, g := range widest {
 		age := bits.Len64(uint64(max(now-g.since, 0)))
 		if open[age] == nil {
 			open[age] = &lookup{since: farFuture, hits: map[windowKey]*hit{}}
 		}
 		l := open[age]
-		l.since, l.hits[s] = min(l.since, g.since-margin), &g.hit
+		l.since, l.hits[key] = min(l.since, g.since-margin), &g.hit
 		if len(l.hits) == maxTerms {
 			full = append(full, l)
 			delete(open, age)
@@ -193,11 +193,11 @@ func planLookups(gaps []gap, now micros) []*lookup {
 }
 
 // eventsTerm finds the events that may bear a window's mark.
-func eventsTerm(keys *keyring.Keyring, s windowKey) keyring.Term {
-	if s.rule == rule.FraudAddress {
-		return rule.FraudAddressTerm(keys, s.key)
+func eventsTerm(keys *keyring.Keyring, w windowKey) keyring.Term {
+	if w.rule == rule.FraudAddress {
+		return rule.FraudAddressTerm(keys, w.key)
 	}
-	return s.key
+	return w.key
 }
 
 // alertTerm finds a rule's alerts for a key. Only this package gives it to an

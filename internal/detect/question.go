@@ -113,15 +113,12 @@ func (q *alertQuery) findKeys(ctx context.Context, who *person.History) error {
 	for _, name := range who.Names() {
 		delete(further, name)
 	}
-	shared, err := q.placeholdersAmong(ctx, slices.Collect(maps.Keys(further)))
+	through := cmp.Or(q.span.Through, q.store.Head(q.env.ID).Last)
+	shared, err := person.Placeholders(ctx, q.store, q.env.ID, slices.Collect(maps.Keys(further)), through)
 	for name := range shared {
 		delete(q.times, name)
 	}
 	return err
-}
-
-func (q *alertQuery) placeholdersAmong(ctx context.Context, names []keyring.Term) (map[keyring.Term]int64, error) {
-	return person.Placeholders(ctx, q.store, q.env.ID, names, cmp.Or(q.span.Through, q.store.Head(q.env.ID).Last))
 }
 
 // concerns reports whether an alert for a key, at a time, is about the person.

@@ -35,12 +35,12 @@ func (e *engine) countFraud(ctx context.Context, h *hit) error {
 	}
 	reuse := h.under(rule.FraudAddressReuse, h.key)
 	var later []micros
-	for _, s := range e.window(reuse).occurrences {
-		if s.last > h.at && s.item != h.seen.item && s.first-h.at < h.length() {
-			if s.first <= h.at {
-				s.first = s.last
+	for _, o := range e.window(reuse).occurrences {
+		if o.last > h.at && o.item != h.seen.item && o.first-h.at < h.length() {
+			if o.first <= h.at {
+				o.first = o.last
 			}
-			later = append(later, s.first)
+			later = append(later, o.first)
 		}
 	}
 	slices.Sort(later)
@@ -58,7 +58,7 @@ func (e *engine) followsFraud(h *hit, request *occurrence) bool {
 	fraud := h.under(rule.FraudAddress, h.key)
 	occurrences := e.window(fraud).occurrences
 	for i := range occurrences {
-		if s := &occurrences[i]; s.item != request.item && s.first <= request.last && request.first-s.last < fraud.length() {
+		if o := &occurrences[i]; o.item != request.item && o.first <= request.last && request.first-o.last < fraud.length() {
 			return true
 		}
 	}

@@ -40,3 +40,22 @@ func (s *Service) Run(ctx context.Context) error {
 	})
 	return nil
 }
+
+// Stepper is Run for a caller that sets the clock itself. Each call of the result
+// raises the alerts of all that the log of a new environment holds by then.
+func (s *Service) Stepper(lease *store.Lease, env string) func(context.Context) error {
+	r := s.newReader(env, lease)
+	return func(ctx context.Context) error {
+		for {
+			if busy, err := r.step(ctx); err != nil || !busy {
+				return err
+			}
+		}
+	}
+}
+
+// Progress returns the position through which the rules have read a log and
+// stored their alerts.
+func Progress(ctx context.Context, st *store.Store, env string) (int64, error) {
+	return st.Cursor(ctx, env, cursorName)
+}

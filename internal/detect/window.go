@@ -40,15 +40,15 @@ type occurrence struct {
 	event       ulid.ULID
 }
 
-func (s *occurrence) sameAs(other *occurrence) bool {
-	if s.item != 0 && other.item != 0 {
-		return s.item == other.item
+func (o *occurrence) sameAs(other *occurrence) bool {
+	if o.item != 0 && other.item != 0 {
+		return o.item == other.item
 	}
-	return s.account != 0 && s.account == other.account || s.about == other.about
+	return o.account != 0 && o.account == other.account || o.about == other.about
 }
 
 // distance is how far t lies outside the occurrence.
-func (s *occurrence) distance(t micros) micros { return max(s.first-t, t-s.last, 0) }
+func (o *occurrence) distance(t micros) micros { return max(o.first-t, t-o.last, 0) }
 
 // window is what is known of one key under one rule.
 type window struct {
@@ -73,19 +73,19 @@ const maxAliases = 2 * rule.MaxPersonKeys
 
 // add records an occurrence. If that leaves too many, the one farthest from focus
 // goes: events that are read together tend to be close in time.
-func (w *window) add(s occurrence, length, focus micros) {
+func (w *window) add(o occurrence, length, focus micros) {
 	for i := 0; i < len(w.occurrences); {
 		old := &w.occurrences[i]
-		if !old.sameAs(&s) || max(old.first-s.last, s.first-old.last) >= length {
+		if !old.sameAs(&o) || max(old.first-o.last, o.first-old.last) >= length {
 			i++
 			continue
 		}
-		s.first, s.last = min(s.first, old.first), max(s.last, old.last)
-		if s.item == 0 {
-			s.item = old.item
+		o.first, o.last = min(o.first, old.first), max(o.last, old.last)
+		if o.item == 0 {
+			o.item = old.item
 		}
-		if s.account == 0 {
-			s.account = old.account
+		if o.account == 0 {
+			o.account = old.account
 		}
 		w.remove(i)
 	}
@@ -96,7 +96,7 @@ func (w *window) add(s occurrence, length, focus micros) {
 		// Unlike append, never beyond room: full windows are most of the memory.
 		w.occurrences = append(make([]occurrence, 0, min(2*n+1, w.room)), w.occurrences...)
 	}
-	w.occurrences = append(w.occurrences, s)
+	w.occurrences = append(w.occurrences, o)
 }
 
 func (w *window) remove(i int) { w.occurrences = slices.Delete(w.occurrences, i, i+1) }
@@ -108,10 +108,10 @@ func (w *window) dropFarthest(focus micros) {
 			farthest = i
 		}
 	}
-	if s := &w.occurrences[farthest]; s.first > focus {
-		w.to = min(w.to, s.first-1)
+	if o := &w.occurrences[farthest]; o.first > focus {
+		w.to = min(w.to, o.first-1)
 	} else {
-		w.from = max(w.from, s.last+1)
+		w.from = max(w.from, o.last+1)
 	}
 	w.remove(farthest)
 }

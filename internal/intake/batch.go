@@ -26,6 +26,10 @@ type batch struct {
 	received [][]byte
 }
 
+func (s *Service) newBatch(env *settings.Environment, via event.Via, hops keyring.Term, mem *claim) *batch {
+	return &batch{maker: draft.For(s.cfg.Store, env), env: env, via: via, hops: hops, mem: mem}
+}
+
 // object is one JSON object of a request, with the result of its only scan.
 type object struct {
 	body   []byte

@@ -15,11 +15,9 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
-const (
-	// firstRead is all that a declared length is trusted for. Beyond it a body
-	// gets memory as it arrives, so an idle sender cannot tie up the budget.
-	firstRead = 16 << 10
-)
+// firstRead is all that a declared length is trusted for. Beyond it a body
+// gets memory as it arrives, so an idle sender cannot tie up the budget.
+const firstRead = 16 << 10
 
 var (
 	errTooLarge = problem.TooLarge("the request is over the limit of 16 MiB, counted after gzip; send fewer events at a time")

@@ -6,7 +6,6 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
@@ -47,7 +46,7 @@ func (s *Service) take(ctx context.Context, env *settings.Environment, req *Requ
 	if o.isQuestion() {
 		return s.decide(ctx, env, recovery.Question{Body: body, Fields: o.fields, Via: event.ViaHooks, Repeat: repeat})
 	}
-	b := batch{maker: draft.For(s.cfg.Store, env), env: env, via: event.ViaHooks, hops: hops, mem: mem}
+	b := s.newBatch(env, event.ViaHooks, hops, mem)
 	if err := b.add(ctx, o); err != nil {
 		return nil, err
 	}
@@ -57,7 +56,7 @@ func (s *Service) take(ctx context.Context, env *settings.Environment, req *Requ
 			draft.Repeat = s.nth(repeat, i)
 		}
 	}
-	_, err = s.append(ctx, &b)
+	_, err = s.append(ctx, b)
 	return nil, err
 }
 

@@ -6,7 +6,6 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/send"
 	"github.com/lanyard-gateway/lanyard/internal/event"
-	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -50,14 +49,14 @@ func (s *Service) publish(ctx context.Context, req *Request) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := batch{maker: draft.For(s.cfg.Store, env), env: env, via: event.ViaAPI, hops: hops, mem: &mem}
+	b := s.newBatch(env, event.ViaAPI, hops, &mem)
 	if err := each("event", objects, func(part []byte) error { return b.add(ctx, scan(detach(part, body))) }); err != nil {
 		return nil, err
 	}
 	if key := req.Header.Get(idempotencyHeader); key != "" {
-		return s.appendOnce(ctx, &b, key, body)
+		return s.appendOnce(ctx, b, key, body)
 	}
-	stored, err := s.append(ctx, &b)
+	stored, err := s.append(ctx, b)
 	return idsOf(stored), err
 }
 

@@ -18,6 +18,13 @@ var (
 	aboutWords = []string{"_id", "_ids", "_type", "_kind", "_name", "_at", "_in", "_ttl", "_count", "_seconds", "_minutes", "_policy", "_method"}
 )
 
+// stems spare most names the closer look: outside an audit record, every
+// credential's name holds one.
+var stems = []string{
+	"secret", "pass", "pwd", "credential", "token", "session", "cookie", "bearer", "jwt",
+	"auth", "saml", "assertion", "sig", "connection", "key", "code",
+}
+
 // isCredentialName reports whether a member or a URL parameter that the table
 // does not know holds a credential, to judge by its name. In an audit record
 // vaguer names count too, which elsewhere are mostly harmless.
@@ -60,11 +67,4 @@ func snakeCase(name []byte) string {
 		}
 	}
 	return string(out)
-}
-
-// stems spare most names the closer look: outside an audit record, every
-// credential's name holds one.
-var stems = []string{
-	"secret", "pass", "pwd", "credential", "token", "session", "cookie", "bearer", "jwt",
-	"auth", "saml", "assertion", "sig", "connection", "key", "code",
 }

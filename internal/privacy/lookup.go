@@ -20,7 +20,7 @@ type Match struct {
 // Lookup finds a path among the fields of some types of event, or with none given
 // of all. A list's elements share its path.
 func Lookup(path []string, eventTypes ...string) Match {
-	candidates := slices.Clone(table.members)
+	candidates := table.members
 	if len(eventTypes) > 0 {
 		candidates = nil
 		for _, name := range eventTypes {

@@ -98,7 +98,7 @@ func misspelt(path string) string {
 			return ""
 		}
 		if f := root.at(parent); f != nil {
-			if i := slices.IndexFunc(f.members, func(m *field) bool { return oneSlip(name, m.name) }); i >= 0 {
+			if i := slices.IndexFunc(f.members, func(m *field) bool { return isTypo(name, m.name) }); i >= 0 {
 				meant = parent + "." + f.members[i].name
 			}
 		}
@@ -106,9 +106,9 @@ func misspelt(path string) string {
 	return meant
 }
 
-// oneSlip reports whether two names differ only in case, or by one letter too
+// isTypo reports whether two names differ only in case, or by one letter too
 // many, too few or swapped. Other digits or letters may well be a new field.
-func oneSlip(a, b string) bool {
+func isTypo(a, b string) bool {
 	a, b = strings.ToLower(a), strings.ToLower(b)
 	for a != "" && b != "" && a[0] == b[0] {
 		a, b = a[1:], b[1:]

@@ -1,6 +1,10 @@
 package privacy
 
-import "github.com/lanyard-gateway/lanyard/internal/event"
+import (
+	"slices"
+
+	"github.com/lanyard-gateway/lanyard/internal/event"
+)
 
 // The members that enrichment adds to share and reject events.
 const (
@@ -39,17 +43,17 @@ var table = object("table",
 	object(otherNames, everyType, notice, Plain.texts("directory")),
 )[0]
 
-var everyType = join(Plain.texts("event_type").with(eventType), Plain.flags("test"))
+var everyType = slices.Concat(Plain.texts("event_type").with(eventType), Plain.flags("test"))
 
-var notice = join(Plain.texts("subject request env_name org_name"), listOf(Plain.texts("claims")))
+var notice = slices.Concat(Plain.texts("subject request env_name org_name"), listOf(Plain.texts("claims")))
 
-var question = join(
+var question = slices.Concat(
 	Plain.texts("subject directory action org_name env_name date"),
 	Network.texts("language"),
 	Identifier.texts("external_id"),
 )
 
-var requestFields = join(
+var requestFields = slices.Concat(
 	Plain.texts("id created_at updated_at expires_at env template status progress subject requester marked_for_deletion_after"),
 	listOf(Plain.texts("scopes claims")),
 	Plain.texts("unmasked_at verification_source"),
@@ -80,12 +84,12 @@ var requestFields = join(
 var (
 	// addressLocation is where an IP address lies, and homeLocation where a
 	// person lives.
-	addressLocation = join(Network.texts("city subdivision country"), exactPlace)
-	homeLocation    = join(Personal.texts("city subdivision country"), exactPlace)
-	exactPlace      = join(Personal.numbers("latitude longitude"), Personal.flags("residential business po_box"))
+	addressLocation = slices.Concat(Network.texts("city subdivision country"), exactPlace)
+	homeLocation    = slices.Concat(Personal.texts("city subdivision country"), exactPlace)
+	exactPlace      = slices.Concat(Personal.numbers("latitude longitude"), Personal.flags("residential business po_box"))
 )
 
-var requestDetails = join(
+var requestDetails = slices.Concat(
 	Plain.texts("completed_at scopes_expire_at claims_expire_at revoked_at"),
 	Plain.texts("reject_reason appeal_completed_at appeal_reject_category appeal_reject_reason"),
 	Plain.flags("appeal integrity_ok is_self_service"),

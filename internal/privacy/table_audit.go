@@ -1,6 +1,8 @@
 package privacy
 
-var auditRecord = join(
+import "slices"
+
+var auditRecord = slices.Concat(
 	Plain.texts("id time kind trace org env origin"),
 	Plain.flags("truncated"),
 	Network.texts("remote_addr user_agent"),
@@ -16,11 +18,11 @@ var auditRecord = join(
 
 var (
 	createdID = object("response", Plain.texts("id"))
-	access    = join(Plain.texts("role"), listOf(Plain.texts("envs")))
+	access    = slices.Concat(Plain.texts("role"), listOf(Plain.texts("envs")))
 	requested = listOf(Plain.texts("scopes claims"))
 )
 
-var environmentKinds = join(
+var environmentKinds = slices.Concat(
 	object("env_created env_updated", object("request", nametagEnvironment, lanyardEnvironment), createdID),
 	object("env_deleted env_webhook_secret_updated", Plain.flags("empty")),
 	object("env_logo_uploaded env_logo_deleted", Plain.texts("kind")),
@@ -29,7 +31,7 @@ var environmentKinds = join(
 	object("template_deleted", Plain.texts("template")),
 )
 
-var nametagEnvironment = join(
+var nametagEnvironment = slices.Concat(
 	Plain.texts("name public_name recovery_microsite_presign_required"),
 	Plain.flags(`sandbox send_in_progress_email send_completed_email send_request_cancelled_email send_revoked_email
 		send_link_opened_email send_request_rejected_unusable_email send_request_rejected_fraud_email`),
@@ -47,14 +49,14 @@ var nametagEnvironment = join(
 	),
 )
 
-var oidcDelegate = join(
+var oidcDelegate = slices.Concat(
 	Plain.texts("id client_id"),
 	Network.texts("issuer").with(webhookURL),
 	Personal.texts("name"),
 	Credential.anything("client_secret"),
 )
 
-var webhook = join(
+var webhook = slices.Concat(
 	Plain.texts("id"),
 	Plain.flags("enabled internal"),
 	listOf(Plain.texts("events")),
@@ -63,7 +65,7 @@ var webhook = join(
 	lanyardWebhook,
 )
 
-var template = join(
+var template = slices.Concat(
 	Plain.texts("ephemeral_data_mode"),
 	Plain.flags("is_default enabled require_selfie_reverification enable_selfie_smile enable_selfie_only"),
 	Plain.numbers("scopes_expire_in claims_expire_in max_usages"),
@@ -72,7 +74,7 @@ var template = join(
 	listOf(object("claim_definitions", Plain.texts("claim"))),
 )
 
-var organisationKinds = join(
+var organisationKinds = slices.Concat(
 	object("org_updated", object("request",
 		Plain.texts("name"),
 		Plain.numbers("console_session_ttl_minutes console_token_ttl_minutes"),
@@ -95,9 +97,9 @@ var organisationKinds = join(
 	object("cli_signin", Credential.anything("session")),
 )
 
-var apiKey = join(access, listOf(Plain.texts("lists")), Plain.flags("enabled"), Plain.texts("expires_at"), Personal.texts("name"))
+var apiKey = slices.Concat(access, listOf(Plain.texts("lists")), Plain.flags("enabled"), Plain.texts("expires_at"), Personal.texts("name"))
 
-var requestKinds = join(
+var requestKinds = slices.Concat(
 	object("request_created",
 		object("request", requested,
 			Plain.texts("env template expires_at ttl"),
@@ -142,7 +144,7 @@ var requestKinds = join(
 
 var directoryID = Plain.texts("directory")
 
-var directoryKinds = join(
+var directoryKinds = slices.Concat(
 	object("account_updated", directoryID,
 		Identifier.texts("account"),
 		object("request", Plain.texts("subject"), Personal.texts("birth_date")),
@@ -171,7 +173,7 @@ var directoryKinds = join(
 	object("directory_deleted directory_authorized directory_set_credentials directory_logo_uploaded directory_logo_deleted", directoryID),
 )
 
-var oauthKinds = join(
+var oauthKinds = slices.Concat(
 	object("oauth2_pushed_authorization_event oauth2_pushed_authorization_request",
 		object("request", authorizeRequest),
 		object("response", Plain.numbers("expires_in"), Personal.texts("request_uri")),
@@ -214,7 +216,7 @@ var oauthKinds = join(
 	),
 )
 
-var authorizeRequest = join(
+var authorizeRequest = slices.Concat(
 	Plain.texts("client_id response_type response_mode code_challenge_method template"),
 	listOf(Plain.texts("scope claim")),
 	Plain.numbers("expiry_seconds"),

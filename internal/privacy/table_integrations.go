@@ -1,8 +1,10 @@
 package privacy
 
+import "slices"
+
 // The audit kinds of Nametag's hiring integrations, interviews and extensions.
 
-var integrationKinds = join(
+var integrationKinds = slices.Concat(
 	integration("ashby", "created deleted", ashby),
 	integration("greenhouse", "created credentials_updated deleted", greenhouse),
 	integration("recruitee", "created credentials_updated deleted", recruitee),
@@ -11,10 +13,10 @@ var integrationKinds = join(
 	object("interview_link_followed", Plain.texts("interview link_type")),
 	object("interview_config_updated", object("interview_config", Plain.flags("has_slack_webhook"))),
 	// An extension is the customer's own code, and may print anything.
-	object("extension_invoked", Plain.texts("method"), join(listOf(Personal.texts("logs")), Personal.texts("error")).with(freeText)),
+	object("extension_invoked", Plain.texts("method"), slices.Concat(listOf(Personal.texts("logs")), Personal.texts("error")).with(freeText)),
 )
 
-var ashby = join(
+var ashby = slices.Concat(
 	Plain.texts("selected_template_id"),
 	listOf(Plain.texts("missing_scopes")),
 	Plain.flags("fraud_status_writeback assessments_enabled"),
@@ -29,20 +31,20 @@ var ashby = join(
 	),
 )
 
-var greenhouse = join(
+var greenhouse = slices.Concat(
 	listOf(Plain.texts("selected_template_ids")),
 	Plain.flags("auto_move_on_verification_success"),
 	Personal.texts("link_template").with(webhookURL),
 )
 
-var recruitee = join(
+var recruitee = slices.Concat(
 	Plain.texts("company_id mode status trigger stage_id stage_category"),
 	listOf(Plain.texts("offer_ids department_ids")),
 	Plain.flags("reinvite_on_expiry"),
 	Credential.anything("credential webhook_secret"),
 )
 
-var workable = join(
+var workable = slices.Concat(
 	Plain.texts("status connect_method custom_attr_id"),
 	listOf(Plain.texts("trigger_jobs trigger_stages")),
 	Plain.flags("comment_on_result tag_on_pass move_on_pass disqualify_on_fail"),
@@ -59,6 +61,6 @@ func integration(vendor, idOnly string, own fields) fields {
 	for _, kind := range kinds {
 		kind.name = name + "_" + kind.name
 	}
-	return join(kinds, object(name+"_updated", id,
+	return slices.Concat(kinds, object(name+"_updated", id,
 		object("request response", Plain.texts("id"), Plain.flags("connected"), Personal.texts("name"), own)))
 }

@@ -1,9 +1,11 @@
 package privacy
 
+import "slices"
+
 // Lanyard records its own changes in Nametag's kinds, with further settings,
 // and has a few kinds of its own.
 
-var lanyardKinds = join(
+var lanyardKinds = slices.Concat(
 	object("personal_data_read", Plain.texts("what privacy"), Plain.numbers("count"), listOf(Plain.texts("events"))),
 	object("person_erased", Plain.texts("cause subject request receipt"), Plain.numbers("events"), Plain.flags("matched"),
 		listOf(object("sent_to", Plain.texts("webhook_id privacy"), Network.texts("host"), Plain.numbers("events in_flight"), Plain.flags("archive"))),
@@ -24,7 +26,7 @@ var lanyardKinds = join(
 
 var lanyardSignIn = Plain.texts("method")
 
-var lanyardEnvironment = join(
+var lanyardEnvironment = slices.Concat(
 	Plain.texts("id default_region storage_privacy recover_deadline"),
 	Plain.flags("org_audit"),
 	listOf(Plain.texts("storage_regions erase_on")),
@@ -52,7 +54,7 @@ var lanyardEnvironment = join(
 	),
 )
 
-var lanyardWebhook = join(
+var lanyardWebhook = slices.Concat(
 	Plain.texts("format schema privacy timeout outside_regions"),
 	Plain.flags("enrich ordered paused"),
 	Plain.numbers("rate_limit"),

@@ -84,46 +84,46 @@ func (tx *Tx) newPostingRemoval(head logHead) *postingRemoval {
 	return &postingRemoval{head, tx.store.cfg.segmentSize, map[blockKey]map[termindex.Posting]bool{}}
 }
 
-func (u *postingRemoval) remove(seq int64, terms []keyring.Term) {
-	segment := (seq - 1) / u.size
-	if segment >= u.head.segments {
+func (r *postingRemoval) remove(seq int64, terms []keyring.Term) {
+	segment := (seq - 1) / r.size
+	if segment >= r.head.segments {
 		return
 	}
 	for _, term := range terms {
 		if term.IsZero() {
 			continue
 		}
-		p := termindex.Posting{Hash: termindex.Hash(term), Offset: uint16((seq - 1) % u.size)}
+		p := termindex.Posting{Hash: termindex.Hash(term), Offset: uint16((seq - 1) % r.size)}
 		key := blockKey{segment, termindex.Bucket(p.Hash)}
-		if u.blocks[key] == nil {
-			u.blocks[key] = map[termindex.Posting]bool{}
+		if r.blocks[key] == nil {
+			r.blocks[key] = map[termindex.Posting]bool{}
 		}
-		u.blocks[key][p] = true
+		r.blocks[key][p] = true
 	}
 }
 
 // write reads the blocks in one round trip, and queues what is left of them. Retention
 // may leave that for later.
-func (u *postingRemoval) write(tx *Tx, from sqldb.Runner, byRetention bool) error {
-	if byRetention && len(u.blocks) > maxBlockRewrites {
-		return u.markStale(tx)
+func (r *postingRemoval) write(tx *Tx, from sqldb.Runner, byRetention bool) error {
+	if byRetention && len(r.blocks) > maxBlockRewrites {
+		return r.markStale(tx)
 	}
 	buckets := map[int64][]int64{}
-	for key := range u.blocks {
+	for key := range r.blocks {
 		buckets[key.segment] = append(buckets[key.segment], key.bucket)
 	}
 	const where = " WHERE log = ? AND segment = ? AND bucket = ?"
 	var queries, updates []sqldb.Statement
 	for segment, buckets := range buckets {
-		query := sqldb.Exec("SELECT bucket, postings FROM term_blocks WHERE log = ? AND segment = ? AND bucket IN (?*)", u.head.id, segment, buckets)
+		query := sqldb.Exec("SELECT bucket, postings FROM term_blocks WHERE log = ? AND segment = ? AND bucket IN (?*)", r.head.id, segment, buckets)
 		queries = append(queries, query.Each(func(row sqldb.Row) error {
 			var bucket int64
 			var stored sql.RawBytes
 			err := row.Scan(&bucket, &stored)
-			if kept := termindex.Block(stored).Without(u.blocks[blockKey{segment, bucket}]); len(kept) == 0 {
-				updates = append(updates, sqldb.Exec("DELETE FROM term_blocks"+where, u.head.id, segment, bucket))
+			if kept := termindex.Block(stored).Without(r.blocks[blockKey{segment, bucket}]); len(kept) == 0 {
+				updates = append(updates, sqldb.Exec("DELETE FROM term_blocks"+where, r.head.id, segment, bucket))
 			} else {
-				updates = append(updates, sqldb.Exec("UPDATE term_blocks SET postings = ?"+where, []byte(kept), u.head.id, segment, bucket))
+				updates = append(updates, sqldb.Exec("UPDATE term_blocks SET postings = ?"+where, []byte(kept), r.head.id, segment, bucket))
 			}
 			return err
 		}))

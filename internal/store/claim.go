@@ -17,7 +17,7 @@ const (
 	// leaseLane stands for a log in the queue, so that the many leases that a node
 	// takes at its start share commits. No environment can have this name.
 	leaseLane = "(leases)"
-	// lockRecheck is the safety net under the news of a freed lock.
+	// lockRecheck is the fallback for a lost notification of a freed lock.
 	lockRecheck = 100 * time.Millisecond
 )
 

@@ -16,18 +16,18 @@ import (
 )
 
 const (
-	// pollEvery is the safety net under PostgreSQL's notifications.
+	// pollEvery is the fallback for PostgreSQL's notifications, which can be lost.
 	pollEvery = 250 * time.Millisecond
 	// announceEvery is the least time between two notifications of a node. Each
 	// costs every other node a query.
 	announceEvery = 20 * time.Millisecond
 )
 
-// news is what a node tells the others.
-type news uint32
+// notification is what a node tells the others.
+type notification uint32
 
 const (
-	logsChanged news = 1 << iota
+	logsChanged notification = 1 << iota
 	lockFreed
 	// nodesChanged tells of a node that has come or gone, or of work to take over.
 	nodesChanged
@@ -38,7 +38,7 @@ const (
 type cluster struct {
 	store *Store
 	db    *postgres.DB
-	// News goes out on the channel, with its node's self.
+	// Notifications go out on the channel, and name their sender by self.
 	channel, self string
 	unannounced   atomic.Uint32
 	// hasPeers tells that there is another node to hear it.
@@ -80,7 +80,7 @@ func (*cluster) catchUp(ctx context.Context, s *Store, env string) error { retur
 func (c *cluster) run(ctx context.Context, _ *slog.Logger) {
 	<-c.loaded // Polling would build the indexes a second time.
 	var loops sync.WaitGroup
-	for _, loop := range []func(context.Context){c.poll, c.listen, c.sendNews, c.beat} {
+	for _, loop := range []func(context.Context){c.poll, c.listen, c.sendNotifications, c.beat} {
 		loops.Go(func() { loop(ctx) })
 	}
 	loops.Wait()
@@ -111,7 +111,7 @@ func (c *cluster) listen(ctx context.Context) {
 			node, text, _ := strings.Cut(payload, " ")
 			if heard, err := strconv.ParseUint(text, 10, 32); err == nil && node != c.self {
 				c.hasPeers.Store(true)
-				c.hear(news(heard))
+				c.hear(notification(heard))
 			}
 		})
 		if !sleep.For(ctx, time.Second) {
@@ -120,7 +120,7 @@ func (c *cluster) listen(ctx context.Context) {
 	}
 }
 
-func (c *cluster) hear(n news) {
+func (c *cluster) hear(n notification) {
 	if n&logsChanged != 0 {
 		nudge(c.pollDue)
 	}
@@ -134,21 +134,21 @@ func (c *cluster) hear(n news) {
 
 // announce tells the other nodes, soon. A NOTIFY inside a transaction would hold a
 // lock of the whole server through the commit's sync, and make all logs take turns.
-func (c *cluster) announce(n news) {
+func (c *cluster) announce(n notification) {
 	if n&nodesChanged != 0 || c.hasPeers.Load() {
 		c.unannounced.Or(uint32(n))
 		nudge(c.announceDue)
 	}
 }
 
-func (c *cluster) sendNews(ctx context.Context) {
+func (c *cluster) sendNotifications(ctx context.Context) {
 	for sleep.OrWake(ctx, time.Hour, c.announceDue) {
-		c.notify(ctx, news(c.unannounced.Swap(0)))
+		c.notify(ctx, notification(c.unannounced.Swap(0)))
 		sleep.For(ctx, announceEvery)
 	}
 }
 
-func (c *cluster) notify(ctx context.Context, n news) {
+func (c *cluster) notify(ctx context.Context, n notification) {
 	ctx, cancel := context.WithTimeout(ctx, beatEvery)
 	defer cancel()
 	if n != 0 {

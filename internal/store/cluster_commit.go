@@ -169,7 +169,7 @@ func (c *cluster) failed(tx *Tx, cause error, _ attempts) bool {
 			}
 		}
 		for log := range tx.logs {
-			if conflict.What == "head" {
+			if conflict.What == postgres.HeadConflict {
 				log.contended.set(time.Now())
 			}
 		}

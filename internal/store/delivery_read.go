@@ -105,13 +105,13 @@ func (s *Store) scanDelivery(rows sqldb.Row) (d Delivery, err error) {
 	if err := rows.Scan(&d.Destination, &d.Seq, &d.State, &d.Round, &d.Tries, &due, &sent, &d.Note, &attempts, &d.Kept); err != nil {
 		return d, err
 	}
-	d.Due, d.Attempts = fromMicros(due), appendAttemptIDs(nil, attempts)
+	d.Due, d.Attempts = fromMicros(due), parseAttemptIDs(attempts)
 	d.Sent = sentLevels[min(max(sent, 0), len(sentLevels)-1)]
 	d.Kept, err = s.openOptional(d.Kept, columnAAD("enrichment", d.Destination, d.Seq))
 	return d, err
 }
 
-func appendAttemptIDs(ids []int64, list string) []int64 {
+func parseAttemptIDs(list string) (ids []int64) {
 	for field := range strings.FieldsSeq(list) {
 		if id, err := strconv.ParseInt(field, 10, 64); err == nil {
 			ids = append(ids, id)

@@ -80,7 +80,7 @@ func (c *cluster) beat(ctx context.Context) {
 			c.store.setFailing(err)
 		}
 		cancel()
-		sleep.For(ctx, 2*announceEvery) // News of many leases makes one beat.
+		sleep.For(ctx, 2*announceEvery) // Notifications about many leases make one beat.
 	}
 }
 
@@ -116,7 +116,7 @@ func (c *cluster) beatOnce(ctx context.Context) error {
 }
 
 // freed tells all nodes, this one too, of leases that can be taken.
-func (c *cluster) freed(n news) {
+func (c *cluster) freed(n notification) {
 	c.hear(n)
 	c.announce(n)
 }

@@ -36,6 +36,7 @@ func (tx *Tx) Rewrite(env string, events ...*event.Event) error {
 	change.head.Rewrites++
 	removal := tx.newPostingRemoval(change.head)
 	var reduced []int64
+	byRetention := true
 	for _, ev := range events {
 		if err := tx.rewrite(change.head, *ev, stored[ev.Seq], removal); err != nil {
 			return err
@@ -43,10 +44,11 @@ func (tx *Tx) Rewrite(env string, events ...*event.Event) error {
 		if ev.Reduced != event.Whole {
 			reduced = append(reduced, ev.Seq)
 		}
+		byRetention = byRetention && (ev.Reduced == event.Expired || ev.Reduced == event.Stub)
 	}
 	tx.write(tx.store.db.Reclaim("events", "log = ? AND seq IN (?*)", change.head.id, reduced)...)
 	tx.blankDeliveries(change.head.id, reduced)
-	return removal.write(tx, from, !slices.ContainsFunc(events, func(ev *event.Event) bool { return ev.Reduced != event.Expired && ev.Reduced != event.Stub }))
+	return removal.write(tx, from, byRetention)
 }
 
 // firstTagColumn is eventRow.firstTag in SQL.

@@ -28,9 +28,6 @@ func (tx *Tx) Scope(env *settings.Environment) expr.Scope {
 	return scope
 }
 
-// Context returns the transaction's context.
-func (tx *Tx) Context() context.Context { return tx.ctx }
-
 // saveFailuresEvery gathers failures, which may come with every event.
 const saveFailuresEvery = 2 * time.Second
 

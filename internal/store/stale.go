@@ -20,14 +20,14 @@ var staleSegments = Table[int64]{Kind: "stale_segment"}
 const maxBlockRewrites = 64
 
 // markStale takes the place of write.
-func (u *postingRemoval) markStale(tx *Tx) error {
+func (r *postingRemoval) markStale(tx *Tx) error {
 	marked := map[int64]bool{}
-	for key := range u.blocks {
+	for key := range r.blocks {
 		if marked[key.segment] {
 			continue
 		}
 		marked[key.segment] = true
-		if err := staleSegments.Put(tx, u.head.env, strconv.FormatInt(key.segment, 10), key.segment, time.Time{}); err != nil {
+		if err := staleSegments.Put(tx, r.head.env, strconv.FormatInt(key.segment, 10), key.segment, time.Time{}); err != nil {
 			return err
 		}
 	}

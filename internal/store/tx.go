@@ -104,6 +104,9 @@ func (tx *Tx) perform(j *job) (err error) {
 	return j.work(tx)
 }
 
+// Context returns the transaction's context.
+func (tx *Tx) Context() context.Context { return tx.ctx }
+
 // Now returns the time of the transaction, by Store.Now.
 func (tx *Tx) Now() time.Time { return tx.now }
 

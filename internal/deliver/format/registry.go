@@ -29,8 +29,8 @@ var protocols = []protocol{
 	{"otlp", isOTLP, newOTLP},
 	{"datadog", isDatadog, newDatadog},
 	{JSON, func(*url.URL) bool { return true }, newJSON},
-	// These two came after webhooks to their URLs were being sent json, which must
-	// not change. So they are only suggested.
+	// Stored webhooks to these URLs get json under format auto, which an upgrade
+	// must not change. So these two are only suggested.
 	{PagerDuty, isPagerDuty, newPagerDuty},
 	{"teams", isTeams, newTeams},
 }

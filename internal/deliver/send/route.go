@@ -17,12 +17,14 @@ import (
 // Check refuses a webhook that could not be sent to. It resolves and dials
 // nothing. The field of a refusal is relative to the webhook.
 func Check(hook *settings.Webhook, guard *egress.Guard) error {
-	addresses := [][2]string{{"url", hook.URL}, {"options.token_url", hook.Options.TokenURL}, {"options.endpoint", hook.Options.Endpoint}}
-	for _, address := range addresses {
-		if field, url := address[0], address[1]; url != "" && (field != "url" || format.Detect(url) != "s3") { // a bucket is no host
-			if err := guard.CheckURL(url); err != nil {
-				return problem.Invalid(field, "%v", err)
-			}
+	for _, address := range []struct{ field, url string }{
+		{"url", hook.URL}, {"options.token_url", hook.Options.TokenURL}, {"options.endpoint", hook.Options.Endpoint},
+	} {
+		if address.url == "" || address.field == "url" && format.Detect(address.url) == "s3" { // a bucket is no host
+			continue
+		}
+		if err := guard.CheckURL(address.url); err != nil {
+			return problem.Invalid(address.field, "%v", err)
 		}
 	}
 	if err := certificates(hook).Check(); err != nil {

@@ -53,10 +53,7 @@ func Live(ctx context.Context, seed uint64, perMinute int) iter.Seq[Event] {
 				Sort(pending)
 				next = next.Add(g.between(0, 2*gap))
 			}
-			if !sleep.For(ctx, time.Until(pending[0].At)) {
-				return
-			}
-			if !yield(pending[0]) {
+			if !sleep.For(ctx, time.Until(pending[0].At)) || !yield(pending[0]) {
 				return
 			}
 		}

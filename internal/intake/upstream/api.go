@@ -79,6 +79,8 @@ func apiOf(client *egress.Client, source settings.Source) api {
 
 func envPath(id string) string { return "/api/envs/" + url.PathEscape(id) }
 
+func requestPath(id string) string { return "/api/requests/" + url.PathEscape(id) }
+
 // getter reads from the API, with whatever pacing and retries suit its caller.
 type getter interface {
 	get(ctx context.Context, path string) ([]byte, error)

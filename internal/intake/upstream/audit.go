@@ -166,25 +166,25 @@ func (p *poll) storeAuditPage(ctx context.Context, env *settings.Environment, cp
 
 // admit notes a record, and reports whether it is new. One with no time, or with
 // one in the future, must not move the next pass beyond other records.
-func (b *auditCheckpoint) admit(hash keyring.Term, at time.Time) bool {
+func (cp *auditCheckpoint) admit(hash keyring.Term, at time.Time) bool {
 	key := hash.Hex()
-	if _, seen := b.Recent[key]; seen {
+	if _, seen := cp.Recent[key]; seen {
 		return false
 	}
 	if now := time.Now(); at.IsZero() || at.After(now.Add(overlap)) {
 		at = now
-	} else if at.After(b.Newest) {
-		b.Newest = at
+	} else if at.After(cp.Newest) {
+		cp.Newest = at
 	}
-	b.Recent[key] = at
+	cp.Recent[key] = at
 	return true
 }
 
 // advance moves on to the next page, or without a cursor to the next pass.
-func (b *auditCheckpoint) advance(cursor string) {
-	reach := b.Newest.Add(-overlap).Truncate(time.Second)
-	maps.DeleteFunc(b.Recent, func(_ string, at time.Time) bool { return at.Before(reach) })
-	if b.Cursor = cursor; cursor == "" && reach.After(b.Start) {
-		b.Start = reach
+func (cp *auditCheckpoint) advance(cursor string) {
+	reach := cp.Newest.Add(-overlap).Truncate(time.Second)
+	maps.DeleteFunc(cp.Recent, func(_ string, at time.Time) bool { return at.Before(reach) })
+	if cp.Cursor = cursor; cursor == "" && reach.After(cp.Start) {
+		cp.Start = reach
 	}
 }

@@ -66,7 +66,7 @@ func (s *Service) Check(ctx context.Context, env *settings.Environment) (c Check
 	if err != nil {
 		return c, err
 	}
-	from := s.patientAPI(env.Source)
+	from := s.retryingAPI(env.Source)
 	if c.NametagEnv, err = nametagEnv(ctx, from, env.Source); err != nil {
 		return c, err
 	}

@@ -11,12 +11,12 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/singleflight"
 
 	"github.com/lanyard-gateway/lanyard/internal/egress"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
@@ -118,22 +118,16 @@ func request(ctx context.Context, c *throttledAPI, id string) ([]byte, error) {
 	if !isSegment(id) {
 		return nil, errNothingToFind
 	}
-	reply, err := c.get(ctx, "/api/requests/"+url.PathEscape(id))
+	reply, err := c.get(ctx, requestPath(id))
 	if err != nil {
 		return nil, err
 	}
-	details := jsontext.Value(reply)
-	if details.Kind() != '{' || details.Compact() != nil {
-		return nil, errBadReply
-	}
 	// The limits and the masking are those of a request event.
-	const before, after = requestEventStart, `}`
-	asEvent := slices.Concat([]byte(before), details, []byte(after))
-	if _, err := event.Scan(asEvent); err != nil {
+	body, _, ok := requestEvent(reply)
+	if !ok {
 		return nil, errBadReply
 	}
-	asEvent = privacy.MaskCredentials(asEvent)
-	return asEvent[len(before) : len(asEvent)-len(after)], nil
+	return jsondoc.Of(privacy.MaskCredentials(body)).Root().Get("request").Raw(), nil
 }
 
 func latestRequest(ctx context.Context, c *throttledAPI, subject, claim string) (string, error) {

@@ -33,7 +33,7 @@ type importCursor struct {
 // Import stores one page of Nametag's history since start, which only the first
 // step needs: the latest state of each request, and the audit records.
 func (s *Service) Import(ctx context.Context, env *settings.Environment, start time.Time, cursor string, hook backfill.Hook) (step ImportStep, err error) {
-	from := s.patientAPI(env.Source)
+	from := s.retryingAPI(env.Source)
 	at := importCursor{Requests: listing{Since: start}}
 	if cursor == "" {
 		at.Requests.Env, err = nametagEnv(ctx, from, env.Source)

@@ -81,17 +81,21 @@ func (l *listing) next(ctx context.Context, from getter) (items []backfill.Item,
 	return slices.DeleteFunc(items, func(item backfill.Item) bool { return slices.Contains(seen, item.Fields.RequestID) }), unfit, nil
 }
 
-// listedItem makes the event that a webhook would have been.
 func listedItem(request jsontext.Value) (backfill.Item, bool) {
-	if request.Kind() != '{' || request.Compact() != nil {
-		return backfill.Item{}, false
-	}
-	body := slices.Concat([]byte(requestEventStart), request, []byte("}"))
-	fields, err := event.Scan(body)
-	return backfill.Item{Body: body, Fields: fields, Listed: true}, err == nil && fields.RequestID != ""
+	body, fields, ok := requestEvent(request)
+	return backfill.Item{Body: body, Fields: fields, Listed: true}, ok && fields.RequestID != ""
 }
 
-const requestEventStart = `{"event_type":"request","request":`
+// requestEvent makes of a request from the API the event that a webhook would have
+// been. It reports false unless that is within an event's limits.
+func requestEvent(request jsontext.Value) (body []byte, fields event.Fields, ok bool) {
+	if request.Kind() != '{' || request.Compact() != nil {
+		return nil, event.Fields{}, false
+	}
+	body = slices.Concat([]byte(`{"event_type":"request","request":`), request, []byte("}"))
+	fields, err := event.Scan(body)
+	return body, fields, err == nil
+}
 
 func (l *listing) advance(page requestPage, items []backfill.Item) {
 	ids := make([]string, len(items))

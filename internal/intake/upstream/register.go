@@ -80,7 +80,7 @@ func (s *Service) Plan(ctx context.Context, env *settings.Environment, baseURL s
 	r.URL = strings.TrimSuffix(cmp.Or(r.memo.BaseURL, s.cfg.BaseURL), "/") + hooksPath(env.ID)
 	r.memo.URL, r.memo.Authorization = r.URL, s.cfg.Store.Keys().Term("registered authorization", env.Source.Authorization)
 
-	from := s.patientAPI(env.Source)
+	from := s.retryingAPI(env.Source)
 	if r.NametagEnv, err = nametagEnv(ctx, from, env.Source); err != nil {
 		return nil, err
 	}
@@ -162,13 +162,13 @@ func (s *Service) Register(ctx context.Context, r *Registration) error {
 		Update *definition  `json:"update_webhook,omitzero"`
 	}
 	for _, w := range []Registered{r.Logging, r.Recovery} {
+		if w.Action == Keep {
+			continue
+		}
 		d := definition{ID: w.ID, URL: r.URL, Enabled: w.Enabled, Events: w.Events, Authorization: r.env.Source.Authorization}
 		body := patch{Update: &d}
 		if w.Action == Add {
 			body = patch{Add: []definition{d}}
-		}
-		if w.Action == Keep {
-			continue
 		}
 		if err := apiOf(s.cfg.Client, r.env.Source).patch(ctx, envPath(r.NametagEnv), body); err != nil {
 			return err

@@ -2,7 +2,6 @@ package upstream
 
 import (
 	"context"
-	"net/url"
 	"slices"
 	"time"
 
@@ -125,7 +124,7 @@ func addDetails(ctx context.Context, from getter, item *backfill.Item) error {
 	if !rule.IsRejection(row.Request.Status) || hasDetails(item) || !isSegment(row.RequestID) {
 		return nil
 	}
-	reply, err := from.get(ctx, "/api/requests/"+url.PathEscape(row.RequestID))
+	reply, err := from.get(ctx, requestPath(row.RequestID))
 	if ReasonOf(err) == RateLimited {
 		return err
 	}

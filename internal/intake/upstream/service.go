@@ -29,9 +29,9 @@ type Service struct{ cfg Config }
 // New returns a Service that is not yet polling.
 func New(cfg Config) *Service { return &Service{cfg} }
 
-// patientAPI is for calls that somebody waits for: it sits out a short pause or
+// retryingAPI is for calls that somebody waits for: it sits out a short pause or
 // outage, where a poll would leave that to its next round.
-func (s *Service) patientAPI(source settings.Source) *throttledAPI {
+func (s *Service) retryingAPI(source settings.Source) *throttledAPI {
 	return newThrottledAPI(apiOf(s.cfg.Client, source), timing{timeout: pageTimeout, firstWait: firstRetryWait}, maxPage)
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/metrics"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
+	"github.com/lanyard-gateway/lanyard/internal/sleep"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 )
 
@@ -126,14 +127,8 @@ func (s *Service) List(ctx context.Context, env string) ([]Path, error) {
 
 // Run saves the sightings now and then, and once more when ctx ends.
 func (s *Service) Run(ctx context.Context) error {
-	ticker := time.NewTicker(saveEvery)
-	defer ticker.Stop()
 	for running := true; running; {
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-			running = false
-		}
+		running = sleep.For(ctx, saveEvery)
 		limited, cancel := context.WithTimeout(context.WithoutCancel(ctx), saveEvery)
 		if err := s.save(limited); err != nil {
 			s.cfg.Log.Warn("the unknown paths could not be saved", "error", err)

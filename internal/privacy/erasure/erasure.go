@@ -73,6 +73,22 @@ func (s *Service) Run(ctx context.Context) error {
 	return nil
 }
 
+// Stepper is Run for a caller that sets the clock itself. Each call of the result
+// does the erasures and the retention that are due by then in a new environment.
+func (s *Service) Stepper(lease *store.Lease, env *settings.Environment) func(context.Context) error {
+	retention := newSweeper(s, lease, env.ID)
+	w := newWatcher(s, lease, env.ID, retention)
+	return func(ctx context.Context) error {
+		for before := int64(-1); before != w.position; {
+			before = w.position
+			if err := w.step(ctx); err != nil {
+				return err
+			}
+		}
+		return retention.sweepOnce(ctx, env)
+	}
+}
+
 // updateAndPause is Store.UpdateFenced for one batch of many. It then waits for as
 // long as that took, so that questions and intake find the log free half of the time.
 func (s *Service) updateAndPause(ctx context.Context, lease *store.Lease, env string, change func(*store.Tx) error) error {

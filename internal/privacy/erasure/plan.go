@@ -50,7 +50,7 @@ func (s *Service) newPlan(ctx context.Context, env string, j *job, who person.Ta
 			return nil, err
 		}
 		kind, value := who.Kind()
-		j.Kind, j.Token = kind, privacy.Token(p.store.Keys(), env, strings.TrimSpace(value))
+		j.Kind, j.Token = kind, privacy.Token(p.store.Keys(), env, value)
 		j.Target = person.Target{Subject: who.Subject, Request: who.Request}
 		j.Terms, j.Names = p.person.Terms(), p.person.AllTerms()
 	}
@@ -187,7 +187,7 @@ func (p *plan) heldBy(ctx context.Context, who person.Target) (string, error) {
 // CheckOnePerson refuses a target that matches several subjects, and lists them.
 func CheckOnePerson(p *person.Person) error {
 	const most = 20
-	subjects := slices.Sorted(slices.Values(p.Subjects()))
+	subjects := p.Subjects()
 	if len(subjects) < 2 {
 		return nil
 	}

@@ -46,9 +46,12 @@ func ExpectSettings(stamp int64) sqldb.Statement {
 
 // ExpectHead expects a log to be unchanged.
 func ExpectHead(log, last, rewrites, segments int64, link []byte) sqldb.Statement {
-	return sqldb.Exec("SELECT expect((SELECT last_seq = ? AND rewrites = ? AND segments = ? AND link = ? FROM logs WHERE id = ?), 'head')",
+	return sqldb.Exec("SELECT expect((SELECT last_seq = ? AND rewrites = ? AND segments = ? AND link = ? FROM logs WHERE id = ?), '"+HeadConflict+"')",
 		last, rewrites, segments, link, log)
 }
+
+// HeadConflict is the What of a failed ExpectHead.
+const HeadConflict = "head"
 
 // ExpectHistory expects a log to go on from a position and its link, and perhaps to
 // have had no further rewrites.
