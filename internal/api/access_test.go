@@ -123,8 +123,8 @@ func TestEveryRouteAgainstAStranger(t *testing.T) {
 			continue
 		}
 		request := fill(r.request, "live")
-		client{t, owner.url, ""}.call(request, r.body).refuses(http.StatusUnauthorized, "Authorization: Bearer")
-		client{t, owner.url, "made-up"}.call(request, r.body).refuses(http.StatusUnauthorized, "not known")
+		owner.withKey("").call(request, r.body).refuses(http.StatusUnauthorized, "Authorization: Bearer")
+		owner.withKey("made-up").call(request, r.body).refuses(http.StatusUnauthorized, "not known")
 		disabled.call(request, r.body).refuses(http.StatusUnauthorized, "disabled")
 		if strings.Contains(r.request, "{env}") {
 			// The neighbour cannot even learn which environments exist.

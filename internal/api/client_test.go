@@ -17,6 +17,8 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/api"
 	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 	"github.com/lanyard-gateway/lanyard/nametag"
 )
 
@@ -29,6 +31,13 @@ const (
 type client struct {
 	t        *testing.T
 	url, key string
+	store    *store.Store
+}
+
+// withKey returns a client of the same node.
+func (c client) withKey(key string) client {
+	c.key = key
+	return c
 }
 
 type response struct {
@@ -93,7 +102,7 @@ func (c client) publish(events ...string) []string {
 func (c client) newKey(role settings.Role, env string) (client, string) {
 	c.t.Helper()
 	made := decode[admin.NewKey](c.call("POST /api/apikeys", `{"role":%q,"envs":[%q]}`, role, env).is(http.StatusCreated))
-	return client{c.t, c.url, made.Key}, made.ID
+	return c.withKey(made.Key), made.ID
 }
 
 func (c client) as(role settings.Role, env string) client {
@@ -114,25 +123,23 @@ func (c client) trail(query string) []nametag.AuditRecord {
 }
 
 // await reads a path until the reply holds a text.
-func (c client) await(path, text string) response {
+func (c client) await(path, text string) (r response) {
 	c.t.Helper()
-	for end := time.Now().Add(patience); ; time.Sleep(10 * time.Millisecond) {
-		if r := c.get(path); strings.Contains(r.body, text) || time.Now().After(end) {
-			return r.has(text)
-		}
-	}
+	storetest.Await(c.t, c.store, text+" in "+path, func() bool {
+		r = c.get(path)
+		return strings.Contains(r.body, text)
+	})
+	return r
 }
 
 // deliveries waits until live has n in a state.
-func (c client) deliveries(state string, n int) []history.Delivery {
+func (c client) deliveries(state string, n int) (found []history.Delivery) {
 	c.t.Helper()
-	for end := time.Now().Add(patience); time.Now().Before(end); time.Sleep(10 * time.Millisecond) {
-		if page := decode[history.Page](c.get(live + "/deliveries?privacy=pseudonymous&count=1000&state=" + state)); len(page.Deliveries) == n {
-			return page.Deliveries
-		}
-	}
-	c.t.Fatalf("never %d %s deliveries", n, state)
-	return nil
+	storetest.Await(c.t, c.store, fmt.Sprint(n, " deliveries that are ", state), func() bool {
+		found = decode[history.Page](c.get(live + "/deliveries?privacy=pseudonymous&count=1000&state=" + state)).Deliveries
+		return len(found) == n
+	})
+	return found
 }
 
 func (r response) is(status int) response {

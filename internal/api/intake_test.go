@@ -25,7 +25,7 @@ func TestHooksAnswersAsNametagExpects(t *testing.T) {
 	owner := start(t)
 	owner.patch(`{"source":{"authorization":"Bearer from-nametag"}}`)
 	owner.call("PUT "+live+"/policy", `{"rules":[{"name":"r","deny_if":"event.subject == 'bad'","message":{"en":"Say \"no\"."}}]}`)
-	source := client{t, owner.url, "from-nametag"}
+	source := owner.withKey("from-nametag")
 	for body, want := range map[string]string{
 		share("s1", "r1"): `{}`,
 		`{"event_type":"recover","subject":"good"}`: `{}`,
@@ -50,7 +50,7 @@ func TestPublishingTakesAKeyThatReachesTheEnvironment(t *testing.T) {
 	owner.newEnvironment("other")
 	publisher, stranger := owner.as(settings.Limited, "live"), owner.as(settings.Admin, "other")
 	for route, body := range map[string]string{"/events": share("s1", "r1"), "/recover": question} {
-		client{t, owner.url, ""}.call("POST "+live+route, body).refuses(http.StatusUnauthorized, "Bearer")
+		owner.withKey("").call("POST "+live+route, body).refuses(http.StatusUnauthorized, "Bearer")
 		stranger.call("POST "+live+route, body).refuses(http.StatusForbidden, "environment")
 		owner.call("POST /api/envs/nowhere"+route, body).refuses(http.StatusNotFound, "environment")
 	}

@@ -21,7 +21,7 @@ func TestAKeysLife(t *testing.T) {
 	t.Parallel()
 	owner := start(t)
 	made := decode[admin.NewKey](owner.call("POST /api/apikeys", `{"envs":["live"]}`).is(http.StatusCreated))
-	holder, path := client{t, owner.url, made.Key}, "/api/apikeys/"+made.ID
+	holder, path := owner.withKey(made.Key), "/api/apikeys/"+made.ID
 	owner.get(path).has(`"role":"limited"`).lacks("last_used_at", "expires_at")
 
 	holder.publish(share("s", "r"))

@@ -88,7 +88,7 @@ func TestAKeyForAListCanDoNothingElse(t *testing.T) {
 	owner := withLeavers(t, `false`)
 	owner.newEnvironment("next")
 	made := decode[admin.NewKey](owner.call("POST /api/apikeys", `{"role":"owner","envs":["live"],"lists":["leavers"]}`).is(http.StatusCreated))
-	hr := client{t, owner.url, made.Key}
+	hr := owner.withKey(made.Key)
 	hr.putLeavers("ines@example.com")
 	hr.call("PATCH "+leavers, `{"remove":["ines@example.com"]}`).is(http.StatusNoContent)
 	hr.call("PATCH "+live+"/lists/other", `{}`).refuses(http.StatusForbidden, "may only")

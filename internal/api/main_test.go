@@ -13,5 +13,5 @@ func TestMain(m *testing.M) { testenv.Main(m) }
 func start(t *testing.T) client {
 	t.Helper()
 	n := nodetest.Start(t)
-	return client{t, n.URL, n.OwnerKey}
+	return client{t, n.URL, n.OwnerKey, n.Store}
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"testing"
 
+	cdppage "github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 
 	"github.com/lanyard-gateway/lanyard/internal/node"
@@ -132,6 +133,17 @@ func (b *tab) load(steps ...step) {
 func (b *tab) open(path string) {
 	b.t.Helper()
 	b.do(chromedp.Navigate(b.base + path))
+}
+
+// back returns to the page before. One that comes from the back-forward cache
+// fires no load event, so this waits for the frame instead.
+func (b *tab) back() {
+	b.t.Helper()
+	result(b, chromedp.WaitEvent(cdppage.FrameNavigated, nil, chromedp.Func(func(ctx context.Context, _ *chromedp.Target) error {
+		_, err := chromedp.Run(ctx, chromedp.Evaluate[bool](`setTimeout(() => history.back()), true`))
+		return err
+	})))
+	evaluate[bool](b, `new Promise((loaded) => document.readyState == "complete" ? loaded(true) : addEventListener("load", () => loaded(true)))`)
 }
 
 func evaluate[T any](b *tab, script string) T {

@@ -45,5 +45,5 @@ func TestPausingKeepsEventsWaiting(t *testing.T) {
 	s.publish(`{"event_type":"share"}`)
 	paused.follow("siem").says("Paused", "1 event").lacks("Last error")
 	paused.press("Resume siem").says("gets the events that waited")
-	await(t, "the delivery", func() bool { return len(s.deliveries(admin.DeliveryQuery{State: history.StateDelivered})) == 1 })
+	s.await("the delivery", func() bool { return len(s.deliveries(admin.DeliveryQuery{State: history.StateDelivered})) == 1 })
 }

@@ -65,7 +65,7 @@ func filled(t *testing.T, text string, options ...func(*node.Config)) (*site, ma
 	s.call("/hooks/live", "wrong", "{}")
 
 	alert := s.awaitAlert("request-omar")
-	await(t, "the deliveries", func() bool {
+	s.await("the deliveries", func() bool {
 		broken := must(s.Admin.Environment(t.Context(), admin.Operator(), "live")).Webhooks[1].Health
 		return broken.State == deliver.Misconfigured && len(s.deliveries(admin.DeliveryQuery{Webhook: "siem", State: "pending"})) == 0
 	})

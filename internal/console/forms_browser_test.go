@@ -41,12 +41,7 @@ func (b *tab) submitTwice(text string) {
 	b.load(withButton(text, clickTwice))
 	b.holds(text+" succeeds, after a redirect", `(([n]) => n.redirectCount > 0 && n.responseStatus == 200)(performance.getEntriesByType("navigation"))`)
 	b.do(chromedp.Reload())
-	// A page that comes from the back-forward cache fires no load event to wait for.
-	evaluate[bool](b, `setTimeout(() => history.back()), window.answer = true`)
-	await(b.t, "the page before", func() bool {
-		back, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool](`!window.answer && document.readyState == "complete"`))
-		return back
-	})
+	b.back()
 	b.holds("Back from "+text+" shows a page of the console", `document.title.endsWith("Lanyard")`)
 }
 

@@ -84,7 +84,7 @@ func TestErasureInABrowserByKeyboard(t *testing.T) {
 	hook.Privacy = settings.Full
 	s.addWebhook(hook)
 	s.publish(append(verified("omar"), verified("ines")...)...)
-	await(t, "the deliveries", func() bool { return len(s.deliveries(admin.DeliveryQuery{State: "delivered"})) == 4 })
+	s.await("the deliveries", func() bool { return len(s.deliveries(admin.DeliveryQuery{State: "delivered"})) == 4 })
 	captured := func(i int) *page {
 		return s.owner().get(live + "/deliveries/" + s.deliveries(admin.DeliveryQuery{})[i].ID)
 	}

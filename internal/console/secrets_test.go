@@ -21,7 +21,7 @@ func TestNoPageShowsASecret(t *testing.T) {
 	secrets["the Shared Secret"] = s.stored().Signing.Secret
 	s.publish(revoke("ines"))
 	s.call("/hooks/live", "wrong", "{}")
-	await(t, "the delivery", func() bool { return len(s.deliveries(admin.DeliveryQuery{State: "delivered"})) == 1 })
+	s.await("the delivery", func() bool { return len(s.deliveries(admin.DeliveryQuery{State: "delivered"})) == 1 })
 
 	check := func(p *page) { secrets.Check(t, p.url.String(), p.source) }
 	v := s.owner()

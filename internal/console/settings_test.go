@@ -32,7 +32,7 @@ func TestSettings(t *testing.T) {
 	equal(t, "org_audit", s.stored().OrgAudit, true)
 
 	s.publish(`{"event_type":"share","novelty":"its value"}`)
-	await(t, "the unknown field", func() bool { return strings.Contains(form.get(form.url.Path).lacks("its value").source, "novelty") })
+	form.get(form.url.Path).lacks("its value").says("novelty")
 }
 
 func TestEnvironments(t *testing.T) {
@@ -89,7 +89,7 @@ func TestRules(t *testing.T) {
 	form.press("Save", append(custom, "name", "fraud_rejection", "when", "true")...).refused("name", "fraud_rejection", "exists")
 	added := form.press("Save", append(custom, "name", "any share", "when", `event.event_type == "share"`)...)
 	s.publish(share("ines"))
-	await(t, "the alert", func() bool { return strings.Contains(added.get(live+"/alerts").source, "Any share</a>") })
+	s.await("the alert", func() bool { return strings.Contains(added.get(live+"/alerts").source, "Any share</a>") })
 
 	added.follow("Any share").press("Remove the rule").follow("Shared address").press("Reset the rule")
 	same(t, rule.Effective(s.stored()), defaults)

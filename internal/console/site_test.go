@@ -14,6 +14,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/node"
 	"github.com/lanyard-gateway/lanyard/internal/node/nodetest"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
 const (
@@ -104,30 +105,17 @@ func (s *site) deliveries(q admin.DeliveryQuery) []history.Delivery {
 	return must(s.Admin.Deliveries(s.t.Context(), admin.Operator(), "live", q)).Deliveries
 }
 
-// await polls for what background jobs bring about, since nothing signals it.
-func await(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(testTimeout); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
+func (s *site) await(what string, done func() bool) {
+	s.t.Helper()
+	storetest.Await(s.t, s.Store, what, done)
 }
 
 // awaitAlert waits for an alert about a request, and returns the newest.
 func (s *site) awaitAlert(request string) admin.Event {
 	s.t.Helper()
-	for {
-		appended := s.Store.Appended("live")
-		if alerts := s.events(admin.EventQuery{Types: []string{"alert"}, Request: request}); len(alerts) > 0 {
-			return alerts[0]
-		}
-		select {
-		case <-appended:
-		case <-time.After(testTimeout):
-			s.t.Fatalf("gave up waiting for an alert about %s", request)
-		}
-	}
+	q := admin.EventQuery{Types: []string{"alert"}, Request: request}
+	s.await("an alert about "+request, func() bool { return len(s.events(q)) > 0 })
+	return s.events(q)[0]
 }
 
 // denier is a recovery webhook that denies everyone.

@@ -39,7 +39,7 @@ func (s *site) delivered(name, state string) string {
 	s.t.Helper()
 	s.publish(share(name))
 	q := admin.DeliveryQuery{Event: s.events(admin.EventQuery{Types: []string{"share"}})[0].ID, State: state}
-	await(s.t, "the delivery", func() bool { return len(s.deliveries(q)) > 0 })
+	s.await("the delivery", func() bool { return len(s.deliveries(q)) > 0 })
 	return live + "/deliveries/" + s.deliveries(q)[0].ID
 }
 
@@ -76,7 +76,7 @@ func TestADeliverySaysWhatBecameOfIt(t *testing.T) {
 	equal(t, "rows for its id", list.press("Filter", "event", path.Base(first)).rows(), 1)
 
 	s.edit(func(env *settings.Environment) { env.Webhooks[0].Paused = false })
-	await(t, "the retry", func() bool { return len(s.deliveries(admin.DeliveryQuery{})[0].Attempts) == 2 })
+	s.await("the retry", func() bool { return len(s.deliveries(admin.DeliveryQuery{})[0].Attempts) == 2 })
 	v.get(first).says("An earlier attempt held more", "full profile")
 
 	s.edit(func(env *settings.Environment) { env.Webhooks[0].Paused = true })

@@ -125,7 +125,7 @@ func TestTheDeliveryLog(t *testing.T) {
 		shares = append(shares, share(fmt.Sprint(i)))
 	}
 	s.publish(strings.Join(shares, "\n"), revoke("lena"))
-	await(t, "the deliveries", func() bool { return len(s.deliveries(admin.DeliveryQuery{State: "pending"})) == 0 })
+	s.await("the deliveries", func() bool { return len(s.deliveries(admin.DeliveryQuery{State: "pending"})) == 0 })
 
 	log := s.owner().get(live + "/deliveries")
 	equal(t, "newest", log.rows(), 50)
@@ -133,8 +133,8 @@ func TestTheDeliveryLog(t *testing.T) {
 	equal(t, "of one webhook", log.press("Filter", "webhook", "bad").rows(), 1)
 	failed := s.deliveries(admin.DeliveryQuery{State: "failed"})[0].ID
 	retried := log.press("Filter", "state", "failed").follow(failed).says("1 attempt", "Status 500", "out of disk", "subject-lena").press("Retry")
-	await(t, "the retry", func() bool { return strings.Contains(retried.get(retried.url.Path).source, "2 attempts") })
-	await(t, "the last error", func() bool {
+	s.await("the retry", func() bool { return strings.Contains(retried.get(retried.url.Path).source, "2 attempts") })
+	s.await("the last error", func() bool {
 		return strings.Contains(textOf(log.get(live+"/webhooks/bad").root), "Last error. HTTP 500")
 	})
 
@@ -142,5 +142,5 @@ func TestTheDeliveryLog(t *testing.T) {
 	panel := log.get(live + "/webhooks/late")
 	panel.press("Replay", "end", "2020-01-01T00:00").refused("end", "2020-01-01T00:00", "later than the start")
 	panel.press("Replay").says("1 event is queued for late.")
-	await(t, "the replay", func() bool { return len(s.deliveries(admin.DeliveryQuery{Webhook: "late", State: "delivered"})) == 1 })
+	s.await("the replay", func() bool { return len(s.deliveries(admin.DeliveryQuery{Webhook: "late", State: "delivered"})) == 1 })
 }

@@ -30,7 +30,6 @@ func (r *reader) commit(ctx context.Context, findings []finding, notices []Alert
 		})
 		if err == nil {
 			r.saved, r.savedAt = r.progress, time.Now()
-			r.committed()
 		}
 		if !errors.Is(err, errRewritten) {
 			return err

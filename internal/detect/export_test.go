@@ -47,6 +47,3 @@ func (r Reader) Windows() (count, bytes int) {
 	}
 	return len(r.engine.cache.windows), bytes
 }
-
-// OnCommit sets what is called after a reader has saved its progress.
-func (s *Service) OnCommit(fn func()) { s.committed = fn }

@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -22,15 +21,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
-func TestMain(m *testing.M) {
-	nextCommit.Store(new(make(chan struct{})))
-	testenv.Main(m)
-}
-
-// nextCommit is closed when a reader of any node next saves its progress.
-var nextCommit atomic.Pointer[chan struct{}]
-
-func announceCommit() { close(*nextCommit.Swap(new(make(chan struct{})))) }
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 const patience = time.Minute
 
@@ -110,7 +101,6 @@ func siteOn(t testing.TB, st *store.Store, env *settings.Environment) *site {
 	}
 	m := metrics.New()
 	service := detect.New(detect.Config{Store: st, Log: slog.New(slog.DiscardHandler), Metrics: m})
-	service.OnCommit(announceCommit)
 	return &site{t: t, store: st, env: env, metrics: m, service: service}
 }
 
@@ -210,36 +200,20 @@ func (s *site) alerts() (alerts []detect.Alert) {
 // awaitAlerts waits until there are at least n alerts.
 func (s *site) awaitAlerts(n int) []detect.Alert {
 	s.t.Helper()
-	for deadline := time.After(patience); ; {
-		appended := s.store.Appended(s.env.ID)
-		if alerts := s.alerts(); len(alerts) >= n {
-			return alerts
-		}
-		select {
-		case <-appended:
-		case <-deadline:
-			s.t.Fatalf("fewer than %d alerts came", n)
-		}
-	}
+	storetest.Await(s.t, s.store, fmt.Sprint(n, " alerts"), func() bool { return len(s.alerts()) >= n })
+	return s.alerts()
 }
 
 // settle waits until the running service has committed the end of the log.
 func (s *site) settle() []detect.Alert {
 	s.t.Helper()
-	for deadline := time.After(patience); ; {
-		committed := *nextCommit.Load()
+	storetest.Await(s.t, s.store, "the reader to reach the end of the log", func() bool {
 		cursor, err := s.store.Cursor(s.t.Context(), s.env.ID, detect.CursorName)
 		s.check(err)
 		s.check(s.store.Sync(s.t.Context()))
-		if cursor == s.store.Head(s.env.ID).Last {
-			return s.alerts()
-		}
-		select {
-		case <-committed:
-		case <-deadline:
-			s.t.Fatal("the reader did not reach the end of the log")
-		}
-	}
+		return cursor == s.store.Head(s.env.ID).Last
+	})
+	return s.alerts()
 }
 
 // expect compares alerts with a list of "rule key".

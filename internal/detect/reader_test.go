@@ -72,7 +72,7 @@ func TestAnotherNodeTakesOverTheWindows(t *testing.T) {
 	second := siteOn(t, storetest.OpenAt(t, cfg), first.env)
 	stop := first.run()
 	second.post(append(byAgent(0, 20), request{id: "f", status: fraud}.body())...)
-	expect(t, second.settle(), "fraud_rejection f")
+	expect(t, first.settle(), "fraud_rejection f")
 
 	second.run()
 	stop()

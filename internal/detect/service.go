@@ -21,13 +21,11 @@ type Service struct {
 	store   *store.Store
 	log     *slog.Logger
 	metrics *metrics.Metrics
-	// committed is called after a reader has saved its progress. Tests wait on it.
-	committed func()
 }
 
 // New returns a Service that is not yet running.
 func New(cfg Config) *Service {
-	return &Service{store: cfg.Store, log: cfg.Log, metrics: cfg.Metrics, committed: func() {}}
+	return &Service{store: cfg.Store, log: cfg.Log, metrics: cfg.Metrics}
 }
 
 // Run follows the log of each environment whose lease this node holds, until ctx

@@ -13,7 +13,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/go-json-experiment/json"
 
@@ -21,6 +20,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/node/nodetest"
 	"github.com/lanyard-gateway/lanyard/internal/privacy"
 	"github.com/lanyard-gateway/lanyard/internal/store"
+	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
 // These tests run a whole node, and use it over HTTP as its users do.
@@ -134,17 +134,13 @@ func (g *gateway) publish(route string, fixtures ...string) {
 }
 
 // await returns what a route answers, once that holds a text so many times.
-func (g *gateway) await(path, text string, times int) string {
+func (g *gateway) await(path, text string, times int) (reply string) {
 	g.Helper()
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
-		reply := g.do("GET", path, "")
-		if strings.Count(reply, text) >= times {
-			return reply
-		}
-		if time.Now().After(deadline) {
-			g.Fatalf("%s never had %s %d times: %s", path, text, times, reply)
-		}
-	}
+	storetest.Await(g.T, g.Store, fmt.Sprintf("%s %d times in %s", text, times, path), func() bool {
+		reply = g.do("GET", path, "")
+		return strings.Count(reply, text) >= times
+	})
+	return reply
 }
 
 func (g *gateway) sent(path string) string {

@@ -26,12 +26,8 @@ func TestADecisionNamesEveryRuleThatHeldWithItsCauses(t *testing.T) {
 
 		// Only now is the alert raised, under the id that the decision gave.
 		n.run(n.detect.Run)
-		var alerts []*event.Event
-		for appended := n.store.Appended("live"); len(alerts) == 0; appended = n.store.Appended("live") {
-			if alerts = n.stored(event.TypeAlert); len(alerts) == 0 {
-				await(t, appended)
-			}
-		}
+		n.awaitEvents(event.TypeAlert, func(alerts []*event.Event) bool { return len(alerts) > 0 })
+		alerts := n.stored(event.TypeAlert)
 		want := []recovery.HeldRule{
 			{Rule: "fraud", Message: "Please call.", Alerts: []string{alerts[0].ID}, Lists: []string{}, Approvals: 2},
 			{Rule: "listed", Message: neutral, Alerts: []string{}, Lists: []string{"board", "staff"}},

@@ -18,6 +18,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
 const byFraud, byLimit = "policy:recent_fraud", "policy:too_many_recoveries"
@@ -230,11 +231,5 @@ func TestOnlyAnOperatorsErasureClearsTheRecord(t *testing.T) {
 // awaitEvents waits until the stored events of a type meet a condition.
 func (n *node) awaitEvents(eventType string, done func([]*event.Event) bool) {
 	n.t.Helper()
-	for {
-		changed := n.store.Appended("live")
-		if done(n.stored(eventType)) {
-			return
-		}
-		await(n.t, changed)
-	}
+	storetest.Await(n.t, n.store, "events of the type "+eventType, func() bool { return done(n.stored(eventType)) })
 }

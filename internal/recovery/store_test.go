@@ -40,9 +40,7 @@ func TestADecisionTakesFewRoundTrips(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	var detecting sync.WaitGroup
 	detecting.Go(func() { _ = other.detect.Run(ctx) }) // The alerts below show that it ran.
-	for appended := other.store.Appended("live"); len(other.stored(event.TypeAlert)) < people; appended = other.store.Appended("live") {
-		<-appended
-	}
+	other.awaitEvents(event.TypeAlert, func(alerts []*event.Event) bool { return len(alerts) >= people })
 	stop()
 	detecting.Wait()
 	// Beside another node there are notifications, which no decision waits for.

@@ -71,6 +71,7 @@ type Store struct {
 
 	view            atomic.Pointer[view]
 	settingsChanged signal
+	committed       signal
 
 	// settingsAt is when the settings were last known to be current.
 	settingsAt moment

@@ -237,6 +237,7 @@ func (tx *Tx) publish() {
 		s.cfg.Log.Info("the store can be written to again")
 	}
 	s.coordinator.committed(tx)
+	s.committed.fire()
 }
 
 // editView returns a view that the transaction may change.

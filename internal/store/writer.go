@@ -42,6 +42,10 @@ func (s *Store) UpdateIn(ctx context.Context, env string, work func(*Tx) error) 
 	return s.queue.do(ctx, &job{work: work, logs: []string{env}})
 }
 
+// Committed returns a channel that is closed at this node's next commit. Take it
+// before reading, so that no change is missed.
+func (s *Store) Committed() <-chan struct{} { return s.committed.wait() }
+
 // coordinator orders this process's transactions with those of other nodes. There
 // is one for a lone node, and one for a cluster.
 type coordinator interface {

@@ -53,7 +53,6 @@ func (w *watcher) run(ctx context.Context) (err error) {
 		if err := w.step(ctx); err != nil {
 			return err
 		}
-		w.onProgress()
 		wait := time.Until(w.resumeDue)
 		if w.position != w.saved {
 			wait = min(wait, time.Until(w.saveDue))

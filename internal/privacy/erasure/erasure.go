@@ -48,13 +48,11 @@ type Service struct {
 	cfg     Config
 	store   *store.Store
 	started time.Time
-	// onProgress, if a test sets it, is called after each sweep and each step of a watcher.
-	onProgress func()
 }
 
 // New returns a Service. Everything but automatic erasure and retention works without Run.
 func New(cfg Config) *Service {
-	return &Service{cfg: cfg, store: cfg.Store, started: time.Now(), onProgress: func() {}}
+	return &Service{cfg: cfg, store: cfg.Store, started: time.Now()}
 }
 
 // Run does the work that nobody asks for, until ctx ends: automatic erasures,

@@ -101,7 +101,6 @@ func (s *sweeper) run(ctx context.Context) error {
 				return err
 			}
 			swept = time.Now()
-			s.onProgress()
 			sleep.For(ctx, sweepGap)
 		}
 		select {

@@ -72,7 +72,7 @@ func TestTheSweepRunsAtStartAndFollowsTheSettings(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, settings.Environment{})
 	r.publish(stage("ines", "shared", `,"marked_for_deletion_after":"2020-01-01T00:00:00Z"`), stage("omar", "shared", ""))
-	r.run(r.newService(r.cfg).Run)
+	r.run(New(r.cfg).Run)
 	r.until("the first sweep", func() bool { return len(r.events("private-ines")) == 0 })
 	r.holds("private-omar", 1)
 	r.configure(settings.Environment{Retention: settings.Retention{Personal: settings.Duration(time.Millisecond)}})

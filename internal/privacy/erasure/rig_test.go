@@ -64,8 +64,7 @@ type rig struct {
 	env     *settings.Environment
 	deliver *deliver.Service
 	detect  *detect.Service
-	// progress is signalled by the service, and stopDeliver is set while deliver runs.
-	progress    chan struct{}
+	// stopDeliver is set while deliver runs.
 	stopDeliver func()
 }
 
@@ -79,15 +78,8 @@ func openRig(t testing.TB, place store.Config) *rig {
 	t.Cleanup(client.Close)
 	r := &rig{TB: t, place: place, detect: detect.New(detect.Config{Store: st, Log: log, Metrics: m})}
 	r.deliver = deliver.New(deliver.Config{Store: st, Log: log, Metrics: m, Client: client, Enricher: upstream.NewEnricher(client)})
-	r.progress = make(chan struct{}, 1)
-	r.Service = r.newService(Config{Store: st, Log: log, Deliver: r.deliver, Records: []Records{{Kind: "note", Find: note.About, Remove: note.Delete}}})
+	r.Service = New(Config{Store: st, Log: log, Deliver: r.deliver, Records: []Records{{Kind: "note", Find: note.About, Remove: note.Delete}}})
 	return r
-}
-
-func (r *rig) newService(cfg Config) *Service {
-	s := New(cfg)
-	s.onProgress = func() { signal(r.progress) }
-	return s
 }
 
 func signal(c chan<- struct{}) {
@@ -177,21 +169,9 @@ func (r *rig) holds(text string, want int) {
 	}
 }
 
-// until checks a condition whenever the log grows or the service makes progress.
 func (r *rig) until(what string, holds func() bool) {
 	r.Helper()
-	for deadline := time.After(time.Minute); ; {
-		appended := r.store.Appended("live")
-		if holds() {
-			return
-		}
-		select {
-		case <-appended:
-		case <-r.progress:
-		case <-deadline:
-			r.Fatalf("gave up waiting for %s", what)
-		}
-	}
+	storetest.Await(r, r.store, what, holds)
 }
 
 func (r *rig) await(text string) {
