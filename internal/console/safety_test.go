@@ -107,6 +107,7 @@ func TestEachRoleIsOfferedOnlyWhatItMayDo(t *testing.T) {
 }
 
 func TestAUserCannotPostAnAdminsForms(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	s, pages := filled(t, "plain")
 	owner, v := s.owner(), s.signIn(s.newKey("Reader", settings.User, "*").Key)

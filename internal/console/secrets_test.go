@@ -7,10 +7,12 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/settings/settingstest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // The secrets are found by their tags, so a new one needs no change here.
 func TestNoPageShowsASecret(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	s := newSite(t)
 	var secrets settingstest.Secrets

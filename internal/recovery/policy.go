@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/expr"
@@ -56,12 +57,12 @@ func compile(env *settings.Environment) (*policy, error) {
 }
 
 var (
-	ruleName    = regexp.MustCompile(`^\PC{1,100}$`)
+	ruleName    = regexp.MustCompile(`^\PC+$`)
 	languageTag = regexp.MustCompile(`^[a-z]{2,3}(-[a-z0-9]{1,8})*$`)
 )
 
 func compileRule(spec settings.PolicyRule, known expr.Names) (*policyRule, error) {
-	if strings.TrimSpace(spec.Name) == "" || !ruleName.MatchString(spec.Name) {
+	if strings.TrimSpace(spec.Name) == "" || !ruleName.MatchString(spec.Name) || utf8.RuneCountInString(spec.Name) > 100 {
 		return nil, problem.Invalid("name", "give the rule a name of one line and up to 100 characters; decisions refer to it")
 	}
 	if !slices.Contains([]settings.Mode{"", settings.Enforce, settings.Shadow}, spec.Mode) {

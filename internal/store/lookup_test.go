@@ -8,9 +8,11 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 func TestALookUpSpansManySegments(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	const events = 1200 // more segments than one round trip reads
 	cfg := storetest.Config(t).WithSegmentSize(4)

@@ -15,6 +15,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 // TestLogMatchesAList does random things to a log and to a plain list of events,
@@ -23,6 +24,9 @@ func TestLogMatchesAList(t *testing.T) {
 	t.Parallel()
 	for seed := range uint64(3) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			if seed > 0 {
+				testenv.Long(t)
+			}
 			t.Parallel()
 			m := &model{t: t, random: rand.New(rand.NewPCG(seed, 1)), cfg: storetest.Config(t).WithSegmentSize(16)}
 			m.st = open(t, m.cfg)

@@ -16,6 +16,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/store"
 	"github.com/lanyard-gateway/lanyard/internal/store/sqldb"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 func folderBytes(t *testing.T, dir string) []byte {
@@ -30,6 +31,7 @@ func folderBytes(t *testing.T, dir string) []byte {
 }
 
 func TestErasedCiphertextLeavesTheFiles(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	cfg := storetest.SQLite(t).WithSegmentSize(64)
 	st := open(t, cfg)
@@ -115,6 +117,7 @@ func reduce(t *testing.T, st *store.Store, events []*event.Event) {
 }
 
 func TestRoomThatRetentionFreesIsUsedAgain(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	cfg := storetest.SQLite(t)
 	st := open(t, cfg)
@@ -133,6 +136,7 @@ func TestRoomThatRetentionFreesIsUsedAgain(t *testing.T) {
 
 // A copy that SQLite leaves when it merges pages would outlive an erasure.
 func TestFreeingRoomLeavesNoCopyOfOtherEvents(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	cfg := storetest.SQLite(t)
 	st, random := open(t, cfg), rand.New(rand.NewPCG(1, 1))

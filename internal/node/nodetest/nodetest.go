@@ -38,6 +38,7 @@ func Start(t testing.TB, options ...func(*node.Config)) *Node {
 		place := storetest.Config(t)
 		cfg.Store.Dir, cfg.Store.URL, cfg.Store.MasterKey = place.Dir, place.URL, place.MasterKey
 	}
+	storetest.CopyTables(t, cfg.Store)
 	n, err := node.Start(t.Context(), cfg)
 	if err != nil {
 		t.Fatal(err)

@@ -90,6 +90,7 @@ func NewSchema(ctx context.Context, server string) (database string, drop func()
 // OpenAt opens a store, and closes it when the test ends unless the test has.
 func OpenAt(t testing.TB, cfg store.Config) *store.Store {
 	t.Helper()
+	CopyTables(t, cfg)
 	st, err := store.Open(t.Context(), cfg)
 	if err != nil {
 		t.Fatal(err)
