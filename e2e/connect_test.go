@@ -27,7 +27,7 @@ type linked struct {
 }
 
 func newLinked(t *testing.T) linked {
-	s := newSite(t, storetest.Config(t))
+	s := newSite(t, storetest.SQLite(t))
 	nametag := nametagtest.New(t)
 	g := s.serve()
 	g.call(http.MethodPatch, "/api/envs/live", fmt.Sprintf(`{"recover_deadline":"30s","policy":%s}`, example("policies/recent-fraud.json")))

@@ -24,7 +24,7 @@ func (g gateway) forwardTo(url, authorization string) {
 func TestAWebhookIntoItsOwnEnvironmentEndsAtOnce(t *testing.T) {
 	t.Parallel()
 	for path, authorization := range map[string]string{"/hooks/live": "Bearer chain-of-gateways", "/api/envs/live/events": "Bearer " + rig.OwnerKey} {
-		g := newSite(t, storetest.Config(t)).serve()
+		g := newSite(t, storetest.SQLite(t)).serve()
 		g.forwardTo(g.URL+path, authorization)
 		g.call(http.MethodPost, "/api/envs/live/events", loopShare)
 		mentions(t, path, g.awaitHealth("next", "misconfigured"), "loop")
@@ -35,7 +35,7 @@ func TestAWebhookIntoItsOwnEnvironmentEndsAtOnce(t *testing.T) {
 func TestTwoLanyardsWorkInARowAndEndARing(t *testing.T) {
 	t.Parallel()
 	const authorization = "Bearer chain-of-gateways"
-	first, second, sink := newSite(t, storetest.Config(t)).serve(), newSite(t, storetest.Config(t)).serve(), newSink(t)
+	first, second, sink := newSite(t, storetest.SQLite(t)).serve(), newSite(t, storetest.SQLite(t)).serve(), newSink(t)
 	first.forwardTo(second.URL+"/hooks/live", authorization)
 	second.forwardTo(sink.URL, authorization)
 	first.call(http.MethodPost, "/api/envs/live/events", loopShare)
@@ -50,7 +50,7 @@ func TestTwoLanyardsWorkInARowAndEndARing(t *testing.T) {
 
 func TestARecoverWebhookIntoItsOwnEnvironmentDenies(t *testing.T) {
 	t.Parallel()
-	g := newSite(t, storetest.Config(t)).serve()
+	g := newSite(t, storetest.SQLite(t)).serve()
 	g.connect(hookTo("self", g.URL+"/api/envs/live/recover", `"recover"`, `,"authorization_header":"Bearer `+rig.OwnerKey+`"`))
 	mentions(t, "the reply", g.post(example("events/recover.json")), "deny_user_message")
 	mentions(t, "health", g.awaitHealth("self", "failing"), "508")

@@ -41,7 +41,7 @@ func TestScripts(t *testing.T) {
 		t.Fatal(err)
 	}
 	node := func(ts *testscript.TestScript, _ bool, _ []string) {
-		n := nodetest.Start(t)
+		n := nodetest.Start(t, nodetest.OnSQLite(t))
 		ts.Setenv("LANYARD_SERVER", n.URL)
 		ts.Setenv("LANYARD_API_KEY", n.OwnerKey)
 	}

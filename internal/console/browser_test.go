@@ -10,27 +10,10 @@ import (
 	cdppage "github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 
-	"github.com/lanyard-gateway/lanyard/internal/node"
-	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 func TestMain(m *testing.M) { testenv.Main(m, func() { browser.stop() }) }
-
-// chromium prefers the headless shell: the same engine without the browser's own
-// windows, which take most of the time for each page.
-func chromium(t *testing.T) string {
-	t.Helper()
-	return testenv.Program(t, "chromium-headless-shell or chromium", "chromium", "chromium-headless-shell", "chromium-browser", "google-chrome")
-}
-
-// forBrowser is the option of a site that a browser will visit. What that makes of
-// a page does not depend on the store, so one is enough.
-func forBrowser(t *testing.T) func(*node.Config) {
-	t.Helper()
-	chromium(t)
-	return func(cfg *node.Config) { cfg.Store = storetest.SQLite(t) }
-}
 
 // browser is started by the first test that needs it, and shared.
 var browser = struct {
@@ -69,7 +52,9 @@ type tab struct {
 func (s *site) newTab() *tab {
 	t := s.t
 	t.Helper()
-	path := chromium(t)
+	// The headless shell is the same engine without the browser's own windows, which
+	// take most of the time for each page.
+	path := testenv.Program(t, "chromium-headless-shell or chromium", "chromium", "chromium-headless-shell", "chromium-browser", "google-chrome")
 	browser.once.Do(func() { startBrowser(path) })
 	s.check(browser.err)
 	ctx, closeTab := chromedp.NewContext(browser.ctx, chromedp.WithNewBrowserContext(), chromedp.WithNewWindow(true))

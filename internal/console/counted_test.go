@@ -73,7 +73,7 @@ func TestEveryNumberOpensWhatItCounted(t *testing.T) {
 	testenv.Long(t)
 	t.Parallel()
 	for _, profile := range []settings.Profile{settings.Full, settings.Minimal} {
-		s := newSite(t)
+		s := newSite(t, onEitherStore(t))
 		s.edit(func(env *settings.Environment) {
 			env.StoragePrivacy, env.Policy.Rules = profile, []settings.PolicyRule{{Name: "omar", DenyIf: `event.subject == "subject-omar"`}}
 		})

@@ -37,7 +37,7 @@ func (s *site) responder(name string) *visitor {
 
 func TestAResponderLetsTheOwnerInWithOnlyHerAddressInABrowser(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, forBrowser(t))
+	s := newSite(t)
 	lockedOut(t, s, 1)
 	b := s.newTab()
 	b.open("/signin")

@@ -15,7 +15,7 @@ import (
 
 func TestARepeatShowsTheFirstResult(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newSite(t, onEitherStore(t))
 	v := s.owner()
 	setup := v.get(live + "/setup")
 	first := setup.press("Generate a value")
@@ -64,7 +64,7 @@ func TestAStaleFormSavesOnlyWhatWasChangedInIt(t *testing.T) {
 
 func TestTwoChangesOfOneThingConflict(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newSite(t, onEitherStore(t))
 	hook := settings.Webhook{ID: "siem", URL: s.URL, Events: []string{"share"}, AuthorizationHeader: "first"}
 	s.addWebhook(hook)
 	form := s.owner().get(live + "/webhooks/siem")

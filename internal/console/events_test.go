@@ -10,7 +10,7 @@ import (
 
 func TestSearch(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newSite(t, onEitherStore(t))
 	s.publish(verified("ines")...)
 	s.publish(fraud("omar"), revoke("ines"))
 	events := s.owner().get(live + "/events")
@@ -84,7 +84,7 @@ func TestAlertsAndDecisionsAreOnlyLanyardsOwn(t *testing.T) {
 
 func TestAScanFindsAnOldEventBehindManyNewer(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newSite(t, onEitherStore(t))
 	s.publish(fraud("lena"), strings.Repeat(stage("ines", "pending", "created")+"\n", admin.MaxCount))
 	equal(t, "rows", s.owner().get(live+"/events?reason=selfie").says("Rejected as fraud").rows(), 1)
 	equal(t, "without the refinement", s.owner().get(live+"/events?reason=selfie").follow("Remove the filter Reason").rows(), admin.DefaultCount)

@@ -48,7 +48,7 @@ func (b *tab) submitTwice(text string) {
 func TestEveryFormActsOnceInABrowser(t *testing.T) {
 	t.Parallel()
 	requireEveryForm(t)
-	s, pages := filled(t, "plain", forBrowser(t))
+	s, pages := filled(t, "plain")
 	b := s.newTab()
 	enter := func(button, typed string) {
 		b.do(withButton(button, fmt.Sprintf(typeInto, must(json.Marshal(typed)))))

@@ -144,7 +144,7 @@ func (s *site) secondNode() string {
 func TestEveryFormActsOnceOnTwoNodes(t *testing.T) {
 	t.Parallel()
 	requireEveryForm(t)
-	s, pages := filled(t, "plain")
+	s, pages := filled(t, "plain", onEitherStore(t))
 	v, nodes := s.owner(), []string{s.URL, s.secondNode(), s.URL}
 	raw := &visitor{t: t, header: http.Header{}, client: &http.Client{
 		Jar: v.client.Jar, Transport: v.client.Transport,

@@ -15,7 +15,7 @@ import (
 
 func TestTheGuidesWebhookPanelInABrowser(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, forBrowser(t))
+	s := newSite(t)
 	b := s.ownerTab()
 	b.follow("Webhooks")
 	b.follow("Add a webhook")
@@ -59,7 +59,7 @@ func TestTheGuidesWebhookPanelInABrowser(t *testing.T) {
 
 func TestTheFirstRunInABrowser(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, forBrowser(t))
+	s := newSite(t)
 	b := s.ownerTab()
 	b.sees(s.URL+"/hooks/live", "One for logging", "One for recovery", "Wait for the first event")
 	b.follow("Generate a value")
@@ -79,7 +79,7 @@ func TestTheFirstRunInABrowser(t *testing.T) {
 
 func TestErasureInABrowserByKeyboard(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, forBrowser(t))
+	s := newSite(t)
 	hook := receiver("test", "request")
 	hook.Privacy = settings.Full
 	s.addWebhook(hook)
@@ -110,7 +110,7 @@ func TestErasureInABrowserByKeyboard(t *testing.T) {
 
 func TestAChartThatWasTooSlowForItsPageFollowsInABrowser(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, forBrowser(t))
+	s := newSite(t)
 	s.publish(verified("ines")...)
 	v := s.owner()
 	v.header.Set("Lanyard-Refresh", "1") // leaves the chart out, as slowness would
@@ -139,7 +139,7 @@ func (b *tab) tabTo(text string) {
 
 func TestThePolicyEditorInABrowserOnAPhone(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, forBrowser(t))
+	s := newSite(t)
 	s.publish(question("ines"), fraud("omar"), question("omar"))
 	b := s.ownerTab()
 	b.look("dark", 390)

@@ -84,7 +84,7 @@ func axeSource(t *testing.T) string {
 
 func TestEmptyPagesFitAndAreAccessible(t *testing.T) {
 	t.Parallel()
-	axe, s := axeSource(t), newSite(t, forBrowser(t))
+	axe, s := axeSource(t), newSite(t)
 	stranger := s.newTab()
 	stranger.open("/signin")
 	stranger.load(chromedp.SendKeys(chromedp.ID("key"), "wrong\r"))
@@ -107,7 +107,7 @@ func TestFullPagesFitAndAreAccessible(t *testing.T) {
 	t.Parallel()
 	axe := axeSource(t)
 	text := strings.Repeat("Unbroken", 10)
-	s, pages := filled(t, text, forBrowser(t))
+	s, pages := filled(t, text)
 	must(s.Admin.PlaceHold(t.Context(), admin.Operator(), "live", admin.HoldRequest{Target: person.Target{Subject: text}, Reason: text}))
 	b := s.ownerTab()
 	for name, path := range pages {

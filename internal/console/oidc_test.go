@@ -94,7 +94,7 @@ func (p *page) on() *page {
 func TestSingleSignOnInABrowser(t *testing.T) {
 	t.Parallel()
 	p := newProvider(t, nil)
-	s := newSite(t, forBrowser(t), func(cfg *node.Config) { cfg.OIDC = p.config("security=admin") })
+	s := newSite(t, func(cfg *node.Config) { cfg.OIDC = p.config("security=admin") })
 	b := s.newTab()
 	b.open(live + "/policy")
 	b.follow("Sign in with single sign-on")

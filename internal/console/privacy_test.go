@@ -8,7 +8,7 @@ import (
 
 func TestARequestForDataIsAnsweredFromOnePage(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newSite(t, onEitherStore(t))
 	s.publish(verified("ines")...)
 	v := s.owner()
 	found := v.get(live+"/erasures").press("Find", "by", "email", "q", email("ines")).says("dry run", "subject-ines")

@@ -17,7 +17,7 @@ func attempt(name string) string {
 
 func TestEverythingLeadsToEverythingElse(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newSite(t, onEitherStore(t))
 	s.addWebhook(receiver("siem", "alert"))
 	s.edit(func(env *settings.Environment) { env.Policy.Rules = []settings.PolicyRule{denyFraud} })
 	s.publish(append(verified("ines"), attempt("ines"))...)

@@ -80,7 +80,7 @@ func TestAKeyThatOnlyPublishesCannotSignIn(t *testing.T) {
 
 func TestALinkSignsInOnce(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newSite(t, onEitherStore(t))
 	link := must(console.SignInLink(t.Context(), s.Store, s.URL+"/", s.newKey("Linked", settings.User, "live").ID))
 	s.stranger().do(http.MethodHead, link, nil)
 
@@ -101,7 +101,7 @@ func TestALinkSignsInOnce(t *testing.T) {
 
 func TestLinksAndSessionsWorkOnEveryNodeUntilTheyExpire(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newSite(t, onEitherStore(t))
 	other, key := s.newPeer(console.Config{}), s.newKey("Linked", settings.User, "live").ID
 	early, late := must(console.SignInLink(t.Context(), s.Store, other.url, key)), must(console.SignInLink(t.Context(), s.Store, other.url, key))
 	s.stranger().get(early).says("Overview")
@@ -116,7 +116,7 @@ func TestLinksAndSessionsWorkOnEveryNodeUntilTheyExpire(t *testing.T) {
 
 func TestASessionFollowsItsKey(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newSite(t, onEitherStore(t))
 	key := s.newKey("Tomas", settings.Admin, "live")
 	change := func(edit func(*admin.KeySettings)) {
 		s.check(s.Admin.EditKey(t.Context(), admin.Operator(), key.ID, func(k *admin.KeySettings) error { edit(k); return nil }))

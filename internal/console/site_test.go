@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -28,9 +29,16 @@ type site struct {
 	t *testing.T
 }
 
+// newSite runs on SQLite, since the console only translates for package admin.
 func newSite(t *testing.T, options ...func(*node.Config)) *site {
 	t.Helper()
-	return &site{nodetest.Start(t, options...), t}
+	return &site{nodetest.Start(t, slices.Insert(options, 0, nodetest.OnSQLite(t))...), t}
+}
+
+// onEitherStore is the option for a test of what the console keeps in the store,
+// or of how it searches there.
+func onEitherStore(t *testing.T) func(*node.Config) {
+	return func(cfg *node.Config) { cfg.Store = storetest.Config(t) }
 }
 
 func must[T any](value T, err error) T {

@@ -106,7 +106,7 @@ func TestATrialSaysWhatItCannotKnow(t *testing.T) {
 
 func TestAWebhooksLastErrorIsLive(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, forBrowser(t))
+	s := newSite(t)
 	s.addWebhook(settings.Webhook{ID: "siem", URL: echo(t, http.StatusForbidden, "no"), Events: []string{"share"}, Enabled: true})
 	b := s.ownerTab()
 	b.open(live + "/webhooks/siem")

@@ -117,7 +117,7 @@ func TestPreviewAndTest(t *testing.T) {
 
 func TestTheDeliveryLog(t *testing.T) {
 	t.Parallel()
-	s := newSite(t)
+	s := newSite(t, onEitherStore(t))
 	s.addWebhook(receiver("good", "share"))
 	s.addWebhook(settings.Webhook{ID: "bad", URL: echo(t, http.StatusInternalServerError, "out of disk"), Events: []string{"reject"}, RetrySchedule: []settings.Duration{}, Enabled: true})
 	var shares []string

@@ -18,7 +18,7 @@ import (
 // inOneBatch starts a gateway on which the events are already waiting.
 func inOneBatch(t *testing.T, hook settings.Webhook, events []string) (g *gateway, ids []string) {
 	t.Helper()
-	g = newGateway(t, hook)
+	g = newSQLiteGateway(t, hook)
 	g.stop()
 	ids = g.publish(events...)
 	g.start()
@@ -178,7 +178,7 @@ func TestSlackReportsAnErrorInsideA200(t *testing.T) {
 	x.respond(func(w http.ResponseWriter, r received) {
 		fmt.Fprint(w, []string{`{"ok":false,"error":"channel_not_found"}`, "ok"}[min(r.Index, 1)])
 	})
-	g := newGateway(t, x.hook)
+	g := newSQLiteGateway(t, x.hook)
 	attempts := g.await(siem, g.publish(marked(1, 0)...)[0], history.StateDelivered).Attempts
 	if len(attempts) != 2 || !strings.Contains(attempts[0].Error, "channel_not_found") || attempts[1].Error != "" {
 		t.Errorf("the attempts are %+v", attempts)
@@ -198,7 +198,7 @@ func TestSentinelSignsInAndRenewsARefusedToken(t *testing.T) {
 	x := newTrial(t, dialect{format: "sentinel"})
 	x.hook.RetrySchedule = []settings.Duration{}
 	x.hook.Options = settings.Options{TokenURL: entra.URL, ClientID: "app", ClientSecret: "a-wrong-secret"}
-	g, events := newGateway(t, x.hook), marked(3, 0)
+	g, events := newSQLiteGateway(t, x.hook), marked(3, 0)
 
 	g.publish(events[0])
 	if reason := g.awaitHealth(siem, deliver.Misconfigured).Reason; !strings.Contains(reason, "AADSTS7000215") {

@@ -159,7 +159,7 @@ func TestConformance(t *testing.T) {
 }
 
 func conformsAlone(t *testing.T, x *trial) {
-	g, events := newGateway(t, x.hook), marked(1, 0)
+	g, events := newSQLiteGateway(t, x.hook), marked(1, 0)
 	logged := g.await(siem, g.publish(events...)[0], history.StateDelivered)
 	x.expectOnce(g, events...)
 	if sent := strings.Replace(x.await(1)[0].Text, routingKey, settings.Masked, 1); logged.Body != sent || !logged.Exact || logged.Format != x.spec.Name {
@@ -168,7 +168,7 @@ func conformsAlone(t *testing.T, x *trial) {
 }
 
 func conformsInBatches(t *testing.T, x *trial) {
-	g, events := newGateway(t, x.hook), marked(20, 100)
+	g, events := newSQLiteGateway(t, x.hook), marked(20, 100)
 	g.stop()
 	g.publish(events...)
 	g.start()
@@ -199,7 +199,7 @@ func conformsInSpelling(t *testing.T, x *trial) {
 	case x.spec.Prose:
 		want = []string{"8123456789012345677", "3e-7", "-0.0", "2.50", `é é / \" <`}
 	}
-	newGateway(t, x.hook).publish(body)
+	newSQLiteGateway(t, x.hook).publish(body)
 	for _, text := range want {
 		if sent := x.await(1)[0].Text; !strings.Contains(sent, text) {
 			t.Errorf("%s is missing from %s", text, sent)
@@ -217,7 +217,7 @@ func conformsWhenThrottled(t *testing.T, x *trial) {
 		w.Header().Set("Retry-After", fmt.Sprint(pause.Seconds()))
 		w.WriteHeader(http.StatusTooManyRequests)
 	})
-	g, events := newGateway(t, x.hook), marked(10, 0)
+	g, events := newSQLiteGateway(t, x.hook), marked(10, 0)
 	g.awaitAttempts(siem, g.publish(events[0])[0], 1)
 	g.publish(events[1:]...)
 	x.expectOnce(g, events...)
@@ -242,7 +242,7 @@ func conformsWithAWrongCredential(t *testing.T, x *trial) {
 			}
 		})
 	}
-	g, events := newGateway(t, x.hook), marked(5, 0)
+	g, events := newSQLiteGateway(t, x.hook), marked(5, 0)
 	g.awaitAttempts(siem, g.publish(events[0])[0], attempts)
 	g.publish(events[1:]...)
 	eventually(t, func() (deliver.Health, bool) {
@@ -259,7 +259,7 @@ func conformsOnATimeout(t *testing.T, x *trial) {
 	working := *address(&x.hook)
 	x.hook.Timeout = settings.Duration(50 * time.Millisecond)
 	*address(&x.hook) = replaceHost(t, working, listenSilently(t))
-	g, events := newGateway(t, x.hook), marked(1, 0)
+	g, events := newSQLiteGateway(t, x.hook), marked(1, 0)
 	waiting := g.awaitAttempts(siem, g.publish(events...)[0], 2)
 	if reason := waiting.Attempts[0].Error; !strings.Contains(reason, "time") {
 		t.Errorf("the attempt's error is %q, want a timeout", reason)
@@ -282,7 +282,7 @@ func conformsWhenOversized(t *testing.T, x *trial) {
 			}
 		})
 	}
-	g := newGateway(t, x.hook)
+	g := newSQLiteGateway(t, x.hook)
 	g.stop()
 	ids := g.publish(events...)
 	g.start()
@@ -314,7 +314,7 @@ func conformsInSecrecy(t *testing.T, x *trial) {
 		w.WriteHeader(http.StatusServiceUnavailable)
 		fmt.Fprintf(w, `{"error":%q,"text":%q}`, r.Header.Get("X-Key"), fmt.Sprint(r.RequestURI, r.Header, r.Text, x.hook.Options.SecretAccessKey))
 	})
-	g := newGateway(t, x.hook)
+	g := newSQLiteGateway(t, x.hook)
 	failing := g.awaitAttempts(siem, g.publish(marked(1, 0)...)[0], 4)
 	shown, err := json.Marshal(failing)
 	g.must(err)

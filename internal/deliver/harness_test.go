@@ -78,7 +78,18 @@ type gateway struct {
 
 func newGateway(t testing.TB, hooks ...settings.Webhook) *gateway {
 	t.Helper()
-	g := openGateway(t, storetest.Config(t))
+	return startGateway(t, storetest.Config(t), hooks...)
+}
+
+// newSQLiteGateway is for a test of a protocol, which does not depend on the store.
+func newSQLiteGateway(t testing.TB, hooks ...settings.Webhook) *gateway {
+	t.Helper()
+	return startGateway(t, storetest.SQLite(t), hooks...)
+}
+
+func startGateway(t testing.TB, config store.Config, hooks ...settings.Webhook) *gateway {
+	t.Helper()
+	g := openGateway(t, config)
 	g.create(hooks...)
 	g.start()
 	return g

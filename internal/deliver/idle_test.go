@@ -8,9 +8,11 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 func TestIdleWebhooksLeaveTheDatabaseAlone(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	config := storetest.Postgres(t)
 	relay, err := storetest.NewRelay(t.Context(), config.URL, 0)

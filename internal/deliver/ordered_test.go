@@ -10,6 +10,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/deliver/history"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 func TestOrderedEventsWaitForAnEarlierOne(t *testing.T) {
@@ -43,6 +44,7 @@ func TestRetryUnblocksAnOrderedWebhook(t *testing.T) {
 }
 
 func TestAnOrderedReplayOfAPauseTakesItsPlaceInTheBacklog(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	sink := newMock(t, accept)
 	hook := webhook("w", sink.URL)

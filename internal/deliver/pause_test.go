@@ -11,9 +11,11 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/event"
 	"github.com/lanyard-gateway/lanyard/internal/intake/draft"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 func TestAPausedWebhookGetsEachEventOnceAfterwards(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	sink := newMock(t, broken)
 	hook := webhook("w", sink.URL)

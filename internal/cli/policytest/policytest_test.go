@@ -77,7 +77,7 @@ func TestATestIsDecidedAsOnAServer(t *testing.T) {
 	t.Parallel()
 	s, dir, random := &server{t: t}, t.TempDir(), rand.New(rand.NewPCG(3, 4))
 	s.now.Store(new(time.Date(2026, 3, 2, 9, 0, 0, 0, time.UTC)))
-	s.Node = nodetest.Start(t, func(cfg *node.Config) { cfg.Store.Now = func() time.Time { return *s.now.Load() } })
+	s.Node = nodetest.Start(t, nodetest.OnSQLite(t), func(cfg *node.Config) { cfg.Store.Now = func() time.Time { return *s.now.Load() } })
 	s.check(s.Admin.EditEnvironment(t.Context(), admin.Operator(), "live", func(env *settings.Environment) error {
 		return settings.Decode([]byte(configuration), env)
 	}))

@@ -19,6 +19,11 @@ type Node struct {
 	Config node.Config
 }
 
+// OnSQLite is the option for a test that does not depend on the store.
+func OnSQLite(t testing.TB) func(*node.Config) {
+	return func(cfg *node.Config) { cfg.Store = storetest.SQLite(t) }
+}
+
 // Start runs a node on loopback, which it may also send to, until the test ends.
 // Each option may change its configuration first. Unless one names a store, the
 // node gets a new one.
