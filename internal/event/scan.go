@@ -73,27 +73,72 @@ func ScanStored(body []byte) Fields {
 // FieldsOf is Scan for a body that is parsed already. It checks nothing.
 func FieldsOf(doc jsondoc.Doc) Fields {
 	f := Fields{Type: TypeIn(doc.Root()), JSON: doc}
-	for name, value := range doc.Root().Members() {
-		switch name := name.Unquoted(); string(name) {
-		case "request":
-			if value.Kind() == jsondoc.String {
-				f.RequestID = value.Text()
-			} else {
-				f.readRequest(value)
+	// A subject or a time can stand in several places. That of the event's own type
+	// is read last, so that no other can make it about somebody else.
+	own := placeOf(f.Type)
+	for _, last := range [...]bool{false, true} {
+		for name, value := range doc.Root().Members() {
+			if name := name.Unquoted(); last == (placeNamed(name) == own) {
+				f.readMember(name, value)
 			}
-		case "events":
-			for record := range value.Elements() {
-				f.readAuditRecord(record)
-			}
-		case "recover":
-			for name, value := range value.Members() {
-				f.readRecoveryMember(name.Unquoted(), value)
-			}
-		default:
-			f.readRecoveryMember(name, value)
 		}
 	}
 	return f
+}
+
+// place is where in an event a field stands.
+type place int
+
+const (
+	atTopLevel place = iota
+	inRequest
+	inRecords
+	inQuestion
+)
+
+func placeOf(eventType string) place {
+	switch eventType {
+	case TypeRequest:
+		return inRequest
+	case TypeAudit:
+		return inRecords
+	case TypeDecision:
+		return inQuestion
+	}
+	return atTopLevel
+}
+
+func placeNamed(member []byte) place {
+	switch string(member) {
+	case "request":
+		return inRequest
+	case "events":
+		return inRecords
+	case "recover":
+		return inQuestion
+	}
+	return atTopLevel
+}
+
+func (f *Fields) readMember(name []byte, value jsondoc.Value) {
+	switch placeNamed(name) {
+	case inRequest:
+		if value.Kind() == jsondoc.String {
+			f.RequestID = value.Text()
+		} else {
+			f.readRequest(value)
+		}
+	case inRecords:
+		for record := range value.Elements() {
+			f.readAuditRecord(record)
+		}
+	case inQuestion:
+		for name, value := range value.Members() {
+			f.readRecoveryMember(name.Unquoted(), value)
+		}
+	case atTopLevel:
+		f.readRecoveryMember(name, value)
+	}
 }
 
 func (f *Fields) readRecoveryMember(name []byte, value jsondoc.Value) {

@@ -233,3 +233,17 @@ func (n *node) awaitEvents(eventType string, done func([]*event.Event) bool) {
 	n.t.Helper()
 	storetest.Await(n.t, n.store, "events of the type "+eventType, func() bool { return done(n.stored(eventType)) })
 }
+
+func TestOnlyAnEventsOwnPlaceSaysWhomItIsAbout(t *testing.T) {
+	t.Parallel()
+	n := start(t, settings.Environment{Policy: example(t, "recent-fraud")})
+	n.post(`{"event_type":"request","request":{"id":"r1","status":"rejected_fraud","subject":"s1","external_ids":["emp-1"]},"subject":"other"}`)
+	for _, members := range []string{
+		`"subject":"s1"`,
+		`"subject":"s1","request":{"subject":"s2"}`,
+		`"subject":"s1","recover":{"subject":"s2"}`,
+		`"external_id":"emp-1","recover":{"external_id":"emp-2"}`,
+	} {
+		n.want(byFraud, `{"event_type":"recover",`+members+`}`)
+	}
+}
