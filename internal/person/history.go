@@ -39,6 +39,8 @@ type History struct {
 	// names are the question's, and those that its requests lead to.
 	names    keyring.TermSet
 	requests []*request
+	// unread are the placeholders whose events have not all been read.
+	unread keyring.TermSet
 
 	// others are the events with facts that are no part of a verification.
 	others []other
@@ -75,7 +77,7 @@ func Load(ctx context.Context, st *store.Store, env string, q Question) (*Histor
 		return nil, err
 	}
 	h := &History{
-		graph: newGraph(st, env, store.Query{Strict: true}), before: q.Before,
+		graph: newGraph(st, env, store.Query{Strict: true}), before: q.Before, unread: keyring.TermSet{},
 		subject: f.Subject, account: keyring.SetOf(append(f.Aliases, f.Account)...),
 		guesses: spellings(st.Keys(), env, q.Fields.Recovery.ExternalID),
 	}
@@ -96,16 +98,30 @@ func (h *History) Refresh(ctx context.Context) error {
 	if g.query.Through = g.store.Head(g.env).Last; h.before > 0 {
 		g.query.Through = min(g.query.Through, h.before-1)
 	}
-	// A placeholder is left unread, unless the links make it count all the same.
-	unlinked := func(t keyring.Term) bool { return g.placeholders.has(t) && !h.account[t] && !h.isAccountID(t) }
-	if err := g.search(ctx, g.asked.List(), known, unlinked); err != nil {
+	if err := g.search(ctx, g.asked.List(), known, h.leavesUnread); err != nil {
 		return err
 	}
 	for {
-		if more, err := g.fetch(ctx, h.link(), unlinked); err != nil || !more {
+		// The links that came since may make one count after all.
+		for _, name := range h.unread.List() {
+			if !h.leavesUnread(name) {
+				delete(h.unread, name)
+				delete(g.asked, name)
+			}
+		}
+		if more, err := g.fetch(ctx, h.link(), h.leavesUnread); err != nil || !more {
 			return err
 		}
 	}
+}
+
+// leavesUnread holds for a placeholder, unless the links make it count all the same.
+func (h *History) leavesUnread(name keyring.Term) bool {
+	if !h.graph.placeholders.has(name) || h.account[name] || h.isAccountID(name) {
+		return false
+	}
+	h.unread.Add(name)
+	return true
 }
 
 func (h *History) isAccountID(name keyring.Term) bool {

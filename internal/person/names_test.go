@@ -136,3 +136,18 @@ func TestNoNumberOfNamesHidesOne(t *testing.T) {
 		t.Errorf("the fraud is at position %d, %v", who.LastFraud(), err)
 	}
 }
+
+func TestAPlaceholderThatProvesToBeAnAccountsIDIsReadWhole(t *testing.T) {
+	t.Parallel()
+	const name = "desk"
+	st, publish := open(t, settings.Minimal)
+	publish(stage("theirs", "pending", "", `"details":{"account":{"id":"`+name+`"}}`))
+	publish(stage("fraud", "rejected_fraud", "", `"details":{"account":{"id":"`+name+`"}}`))
+	publish(stage("theirs", "shared", "s", `"details":{"account":{"id":"z"}},"external_ids":["`+name+`"]`))
+	for i := range 3 {
+		publish(stage(fmt.Sprint("r", i), "pending", "", fmt.Sprintf(`"details":{"account":{"id":"a%d"}},"external_ids":[%q]`, i, name)))
+	}
+	if got := load(t, st, "s", "").LastFraud(); got != 2 {
+		t.Errorf("the last fraud is at %d, want 2", got)
+	}
+}
