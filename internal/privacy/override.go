@@ -28,17 +28,17 @@ func newOverrides(fields map[string]settings.FieldAction) *override {
 	// from the one must not get out through the other.
 	for path, action := range fields {
 		if rest, ok := strings.CutPrefix(path, "request."); ok {
-			root.set(DetailsMember+"."+rest, action)
+			root.set(strings.Split(DetailsMember+"."+rest, "."), action)
 		}
 	}
 	for path, action := range fields {
-		root.set(path, action)
+		root.set(strings.Split(path, "."), action)
 	}
 	return root
 }
 
-func (o *override) set(path string, action settings.FieldAction) {
-	for name := range strings.SplitSeq(path, ".") {
+func (o *override) set(path Path, action settings.FieldAction) {
+	for _, name := range path {
 		if o.members == nil {
 			o.members = map[string]*override{}
 		}

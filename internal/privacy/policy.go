@@ -101,8 +101,12 @@ func (p *Policy) apply(doc jsondoc.Doc, note observer) ([]byte, settings.Profile
 	return redact(p, profile, overrides, doc, note), profile
 }
 
+// Path names a value by its members, from the outside in. Unlike a setting's
+// path, it can name a member that has a dot in its own name.
+type Path []string
+
 // Without returns a body less the values at some paths.
-func Without(body []byte, paths ...string) []byte {
+func Without(body []byte, paths ...Path) []byte {
 	p := ForProfile(nil, "", settings.Full)
 	p.overrides = &override{}
 	for _, path := range paths {

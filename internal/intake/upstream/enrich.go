@@ -179,7 +179,7 @@ func Merge(body, details []byte, missing Reason) []byte {
 	if len(details) == 0 {
 		name, details = privacy.DetailsMissingMember, []byte(`"`+missing+`"`)
 	}
-	body = privacy.Without(body, privacy.DetailsMember, privacy.DetailsMissingMember)
+	body = privacy.Without(body, privacy.Path{privacy.DetailsMember}, privacy.Path{privacy.DetailsMissingMember})
 	// A share or a reject event has at least its type, so a comma is due.
 	members := bytes.TrimRight(body[:bytes.LastIndexByte(body, '}')], " \t\r\n")
 	return slices.Concat(members, []byte(`,"`+name+`":`), details, []byte("}"))

@@ -228,3 +228,12 @@ func TestAnImpostorsExportLeavesOutAnAccountThatHasNoHolder(t *testing.T) {
 		})
 	}
 }
+
+func TestARecordThatNamesOthersKeepsNoMemberWhateverItsName(t *testing.T) {
+	t.Parallel()
+	newWorld(t, storetest.Open(t), "live", []entry{
+		{body: `{"event_type":"request","request":{"id":"r","status":"shared","subject":"subject-ana","properties":{"email":"of-ana@home.example"}}}`},
+		{body: `{"events":[{"id":"a","people.merged":{"subject":"subject-ana"},"note.text":"of-mal",
+			"merged":{"of-mal@home.example":{"subject":"subject-mal","name":"of-mal"}}}]}`},
+	}).checkExport("ana", person.Target{Subject: "subject-ana"})
+}

@@ -20,13 +20,13 @@ var (
 	// answered it if that was an impostor.
 	accountPaths = inRequest("details.account external_ids properties.account label phone ticket link subject_text")
 	// actorPaths say who did what an audit record tells of.
-	actorPaths    = []string{"events.principal", "events.remote_addr", "events.user_agent"}
-	questionPaths = []string{"external_id", "recover.external_id"}
+	actorPaths    = []privacy.Path{{"events", "principal"}, {"events", "remote_addr"}, {"events", "user_agent"}}
+	questionPaths = []privacy.Path{{"external_id"}, {"recover", "external_id"}}
 )
 
-func inRequest(names string) (paths []string) {
+func inRequest(names string) (paths []privacy.Path) {
 	for name := range strings.FieldsSeq(names) {
-		paths = append(paths, "request."+name, privacy.DetailsMember+"."+name)
+		paths = append(paths, strings.Split("request."+name, "."), strings.Split(privacy.DetailsMember+"."+name, "."))
 	}
 	return paths
 }
@@ -104,27 +104,28 @@ func (f *filter) strip(ev *event.Event, body []byte) (out []byte, withheld bool)
 }
 
 // alertPaths keeps an alert's key only if it can be nobody else's.
-func (f *filter) alertPaths(alert jsondoc.Value) []string {
-	var paths []string
+func (f *filter) alertPaths(alert jsondoc.Value) []privacy.Path {
+	var paths []privacy.Path
 	// A computed key may be made of anything.
 	field := alert.Get("key_field").Text()
 	_, path, _ := strings.Cut(field, ":")
-	if path == "" || slices.Contains(agentPaths, path) || strings.HasPrefix(path, "events.") {
-		paths = []string{"key"}
+	isAgents := slices.ContainsFunc(agentPaths, func(p privacy.Path) bool { return strings.Join(p, ".") == path })
+	if path == "" || isAgents || strings.HasPrefix(path, "events.") {
+		paths = []privacy.Path{{"key"}}
 	}
 	for id := range alert.Get("evidence").Elements() {
 		switch whole, theirs := f.events[id.Text()]; {
 		case !theirs:
-			return []string{"key", "evidence"}
+			return []privacy.Path{{"key"}, {"evidence"}}
 		case !whole:
-			paths = []string{"key"}
+			paths = []privacy.Path{{"key"}}
 		}
 	}
 	return paths
 }
 
 // auditPaths leaves only the kind and the time of a record that names others too.
-func (f *filter) auditPaths(ev *event.Event, fields *event.Fields) (paths []string) {
+func (f *filter) auditPaths(ev *event.Event, fields *event.Fields) (paths []privacy.Path) {
 	for record := range fields.JSON.Root().Get("events").Elements() {
 		principal := record.Get("principal")
 		byThem := f.own[event.SubjectTerm(f.keys, principal.Get("subject").Text())] && fields.Audit.Actor == "" && principal.Get("impersonator").Text() == ""
@@ -138,10 +139,10 @@ func (f *filter) auditPaths(ev *event.Event, fields *event.Fields) (paths []stri
 			switch name := string(name.Unquoted()); {
 			case name == "id", name == "time", name == "kind":
 			case value.Kind() != jsondoc.Object, name == "principal":
-				paths = append(paths, "events."+name)
+				paths = append(paths, privacy.Path{"events", name})
 			default:
 				for member := range value.Members() {
-					paths = append(paths, "events."+name+"."+string(member.Unquoted()))
+					paths = append(paths, privacy.Path{"events", name, string(member.Unquoted())})
 				}
 			}
 		}
