@@ -24,8 +24,8 @@ func (tx *Tx) blankDeliveries(log int64, seqs []int64) {
 // attempt that also carried later events stays for those, without its reply.
 func (tx *Tx) dropDeliveries(log, through int64) {
 	const dropped = ofLog + " AND seq <= ?"
-	tx.exec("DELETE FROM attempts WHERE last_seq <= ? AND "+tx.attemptsOf(dropped), through, log, through)
+	tx.delete("attempts", "last_seq <= ? AND "+tx.attemptsOf(dropped), through, log, through)
 	tx.exec("UPDATE attempts SET content = NULL WHERE "+tx.attemptsOf(dropped), log, through)
-	tx.exec("DELETE FROM enrichments WHERE "+dropped, log, through)
+	tx.delete("enrichments", dropped, log, through)
 	tx.exec("DELETE FROM deliveries WHERE "+dropped, log, through)
 }

@@ -125,5 +125,5 @@ func (tx *Tx) Drop(env string, through int64) error {
 func (tx *Tx) deleteThrough(log, through int64) {
 	tx.dropDeliveries(log, through)
 	tx.exec("DELETE FROM term_blocks WHERE log = ? AND segment < ?", log, through/tx.store.cfg.segmentSize)
-	tx.write(tx.store.db.Delete("events", "log = ? AND seq <= ?", log, through))
+	tx.delete("events", "log = ? AND seq <= ?", log, through)
 }

@@ -2,6 +2,7 @@ package store_test
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"maps"
 	"math/rand/v2"
@@ -153,26 +154,64 @@ func TestFreeingRoomLeavesNoCopyOfOtherEvents(t *testing.T) {
 	update(t, st, func(tx *store.Tx) error { return tx.Drop(live, 300) })
 	must(0, st.Purge(t.Context()))
 
-	const traceSize = 12
-	copies := map[string]int{}
-	rows := must(st.DB().QueryContext(t.Context(), "SELECT substr(payload, 5, $1) FROM events", traceSize))
-	defer func() { must(0, rows.Close()) }()
-	for rows.Next() {
-		copies[must(sqldb.Column[string](rows))] = 0
-	}
-	must(0, rows.Err())
-	file := must(os.ReadFile(filepath.Join(cfg.Dir, store.FileName)))
-	for at := range len(file) - traceSize + 1 {
-		if n, ok := copies[string(file[at:at+traceSize])]; ok {
-			copies[string(file[at:at+traceSize])] = n + 1
-		}
-	}
-	if maps.DeleteFunc(copies, func(_ string, n int) bool { return n == 1 }); len(copies) > 0 {
-		t.Errorf("%d events are not in the file exactly once", len(copies))
-	}
+	wantEachOnce(t, st, cfg, "events", "payload")
 	var integrity string
 	if must(0, st.DB().QueryRowContext(t.Context(), "PRAGMA integrity_check").Scan(&integrity)); integrity != "ok" {
 		t.Error(integrity)
 	}
 	wantWhole(t, cfg)
+}
+
+func TestDroppingDeliveriesLeavesNoCopyOfOthers(t *testing.T) {
+	testenv.Long(t)
+	t.Parallel()
+	cfg := storetest.SQLite(t)
+	st, random := open(t, cfg), rand.New(rand.NewPCG(1, 1))
+	const events = 1500
+	fill(t, st, events)
+	destination := siem(t, st).Destination
+	update(t, st, func(tx *store.Tx) error {
+		for seq := range int64(events) {
+			must(0, tx.Record(live, store.Outcome{
+				Attempt:    &store.Attempt{Summary: []byte("{}"), Content: make([]byte, 50+random.IntN(3000))},
+				Deliveries: []store.Delivery{{Destination: destination, Seq: seq + 1, State: store.Delivered, Kept: make([]byte, 500+random.IntN(3000))}},
+			}))
+		}
+		return nil
+	})
+	for through := int64(37); through < events; through += 37 {
+		update(t, st, func(tx *store.Tx) error { return tx.Drop(live, through) })
+		must(0, st.Purge(t.Context()))
+		if through%5 == 0 {
+			wantEachOnce(t, st, cfg, "attempts", "content")
+			wantEachOnce(t, st, cfg, "enrichments", "kept")
+		}
+	}
+}
+
+// wantEachOnce looks in a SQLite store's file for the start of each value in a column.
+func wantEachOnce(t *testing.T, st *store.Store, cfg store.Config, table, column string) {
+	t.Helper()
+	const traceSize = 12
+	copies := map[string]int{}
+	var firstBytes [1 << 16]bool // spares most of the look-ups
+	rows := must(st.DB().QueryContext(t.Context(), "SELECT substr("+column+", 5, $1) FROM "+table, traceSize))
+	defer func() { must(0, rows.Close()) }()
+	for rows.Next() {
+		trace := must(sqldb.Column[string](rows))
+		copies[trace], firstBytes[binary.BigEndian.Uint16([]byte(trace))] = 0, true
+	}
+	must(0, rows.Err())
+	file := must(os.ReadFile(filepath.Join(cfg.Dir, store.FileName)))
+	for at := range len(file) - traceSize + 1 {
+		if !firstBytes[binary.BigEndian.Uint16(file[at:])] {
+			continue
+		}
+		if n, ok := copies[string(file[at:at+traceSize])]; ok {
+			copies[string(file[at:at+traceSize])] = n + 1
+		}
+	}
+	if maps.DeleteFunc(copies, func(_ string, n int) bool { return n == 1 }); len(copies) > 0 {
+		t.Errorf("%d %s are not in the file exactly once", len(copies), table)
+	}
 }

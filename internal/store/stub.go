@@ -30,7 +30,7 @@ func (tx *Tx) Stub(env string, events ...*event.Event) error {
 	}
 	log := use.head.id
 	tx.deleteUnusedAttempts(log, seqs)
-	tx.exec("DELETE FROM enrichments WHERE "+ofEvents, log, seqs)
+	tx.delete("enrichments", ofEvents, log, seqs)
 	tx.exec("DELETE FROM deliveries WHERE "+ofEvents, log, seqs)
 	return nil
 }
@@ -42,7 +42,7 @@ func (tx *Tx) deleteUnusedAttempts(log int64, seqs []int64) {
 	const most = 20_000
 	const others = "(SELECT attempts FROM deliveries WHERE " + ofLog + " AND seq <= ? AND NOT seq IN (?*) LIMIT ?) AS others"
 	through := slices.Max(seqs)
-	tx.exec("DELETE FROM attempts WHERE last_seq <= ? AND "+tx.attemptsOf(ofEvents)+
+	tx.delete("attempts", "last_seq <= ? AND "+tx.attemptsOf(ofEvents)+
 		" AND (SELECT count(*) FROM "+others+") < ? AND NOT id "+tx.store.db.InIntegers("attempts", others, "true"),
 		through, log, seqs, log, through, seqs, most, most, log, through, seqs, most)
 }

@@ -119,6 +119,11 @@ func (tx *Tx) write(statements ...sqldb.Statement) {
 
 func (tx *Tx) exec(query string, args ...any) { tx.write(sqldb.Exec(query, args...)) }
 
+// delete is for a table of events, or of what deliveries learnt about them.
+func (tx *Tx) delete(table, where string, args ...any) {
+	tx.write(tx.store.db.Delete(table, where, args...))
+}
+
 func (tx *Tx) insert(into sqldb.Insertion, values []any) {
 	if len(values) > 0 {
 		tx.write(into.Values(values))

@@ -94,3 +94,25 @@ func TestOnlyStrictReadersFailOnADamagedEvent(t *testing.T) {
 		t.Errorf("a strict query gave %v", last)
 	}
 }
+
+func TestAStrictReaderTellsARemovedEventFromADroppedOne(t *testing.T) {
+	t.Parallel()
+	cfg := storetest.Config(t).WithSegmentSize(4)
+	st := open(t, cfg)
+	fill(t, st, 8)
+	must(0, st.Upkeep(t.Context()))
+	update(t, st, func(tx *store.Tx) error { return tx.Drop(live, 1) })
+	must(st.DB().ExecContext(t.Context(), "DELETE FROM events WHERE seq = 3"))
+	must(0, st.Close())
+
+	st = open(t, cfg)
+	for n, want := range map[int]error{1: nil, 2: nil, 3: keyring.ErrAltered} {
+		var last error
+		for _, err := range st.Events(t.Context(), live, store.Query{AnyOf: []keyring.Term{person(st, n)}, Strict: true}) {
+			last = err
+		}
+		if !errors.Is(last, want) {
+			t.Errorf("a strict query for event %d gave %v, want %v", n, last, want)
+		}
+	}
+}

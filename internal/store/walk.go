@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"iter"
 	"slices"
 
@@ -181,11 +182,12 @@ func (r reader) fetch(ctx context.Context, seqs []int64) (events []*event.Event,
 	}
 
 	var row eventRow
+	var found []int64
 	err = sqldb.Query(ctx, r.from, "SELECT "+eventColumns+" FROM events WHERE log = ? AND seq IN (?*)"+r.order.sql(), r.id, seqs)(func(rows sqldb.Row) error {
 		if err := row.scan(rows); err != nil {
 			return err
 		}
-		row.receivedAt = r.arrival(row.seq, row.receivedAt)
+		found, row.receivedAt = append(found, row.seq), r.arrival(row.seq, row.receivedAt)
 		ev, err := row.open(r.store.keys, r.env)
 		if err != nil {
 			return r.damaged(row.seq, err)
@@ -200,14 +202,27 @@ func (r reader) fetch(ctx context.Context, seqs []int64) (events []*event.Event,
 		}
 		return nil
 	})
-	switch {
-	case errors.Is(err, errPageFull):
-		return events, slices.Index(seqs, row.seq) + 1, nil
-	case err != nil:
-		return nil, 0, err
-	default:
-		return events, len(seqs), nil
+	if errors.Is(err, errPageFull) {
+		seqs, err = seqs[:slices.Index(seqs, row.seq)+1], nil
 	}
+	if err == nil && r.strict && len(found) < len(seqs) {
+		err = r.checkDropped(ctx, slices.DeleteFunc(slices.Clone(seqs), func(seq int64) bool { return slices.Contains(found, seq) }))
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	return events, len(seqs), nil
+}
+
+// checkDropped fails unless the store itself took away the rows at some positions.
+// It asks the database, since the head in memory may not show that yet.
+func (r reader) checkDropped(ctx context.Context, missing []int64) error {
+	newest := slices.Max(missing)
+	belongs, err := sqldb.Query(ctx, r.from, "SELECT id FROM logs WHERE id = ? AND deleted = 0 AND first_seq <= ?", r.id, newest).One(new(int64))
+	if err != nil || !belongs {
+		return err
+	}
+	return r.damaged(newest, fmt.Errorf("the event at position %d is missing: %w", newest, keyring.ErrAltered))
 }
 
 func (r reader) damaged(seq int64, err error) error {

@@ -12,8 +12,8 @@ import (
 
 // When rows leave a page, SQLite merges it with its neighbours, and a page that it
 // rebuilds can keep copies of their rows in its unallocated region. secure_delete
-// does not reach those, and a later erasure would miss them. So whatever takes rows
-// out of a table with personal data then zeroes that region in the pages nearby.
+// does not reach those, and a later erasure would miss them. So whatever takes out
+// events, enrichments or replies then zeroes that region in the pages nearby.
 //
 // The layout of a page is that of https://www.sqlite.org/fileformat2.html.
 
@@ -23,6 +23,8 @@ const (
 	// scrubReach is how many pages on each side are scrubbed. A merge involves two,
 	// and the next merge can shift those by two more.
 	scrubReach = 4
+	// maxDepth is SQLite's own limit. It ends the walk of a damaged tree with a cycle.
+	maxDepth = 20
 )
 
 var errBadPage = errors.New("a page of the database has an unknown layout; run lanyard verify")
@@ -76,6 +78,9 @@ type leaf struct{ after, through int64 }
 
 // scrubAround scrubs the pages around those where some rowids belong.
 func scrubAround(ctx context.Context, on sqldb.Runner, table string, rowids []int64) error {
+	if len(rowids) == 0 {
+		return nil
+	}
 	s := scrubber{on: on, interior: map[uint32]*interiorPage{}}
 	if _, err := sqldb.Query(ctx, on, "SELECT rootpage FROM sqlite_schema WHERE name = ?", table).One(&s.root); err != nil {
 		return err
@@ -103,7 +108,8 @@ func scrubAround(ctx context.Context, on sqldb.Runner, table string, rowids []in
 // visit finds the leaf where a rowid belongs, and scrubs it unless that is done.
 func (s *scrubber) visit(ctx context.Context, rowid int64) (leaf, error) {
 	bounds := leaf{0, math.MaxInt64}
-	for number := s.root; ; {
+	number := s.root
+	for range maxDepth {
 		page, seen := s.interior[number]
 		if !seen {
 			var err error
@@ -124,6 +130,7 @@ func (s *scrubber) visit(ctx context.Context, rowid int64) (leaf, error) {
 		}
 		number = page.children[i]
 	}
+	return bounds, errBadPage
 }
 
 // load returns an interior page, or scrubs a leaf.
