@@ -9,12 +9,12 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
 
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 	"github.com/lanyard-gateway/lanyard/internal/store"
@@ -199,7 +199,7 @@ func (s *Service) countVerdicts(ctx context.Context, env, eventType string, want
 			return 0, err
 		}
 		var got verdict
-		if ev.Via == event.ViaLanyard && json.Unmarshal(ev.Body, &got, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) == nil && got == want {
+		if ev.Via == event.ViaLanyard && json.Unmarshal(ev.Body, &got, jsondoc.Lenient) == nil && got == want {
 			n++
 		}
 	}

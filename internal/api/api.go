@@ -49,10 +49,10 @@ func New(cfg Config) http.Handler {
 	s.alertRoutes()
 	s.decisionRoutes()
 	s.blockRoutes()
-	s.trialRoutes()
 	s.warningRoutes()
 	s.listRoutes()
 	s.connectRoutes()
+	s.importRoutes()
 	s.nodeRoutes()
 	s.mux.HandleFunc("/", s.noRoute)
 	return s.mux

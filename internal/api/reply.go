@@ -9,6 +9,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 )
 
@@ -19,8 +20,7 @@ type Error struct {
 }
 
 // replyOptions let through whatever intake accepted in an event's body.
-var replyOptions = json.JoinOptions(json.Deterministic(true),
-	jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true), jsontext.PreserveRawStrings(true))
+var replyOptions = json.JoinOptions(json.Deterministic(true), jsondoc.Lenient, jsontext.PreserveRawStrings(true))
 
 // reply writes body as JSON.
 func (s *server) reply(w http.ResponseWriter, status int, body any) {

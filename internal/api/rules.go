@@ -37,6 +37,13 @@ func (s *server) ruleRoutes() {
 		}
 		return s.rules(ctx, c)
 	})
+	routeJSON(s, operation{
+		ID: "testRules", Method: http.MethodPost, Path: "/api/envs/{env}/rules/test", Role: settings.Admin,
+		Summary: "Say which alerts draft rules would have raised on the stored history",
+	}, func(ctx context.Context, c call[none], trial admin.RuleTrial) (*admin.RuleReport, error) {
+		return s.Admin.TestRules(ctx, c.Caller, c.env, trial)
+	})
+
 	route(s, operation{
 		ID: "getPolicy", Method: http.MethodGet, Path: "/api/envs/{env}/policy", Role: settings.Admin, Versioned: admin.RecoveryPolicy,
 		Summary: "Read the recovery policy",

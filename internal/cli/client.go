@@ -17,6 +17,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/problem"
 	"github.com/lanyard-gateway/lanyard/internal/sleep"
 )
@@ -82,7 +83,7 @@ func (c *client) get(ctx context.Context, route string, query url.Values) (jsont
 func (c *client) call(ctx context.Context, method, route string, body any) (_ jsontext.Value, err error) {
 	r := request{method: method, path: c.envPath(route)}
 	if body != nil {
-		if r.body, err = json.Marshal(body, lenientJSON); err != nil {
+		if r.body, err = json.Marshal(body, jsondoc.Lenient); err != nil {
 			return nil, err
 		}
 	}
@@ -153,7 +154,7 @@ func (c *client) once(ctx context.Context, r request) (jsontext.Value, error) {
 	switch {
 	case err != nil:
 		return nil, err
-	case resp.StatusCode/100 != 2, len(body) > 0 && !jsontext.Value(body).IsValid(lenientJSON):
+	case resp.StatusCode/100 != 2, len(body) > 0 && !jsontext.Value(body).IsValid(jsondoc.Lenient):
 		return nil, c.refusalOf(resp, body)
 	}
 	return bytes.TrimSpace(body), nil
@@ -190,14 +191,11 @@ func (c *client) explain(ctx context.Context, r request, err error) error {
 	return fmt.Errorf("no answer from %s: %w", c.server, failed.Err)
 }
 
-// lenientJSON lets event bodies through, in which intake allows repeated names.
-var lenientJSON = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-
 // decode reads a reply into a T.
 func decode[T any](reply jsontext.Value, err error) (T, error) {
 	var value T
 	if err == nil {
-		if err = json.Unmarshal(reply, &value, lenientJSON); err != nil {
+		if err = json.Unmarshal(reply, &value, jsondoc.Lenient); err != nil {
 			err = fmt.Errorf("the server's reply is not understood; is it another version of Lanyard? %w", err)
 		}
 	}

@@ -27,7 +27,7 @@ A search by account or address is audited. It finds an impostor's denials beside
 the owner's: KNOWN HOLDER tells whether the subject held the account before the
 alerts.
 
-` + momentHelp,
+` + timeHelp,
 		Example: `  lanyard decisions --email ines.carvalho@example.com --allowed=false
   lanyard decisions 01KJQ2V8Z3R7M5T9X4B6C0D1EF`,
 		Args:              cobra.MaximumNArgs(1),
@@ -44,8 +44,8 @@ alerts.
 	}
 	targetFlags(cmd, new(person.Target))
 	cmd.Flags().Bool("allowed", false, "only those that allowed; with =false, only those that denied")
-	cmd.Flags().Var(new(moment), "start", "only those decided from then on")
-	cmd.Flags().Var(new(moment), "end", "only those decided before then")
+	cmd.Flags().Var(new(timeFlag), "start", "only those decided from then on")
+	cmd.Flags().Var(new(timeFlag), "end", "only those decided before then")
 	l.pagingFlags(cmd)
 	return cmd
 }

@@ -22,7 +22,7 @@ func newEvents() *cobra.Command {
 		Long: `Events lists an environment's events, newest first. --privacy full needs an
 admin's key, and is audited.
 
-` + momentHelp,
+` + timeHelp,
 		Example: `  lanyard events --type alert --start 24h
   lanyard events --account ines.carvalho@example.com --json
   lanyard events --all --bodies > events.jsonl`,
@@ -48,8 +48,8 @@ admin's key, and is audited.
 	flags.String("phone", "", "only those of the person who shared this `NUMBER`")
 	flags.String("ip", "", "only those from this IP `ADDRESS`, or network")
 	flags.String("requester", "", "only the requests of the agent with this `ID`")
-	flags.Var(new(moment), "start", "only those received from then on")
-	flags.Var(new(moment), "end", "only those received before then")
+	flags.Var(new(timeFlag), "start", "only those received from then on")
+	flags.Var(new(timeFlag), "end", "only those received before then")
 	flags.String("via", "", "only those that came this `WAY`: hooks, api, poll, import, lanyard")
 	choiceFlag(cmd, new(admin.ByArrival), "by", "the `TIME` that --start and --end apply to", admin.ByArrival, admin.ByTime)
 	flags.BoolVar(&bodies, "bodies", false, "print only each event's body, one JSON line each")

@@ -10,25 +10,25 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/settings"
 )
 
-// moment is a flag that takes a time, a date, or a duration before now.
-type moment struct{ time.Time }
+// timeFlag is a flag that takes a time, a date, or a duration before now.
+type timeFlag struct{ time.Time }
 
-const momentHelp = `A TIME is written 2026-03-02T09:00:00Z, or 2026-03-02 for that day's start in
+const timeHelp = `A TIME is written 2026-03-02T09:00:00Z, or 2026-03-02 for that day's start in
 UTC, or 24h or 7d for that long ago.`
 
-func (m *moment) Type() string { return "TIME" }
+func (f *timeFlag) Type() string { return "TIME" }
 
-func (m *moment) String() string {
-	if m.IsZero() {
+func (f *timeFlag) String() string {
+	if f.IsZero() {
 		return ""
 	}
-	return m.UTC().Format(time.RFC3339Nano)
+	return f.UTC().Format(time.RFC3339Nano)
 }
 
-func (m *moment) Set(text string) error {
+func (f *timeFlag) Set(text string) error {
 	for _, layout := range []string{time.RFC3339, time.DateOnly} {
 		if t, err := time.Parse(layout, text); err == nil {
-			m.Time = t
+			f.Time = t
 			return nil
 		}
 	}
@@ -36,7 +36,7 @@ func (m *moment) Set(text string) error {
 	if err != nil {
 		return errors.New("write 2026-03-02T09:00:00Z, 2026-03-02, or 24h for that long ago")
 	}
-	m.Time = time.Now().Add(-ago.Std())
+	f.Time = time.Now().Add(-ago.Std())
 	return nil
 }
 

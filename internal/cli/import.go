@@ -19,7 +19,7 @@ import (
 type importer struct {
 	remote
 	fromNametag bool
-	start       moment
+	start       timeFlag
 
 	total   upstream.ImportStep
 	batch   []byte
@@ -38,7 +38,7 @@ go to a webhook unless they are replayed.
 An event is stored once, however often it is imported. So if an import is cut
 short, run it again.
 
-` + filesHelp + "\n\n" + momentHelp,
+` + filesHelp + "\n\n" + timeHelp,
 		Example: `  lanyard import examples/events/fraud.jsonl
   lanyard import --from-nametag --start 90d`,
 		RunE: im.run,

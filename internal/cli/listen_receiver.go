@@ -16,6 +16,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/cli/eventfile"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/nametag"
 )
 
@@ -91,7 +92,7 @@ func (r *receiver) Verify(header http.Header, body []byte) error {
 // asBatch returns as a JSON array what a SIEM format sends: objects in a row or
 // in an array, perhaps gzipped. A lone object is no batch.
 func asBatch(body []byte) (jsontext.Value, bool) {
-	if lone := jsontext.Value(body); lone.Kind() == '{' && lone.IsValid(lenientJSON) {
+	if lone := jsontext.Value(body); lone.Kind() == '{' && lone.IsValid(jsondoc.Lenient) {
 		return nil, false
 	}
 	batch := []byte("[")
@@ -109,7 +110,7 @@ func (r *receiver) print(seen arrival) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.json {
-		line, _ := json.Marshal(seen, lenientJSON) // The body is known to be valid.
+		line, _ := json.Marshal(seen, jsondoc.Lenient) // The body is known to be valid.
 		fmt.Fprintln(r.out, printable(string(line)))
 	} else {
 		fmt.Fprintln(r.out, seen.asText())

@@ -15,7 +15,6 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/lanyard-gateway/lanyard/internal/node/nodetest"
-	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
 const patience = time.Minute
@@ -34,7 +33,6 @@ func TestMain(m *testing.M) {
 //	capture NAME REGEXP      set a variable to the first group in the last output
 //	resave HOW FROM TO       copy a file as bom, crlf, utf16 or gzip
 func TestScripts(t *testing.T) {
-	testenv.Long(t)
 	t.Parallel()
 	scripts, err := filepath.Glob("testdata/script/*.txtar")
 	if err != nil {

@@ -36,7 +36,7 @@ func newPolicy() *cobra.Command {
 type policyTest struct {
 	remote
 	policyFile, config, expect string
-	start, now                 moment
+	start, now                 timeFlag
 }
 
 func newPolicyTest() *cobra.Command {
@@ -48,7 +48,7 @@ func newPolicyTest() *cobra.Command {
 files or, without a file, for the stored history. It records nothing and asks no
 webhook. The policy is the environment's, unless a draft is given.
 
-` + momentHelp,
+` + timeHelp,
 		Example: `  lanyard policy test examples/events/recover.json
   lanyard policy test --policy examples/policies/recent-fraud.json --start 30d
   lanyard policy test --config examples/quickstart.yaml --json examples/events/recover.json`,

@@ -112,7 +112,7 @@ func prose(cmd *cobra.Command) string {
 	if cmd.Long == "" {
 		return cmd.Short + "."
 	}
-	text := strings.NewReplacer("\n\n"+filesHelp, "", "\n\n"+momentHelp, "").Replace(cmd.Long)
+	text := strings.NewReplacer("\n\n"+filesHelp, "", "\n\n"+timeHelp, "").Replace(cmd.Long)
 	return helpIndent.ReplaceAllString(asCode(text), "    ")
 }
 

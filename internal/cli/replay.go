@@ -15,7 +15,7 @@ import (
 
 func newReplay() *cobra.Command {
 	var r remote
-	var start, end moment
+	var start, end timeFlag
 	cmd := &cobra.Command{
 		Use:   "replay WEBHOOK",
 		Short: "Send a period's events to a webhook again",
@@ -23,7 +23,7 @@ func newReplay() *cobra.Command {
 delivered before or are older than the webhook. The server does the work after
 the command has returned; follow it with 'lanyard deliveries'.
 
-` + momentHelp,
+` + timeHelp,
 		Example: `  lanyard replay terminal --start 24h
   lanyard replay terminal --start 2026-03-01 --end 2026-03-08`,
 		Args:              arguments("WEBHOOK"),

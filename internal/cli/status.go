@@ -13,6 +13,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/intake"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 )
 
 // shownRefusals is how many of an environment's refusals a person is shown.
@@ -79,7 +80,7 @@ func fetchStatus(ctx context.Context, r *remote) (jsontext.Value, error) {
 		}
 		report.Envs = append(report.Envs, reply)
 	}
-	return json.Marshal(report, lenientJSON)
+	return json.Marshal(report, jsondoc.Lenient)
 }
 
 func printStatus(out io.Writer, report statusReport[admin.Status]) error {

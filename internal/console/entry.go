@@ -6,11 +6,11 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
 	"github.com/lanyard-gateway/lanyard/internal/detect"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 	"github.com/lanyard-gateway/lanyard/internal/recovery"
 )
@@ -79,9 +79,6 @@ func (e *entry) describeRequest() {
 	}
 }
 
-// lenient lets through whatever intake accepted.
-var lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-
 func (e *entry) describeVerdict() {
 	var (
 		raised  detect.Alert
@@ -90,10 +87,10 @@ func (e *entry) describeVerdict() {
 	switch {
 	case e.Via != event.ViaLanyard:
 		e.Note = "Posted from outside; the policy ignores it"
-	case e.Type == event.TypeAlert && json.Unmarshal(e.Body, &raised, lenient) == nil:
+	case e.Type == event.TypeAlert && json.Unmarshal(e.Body, &raised, jsondoc.Lenient) == nil:
 		e.Alert, e.Title, e.Note = &raised, words(raised.Rule), raised.Summary
 		e.Tone, e.Icon, e.Fields.Time = tone(raised.Severity), "alerts", raised.Time
-	case e.Type == event.TypeDecision && json.Unmarshal(e.Body, &outcome, lenient) == nil:
+	case e.Type == event.TypeDecision && json.Unmarshal(e.Body, &outcome, jsondoc.Lenient) == nil:
 		e.Decision, e.Note, e.Icon = &outcome, cmp.Or(sentence(outcome.Failure), decider(outcome.DecidedBy)), "decisions"
 		e.Title, e.Tone = "Recovery "+e.Outcome(), tone(e.Outcome())
 	}
@@ -149,7 +146,7 @@ func (e entry) cites() []string {
 			Alerts []string `json:"alerts"`
 		} `json:"rules"`
 	}
-	if e.Decision == nil || json.Unmarshal(e.Body, &decision, lenient) != nil {
+	if e.Decision == nil || json.Unmarshal(e.Body, &decision, jsondoc.Lenient) != nil {
 		return nil
 	}
 	var ids []string

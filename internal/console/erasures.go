@@ -7,6 +7,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/lanyard-gateway/lanyard/internal/admin"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/privacy/erasure"
 	"github.com/lanyard-gateway/lanyard/internal/privacy/export"
 )
@@ -74,7 +75,7 @@ func (c *Console) exportPerson(v *visit) error {
 	name, contentType := "export.html", "text/html; charset=utf-8"
 	if f.text("as") == "json" {
 		name, contentType = "export.json", "application/json"
-		err = json.MarshalWrite(&file, made, lenient)
+		err = json.MarshalWrite(&file, made, jsondoc.Lenient)
 	} else {
 		err = export.WritePage(&file, made)
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 	"github.com/lanyard-gateway/lanyard/internal/keyring"
 )
 
@@ -26,7 +27,7 @@ func highlight(text string) []span {
 		return plain
 	}
 	var indented bytes.Buffer
-	for values := jsontext.NewDecoder(strings.NewReader(text), lenient); ; {
+	for values := jsontext.NewDecoder(strings.NewReader(text), jsondoc.Lenient); ; {
 		value, err := values.ReadValue()
 		if errors.Is(err, io.EOF) {
 			return colour(strings.TrimSpace(indented.String()))
@@ -42,7 +43,7 @@ func highlight(text string) []span {
 // colour splits valid JSON into spans.
 func colour(text string) []span {
 	var spans []span
-	tokens, done := jsontext.NewDecoder(strings.NewReader(text), lenient), 0
+	tokens, done := jsontext.NewDecoder(strings.NewReader(text), jsondoc.Lenient), 0
 	for {
 		token, err := tokens.ReadToken()
 		if err != nil {

@@ -111,17 +111,16 @@ func (w *worker) write(ctx context.Context, now time.Time) {
 	c.next, c.writing, c.cursor, c.status, c.last = commitBatch{}, &e, cursor, state, now
 
 	apply := func(tx *store.Tx) error {
-		err := tx.Fence(w.lease)
-		if err == nil {
-			err = e.apply(tx, w.env, w.destination)
+		if err := e.apply(tx, w.env, w.destination); err != nil {
+			return err
 		}
-		if err == nil && moved {
-			err = tx.Advance(w.destination, cursor)
+		if moved {
+			tx.Advance(w.destination, cursor)
 		}
-		if err == nil && changed {
-			err = statuses.Put(tx, w.env, destinationKey(w.destination), state, time.Time{})
+		if !changed {
+			return nil
 		}
-		return err
+		return statuses.Put(tx, w.env, destinationKey(w.destination), state, time.Time{})
 	}
 	go func() {
 		err := w.updateWithRetry(ctx, apply)
@@ -140,14 +139,15 @@ func (e *commitBatch) apply(tx *store.Tx, env string, destination int64) error {
 	if err := tx.Record(env, e.outcomes...); err != nil || !e.hastens {
 		return err
 	}
-	return tx.Hasten(destination, e.maxTries)
+	tx.Hasten(destination, e.maxTries)
+	return nil
 }
 
 // updateWithRetry repeats a commit through a full disk or a database's restart, since
 // giving up would repeat its deliveries.
 func (w *worker) updateWithRetry(ctx context.Context, apply func(*store.Tx) error) error {
 	for {
-		err := w.store.Update(ctx, apply)
+		err := w.store.UpdateFenced(ctx, w.lease, w.env, apply)
 		switch {
 		case err == nil, errors.Is(err, store.ErrNoEnvironment):
 			return nil

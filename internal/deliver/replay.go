@@ -64,9 +64,7 @@ func (s *Service) Retry(ctx context.Context, envID, id string, audit func(tx *st
 		return errAskedOnce
 	}
 	return s.command(ctx, envID, hook.Destination, func(tx *store.Tx, _ *commands) error {
-		if err := tx.Reopen(hook.Destination, []int64{ev.Seq}); err != nil {
-			return err
-		}
+		tx.Reopen(hook.Destination, []int64{ev.Seq})
 		return audit(tx, hook.ID, ev.ID)
 	})
 }
@@ -189,10 +187,7 @@ func (w *worker) replay(ctx context.Context) error {
 		}
 	}
 	var left commands
-	err := w.store.Update(ctx, func(tx *store.Tx) (err error) {
-		if err := tx.Fence(w.lease); err != nil {
-			return err
-		}
+	err := w.store.UpdateFenced(ctx, w.lease, w.env, func(tx *store.Tx) (err error) {
 		left, err = changeCommands(tx, w.env, w.destination, func(c *commands) error {
 			if len(c.Replays) == 0 || c.Replays[0] != rest {
 				return nil // an earlier try was committed, though it reported an error
@@ -200,7 +195,8 @@ func (w *worker) replay(ctx context.Context) error {
 			c.Replays[0].After = through
 			c.Replays = slices.DeleteFunc(c.Replays, history.Span.Empty)
 			kept, _ := slices.BinarySearch(seqs, tx.Head(w.env).First) // retention may have come between
-			return tx.Reopen(w.destination, seqs[kept:])
+			tx.Reopen(w.destination, seqs[kept:])
+			return nil
 		})
 		return err
 	})

@@ -126,10 +126,7 @@ func (w *watcher) report(ctx context.Context, now time.Time, stale bool) error {
 		return nil
 	}
 	w.remindedAt = now
-	return w.store.Update(ctx, func(tx *store.Tx) error {
-		if err := tx.Fence(w.lease); err != nil {
-			return err
-		}
+	return w.store.UpdateFenced(ctx, w.lease, w.env, func(tx *store.Tx) error {
 		return detect.DestinationFailing(tx, w.store.Keys(), w.env, hook.ID)
 	})
 }

@@ -236,15 +236,15 @@ func TestDueEvents(t *testing.T) {
 		ev.Due = due
 		must(st.Append(t.Context(), live, ev))
 	}
-	due := must(st.Due(t.Context(), live, now, 10))
+	due := must(st.EventsAt(t.Context(), live, must(st.DueBy(t.Context(), live, now, st.Head(live).Last, 10))))
 	if !slices.Equal(positions(due), []int64{2}) {
 		t.Fatalf("due: %v", positions(due))
 	}
 	done := erased(due[0])
 	done.Due = time.Time{}
 	update(t, st, func(tx *store.Tx) error { return tx.Rewrite(live, done) })
-	if due := must(st.Due(t.Context(), live, now, 10)); len(due) != 0 {
-		t.Errorf("still due: %v", positions(due))
+	if due := must(st.DueBy(t.Context(), live, now, st.Head(live).Last, 10)); len(due) != 0 {
+		t.Errorf("still due: %v", due)
 	}
 }
 

@@ -175,25 +175,22 @@ func columnAAD(column string, key ...int64) []byte {
 
 // Reopen makes deliveries pending and due now, in a new round. It creates those
 // that do not exist.
-func (tx *Tx) Reopen(destination int64, seqs []int64) error {
+func (tx *Tx) Reopen(destination int64, seqs []int64) {
 	var values []any
 	for _, seq := range oldestFirst.arrange(slices.Clone(seqs)) {
 		values = append(values, destination, seq, int64(Pending), int64(1), int64(0), micros(tx.now), int64(0), nil, "")
 	}
 	tx.insert(reopenDeliveries, values)
-	return nil
 }
 
 // Hasten makes a destination's pending deliveries due now, if they have spent no
 // more than maxTries attempts.
-func (tx *Tx) Hasten(destination int64, maxTries int) error {
+func (tx *Tx) Hasten(destination int64, maxTries int) {
 	now := micros(tx.now)
 	tx.exec("UPDATE deliveries SET due = ? WHERE destination = ? AND state = 1 AND due > ? AND tries <= ?", now, destination, now, int64(maxTries))
-	return nil
 }
 
 // Advance moves a destination's Position forward.
-func (tx *Tx) Advance(destination, seq int64) error {
+func (tx *Tx) Advance(destination, seq int64) {
 	tx.exec("UPDATE destinations SET position = ? WHERE id = ? AND position < ?", seq, destination, seq)
-	return nil
 }

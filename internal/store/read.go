@@ -183,16 +183,3 @@ func (s *Store) SeqAt(ctx context.Context, env string, t time.Time) (int64, erro
 	_, within, err := s.locate(ctx, env, Query{Start: t})
 	return within.after, err
 }
-
-// Due returns up to limit of the events whose Due is set and not after by.
-func (s *Store) Due(ctx context.Context, env string, by time.Time, limit int) ([]*event.Event, error) {
-	log, err := s.view.Load().log(env)
-	if err != nil {
-		return nil, err
-	}
-	seqs, err := sqldb.Query(ctx, s.db, "SELECT seq FROM events WHERE log = ? AND due > 0 AND due <= ? ORDER BY due, seq LIMIT ?", log.id, micros(by), limit).Int64s()
-	if err != nil {
-		return nil, err
-	}
-	return s.EventsAt(ctx, env, seqs)
-}

@@ -19,6 +19,7 @@ import (
 
 	"github.com/lanyard-gateway/lanyard/internal/cli/textfile"
 	"github.com/lanyard-gateway/lanyard/internal/event"
+	"github.com/lanyard-gateway/lanyard/internal/jsondoc"
 )
 
 // Event is one event that intake would accept. As there, each record of an
@@ -74,9 +75,6 @@ func unzip(r io.Reader) io.Reader {
 	}
 	return unzipped
 }
-
-// lenient matches intake, which takes repeated names and lone surrogates.
-var lenient = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
 
 type reader struct {
 	name     string
@@ -137,7 +135,7 @@ func (f *reader) object() ([]byte, error) {
 	if f.text[0] != '{' {
 		return nil, f.errorAt(f.line, f.notAnObject())
 	}
-	f.tokens.Reset(&f.window, lenient...)
+	f.tokens.Reset(&f.window, jsondoc.Lenient)
 	value, err := f.tokens.ReadValue()
 	if err != nil {
 		return nil, f.fault(err)
