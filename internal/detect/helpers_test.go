@@ -23,8 +23,6 @@ import (
 
 func TestMain(m *testing.M) { testenv.Main(m) }
 
-const patience = time.Minute
-
 // base is the own time of the events that state no other.
 var base = time.Date(2026, 3, 2, 9, 0, 0, 0, time.UTC)
 
