@@ -32,8 +32,8 @@ func (g gateway) upload(path, header string, declared, written int) (net.Conn, e
 
 const byOwner = "Authorization: Bearer " + rig.OwnerKey
 
+// It is not parallel, since beside other floods the machine itself would stall.
 func TestStalledUploadsAndHungQuestionsLeaveAnotherEnvironmentAlone(t *testing.T) {
-	t.Parallel()
 	asked := make(chan struct{}, 2000)
 	hung := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		must(io.Copy(io.Discard, r.Body))

@@ -16,8 +16,8 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 )
 
+// It is not parallel, since beside other floods the machine itself would stall.
 func TestOverloadRefusesEventsAndAnswersRecoveries(t *testing.T) {
-	t.Parallel()
 	g := newSite(t, storetest.Config(t)).serve()
 	g.connect()
 	// The test is of the answer, not of its speed on a busy machine.

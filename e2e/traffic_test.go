@@ -53,8 +53,8 @@ func (tr *traffic) aim(to ...gateway) {
 }
 
 func (tr *traffic) send(hook rig.Hook) {
-	// The pause also keeps the load within what a test needs.
-	for ; tr.t.Context().Err() == nil; time.Sleep(10 * time.Millisecond) {
+	const pause = 20 * time.Millisecond
+	for ; tr.t.Context().Err() == nil; time.Sleep(pause) {
 		tr.mu.Lock()
 		server := tr.servers[rand.IntN(len(tr.servers))]
 		tr.mu.Unlock()
@@ -64,7 +64,7 @@ func (tr *traffic) send(hook rig.Hook) {
 			tr.mu.Lock()
 			tr.acked = append(tr.acked, rig.RequestIDs(hook.Body)[0])
 			tr.mu.Unlock()
-			time.Sleep(5 * time.Millisecond)
+			time.Sleep(rand.N(2 * pause)) // so the load is no more than a test needs, and never in step
 			return
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/detect/rule"
 	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 	"github.com/lanyard-gateway/lanyard/internal/testenv"
 )
 
@@ -53,7 +54,7 @@ func TestADayRaisesExactlyItsPlantedAlertsOnTheServerAndOffline(t *testing.T) {
 	}
 	synth.Sort(events)
 
-	s := newSite(t, synth.Rules()...)
+	s := siteOn(t, storetest.OpenAt(t, storetest.SQLite(t)), &settings.Environment{ID: "live", Rules: synth.Rules()})
 	s.run()
 	var exported []detect.Input
 	for i, stored := range s.post(times(len(events), func(i int) string { return string(events[i].Body) })...) {

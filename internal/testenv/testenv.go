@@ -17,7 +17,7 @@ import (
 
 // minParallel is more than a small machine has cores, since these tests mostly
 // wait: for a disk, a timer or another process.
-const minParallel = 8
+const minParallel = 4
 
 // Main is the body of a TestMain. It fails if the tests leave a goroutine behind.
 // Each of cleanups runs before it looks.

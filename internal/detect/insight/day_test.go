@@ -11,6 +11,7 @@ import (
 	"github.com/lanyard-gateway/lanyard/internal/detect/insight"
 	"github.com/lanyard-gateway/lanyard/internal/event/synth"
 	"github.com/lanyard-gateway/lanyard/internal/settings"
+	"github.com/lanyard-gateway/lanyard/internal/store/storetest"
 	"github.com/lanyard-gateway/lanyard/internal/testenv"
 	"github.com/lanyard-gateway/lanyard/nametag"
 )
@@ -91,7 +92,7 @@ func TestADayMatchesCountsMadeIndependently(t *testing.T) {
 	for _, ev := range events {
 		bodies = append(bodies, string(ev.Body))
 	}
-	r := must(insight.Compute(t.Context(), stored(t, settings.Full, bodies...), "live", 25*time.Hour))
+	r := must(insight.Compute(t.Context(), storedAt(t, storetest.SQLite(t), settings.Full, bodies...), "live", 25*time.Hour))
 	want := countByHand(bodies)
 
 	equal(t, "requests", r.Requests, len(want["stage created"]))

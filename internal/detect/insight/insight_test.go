@@ -28,7 +28,11 @@ func must[T any](value T, err error) T {
 
 // stored returns a store whose environment "live" holds the events.
 func stored(t *testing.T, profile settings.Profile, bodies ...string) *store.Store {
-	st := storetest.Open(t)
+	return storedAt(t, storetest.Config(t), profile, bodies...)
+}
+
+func storedAt(t *testing.T, place store.Config, profile settings.Profile, bodies ...string) *store.Store {
+	st := storetest.OpenAt(t, place)
 	env := storetest.Environment(t, st, &settings.Environment{ID: "live", StoragePrivacy: profile})
 	for chunk := range slices.Chunk(bodies, 500) {
 		var drafts []*event.Event
