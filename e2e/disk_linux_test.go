@@ -52,12 +52,12 @@ func TestAFullDiskIsAnErrorAndPasses(t *testing.T) {
 	site.run("verify")
 }
 
-// onSmallDisk returns a site whose folder is a file system of 12 MiB, which only its
-// commands see, and a function that takes all the room that is left on it.
-func onSmallDisk(t *testing.T) (_ site, fillUp func()) {
+// onSmallDisk returns a site whose folder is a file system of 32 MiB, which only its
+// commands see, and a function that takes all the room on it but so many MiB.
+func onSmallDisk(t *testing.T) (_ site, fillUp func(leave int)) {
 	place := storetest.SQLite(t)
 	holder := exec.CommandContext(t.Context(), "unshare", "--map-root-user", "--mount", "sh", "-c",
-		`mount -t tmpfs -o size=12m tmpfs "$0" && echo && exec cat`, place.Dir)
+		`mount -t tmpfs -o size=32m tmpfs "$0" && echo && exec cat`, place.Dir)
 	must(holder.StdinPipe()) // It ends when that is closed, even if the test panics.
 	mounted := must(holder.StdoutPipe())
 	if err := holder.Start(); err != nil {
@@ -69,9 +69,10 @@ func onSmallDisk(t *testing.T) (_ site, fillUp func()) {
 	}
 	s, enter := newSite(t, place), []string{"--target", strconv.Itoa(holder.Process.Pid), "--user", "--mount", "--preserve-credentials"}
 	s.binary, s.launcher = "nsenter", slices.Concat(enter, []string{s.binary})
-	return s, func() {
-		fill := exec.CommandContext(t.Context(), "nsenter", slices.Concat(enter, []string{"sh", "-c", `cat /dev/zero >> "$0/other"`, place.Dir})...)
-		if out, _ := fill.CombinedOutput(); !bytes.Contains(out, []byte("space")) {
+	return s, func(leave int) {
+		const script = `cat /dev/zero >> "$0/other"; truncate -s "-$1M" "$0/other"`
+		fill := exec.CommandContext(t.Context(), "nsenter", slices.Concat(enter, []string{"sh", "-c", script, place.Dir, strconv.Itoa(leave)})...)
+		if out, err := fill.CombinedOutput(); err != nil || !bytes.Contains(out, []byte("space")) {
 			t.Fatalf("filling the disk: %s", out)
 		}
 	}
@@ -85,12 +86,20 @@ func TestAnOperatorGetsOutOfAFullDisk(t *testing.T) {
 	g.post([]byte(`{"event_type":"request","request":{"id":"r1","subject":"s1","subject_text":"Mara Quill"}}`))
 	load, stored := synth.NewLoad(1), 1
 	send := func() int { return must(rig.Sign(load.Request(nil)).Post(t.Context(), g.URL)).Status }
-	for ; stored < 300; stored++ {
-		equal(t, "the status while there is room", send(), http.StatusOK)
+	// In one commit, since the write-ahead log of many could itself fill this disk.
+	var batch []byte
+	for ; stored < 900; stored++ {
+		batch = append(append(batch, load.Request(nil)...), '\n')
 	}
-	fillUp()
-	for send() == http.StatusOK {
-		stored++
+	g.call(http.MethodPost, "/api/envs/live/events", string(batch))
+	equal(t, "the status while there is room", send(), http.StatusOK)
+	stored++
+	// A first refusal may pass, once the reserve and the write-ahead log have left their
+	// room. Another program takes that too, but for 5 MiB: enough only for deleting.
+	for _, leave := range []int{0, 5, 5} {
+		for fillUp(leave); send() == http.StatusOK; fillUp(0) {
+			stored++
+		}
 	}
 	for restarts := range 2 {
 		if restarts > 0 {
